@@ -1,0 +1,6 @@
+package dist
+
+// Families lists the built-in families.
+func Families() []*Family {
+	return nil
+}
