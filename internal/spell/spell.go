@@ -1,0 +1,57 @@
+// Package spell finds the known name that a misspelling was most likely meant to be.
+package spell
+
+import (
+	"strings"
+	"unicode/utf8"
+
+	"github.com/agnivade/levenshtein"
+)
+
+// longestWord bounds the quadratic cost of comparing two words. Nobody mistypes a longer name.
+const longestWord = 200
+
+// Nearest returns the known name closest to word, or "" if none is close. Case and underscores count for little.
+// Ties go to the name that sorts first, so the order of known does not matter.
+func Nearest(word string, known []string) string {
+	if len(word) > longestWord {
+		return ""
+	}
+	folded := fold(word)
+	length := utf8.RuneCountInString(folded)
+	// Allow about one slip in three letters, but never enough to replace the whole word.
+	best, bestDistance := "", min((length+2)/3, length-1)
+	for _, name := range known {
+		if name == word || len(name) > longestWord {
+			continue
+		}
+		d := distance(folded, fold(name))
+		if d < bestDistance || d == bestDistance && (best == "" || name < best) {
+			best, bestDistance = name, d
+		}
+	}
+	return best
+}
+
+// Suggest returns " (did you mean NAME?)" for the nearest known name, or "" if none is close.
+func Suggest(word string, known []string) string {
+	if name := Nearest(word, known); name != "" {
+		return " (did you mean " + name + "?)"
+	}
+	return ""
+}
+
+func fold(word string) string { return strings.ToLower(strings.ReplaceAll(word, "_", "")) }
+
+// distance is the edit distance, except that swapping two neighbours, the commonest slip, costs one.
+func distance(a, b string) int {
+	d := levenshtein.ComputeDistance(a, b)
+	if d == 2 && len(a) == len(b) {
+		for i := 0; i+1 < len(a); i++ {
+			if a[i] == b[i+1] && a[i+1] == b[i] && a[:i] == b[:i] && a[i+2:] == b[i+2:] {
+				return 1
+			}
+		}
+	}
+	return d
+}
