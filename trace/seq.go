@@ -1,0 +1,163 @@
+package trace
+
+import (
+	"iter"
+	"slices"
+)
+
+// Seq is an immutable sequence. Slicing, joining and adding at either end take logarithmic time
+// and share their items with the original.
+type Seq struct {
+	// A leaf has items; any other node joins two halves, balanced as in an AVL tree.
+	items       []Value
+	left, right *Seq
+	length      int
+	height      int
+}
+
+// Joining copies leaves up to this size, so that item-by-item growth does not make a node each.
+const smallLeaf = 16
+
+// NewSeq returns the sequence of the items. It keeps the slice, which must not change afterwards.
+func NewSeq(items ...Value) *Seq {
+	for i, item := range items {
+		switch item.(type) {
+		case bool, int64, float64, string, *Seq, *Trace:
+		default:
+			items[i] = lenient(item)
+		}
+	}
+	return leaf(items)
+}
+
+// FloatSeq returns a sequence of reals.
+func FloatSeq(xs []float64) *Seq {
+	items := make([]Value, len(xs))
+	for i, x := range xs {
+		items[i] = x
+	}
+	return leaf(items)
+}
+
+func leaf(items []Value) *Seq { return &Seq{items: slices.Clip(items), length: len(items)} }
+
+// Len returns the number of items.
+func (s *Seq) Len() int { return s.length }
+
+// At returns item i, counting from 0. Like a slice, it panics if there is no such item.
+func (s *Seq) At(i int) Value {
+	for s.left != nil {
+		if i < s.left.length {
+			s = s.left
+		} else {
+			i -= s.left.length
+			s = s.right
+		}
+	}
+	return s.items[i]
+}
+
+// All yields the items in order, with their positions.
+func (s *Seq) All() iter.Seq2[int, Value] {
+	return func(yield func(int, Value) bool) { s.walk(0, yield) }
+}
+
+func (s *Seq) walk(offset int, yield func(int, Value) bool) bool {
+	if s.left != nil {
+		return s.left.walk(offset, yield) && s.right.walk(offset+s.left.length, yield)
+	}
+	for i, item := range s.items {
+		if !yield(offset+i, item) {
+			return false
+		}
+	}
+	return true
+}
+
+// Items returns the items in a new slice.
+func (s *Seq) Items() []Value { return s.appendTo(make([]Value, 0, s.length)) }
+
+func (s *Seq) appendTo(items []Value) []Value {
+	if s.left != nil {
+		return s.right.appendTo(s.left.appendTo(items))
+	}
+	return append(items, s.items...)
+}
+
+// Floats returns the items as reals, if all are numbers.
+func (s *Seq) Floats() ([]float64, bool) {
+	xs := make([]float64, s.length)
+	for i := range xs {
+		var ok bool
+		if xs[i], ok = Number(s.At(i)); !ok {
+			return nil, false
+		}
+	}
+	return xs, true
+}
+
+// Slice returns the items from start up to but not including end. Like a slice, it panics
+// unless 0 <= start <= end <= Len.
+func (s *Seq) Slice(start, end int) *Seq {
+	switch {
+	case start == 0 && end == s.length:
+		return s
+	case s.left == nil:
+		return leaf(s.items[start:end])
+	}
+	middle := s.left.length
+	switch {
+	case end <= middle:
+		return s.left.Slice(start, end)
+	case start >= middle:
+		return s.right.Slice(start-middle, end-middle)
+	}
+	return s.left.Slice(start, middle).Concat(s.right.Slice(0, end-middle))
+}
+
+// Append returns the sequence with v after its items.
+func (s *Seq) Append(v Value) *Seq { return s.Concat(NewSeq(v)) }
+
+// Prepend returns the sequence with v before its items.
+func (s *Seq) Prepend(v Value) *Seq { return NewSeq(v).Concat(s) }
+
+// Concat returns the items of s followed by those of t.
+func (s *Seq) Concat(t *Seq) *Seq {
+	switch {
+	case s.length == 0:
+		return t
+	case t.length == 0:
+		return s
+	case s.length+t.length <= smallLeaf:
+		return leaf(t.appendTo(s.appendTo(make([]Value, 0, s.length+t.length))))
+	case s.height > t.height+1, s.left != nil && t.length < smallLeaf/2:
+		return balanced(s.left, s.right.Concat(t))
+	case t.height > s.height+1, t.left != nil && s.length < smallLeaf/2:
+		return balanced(s.Concat(t.left), t.right)
+	}
+	return branch(s, t)
+}
+
+func branch(left, right *Seq) *Seq {
+	return &Seq{left: left, right: right, length: left.length + right.length, height: 1 + max(left.height, right.height)}
+}
+
+// balanced joins two trees whose heights differ by at most two.
+func balanced(left, right *Seq) *Seq {
+	switch {
+	case left.height > right.height+1:
+		if inner := left.right; inner.height > left.left.height {
+			return branch(branch(left.left, inner.left), branch(inner.right, right))
+		}
+		return branch(left.left, branch(left.right, right))
+	case right.height > left.height+1:
+		if inner := right.left; inner.height > right.right.height {
+			return branch(branch(left, inner.left), branch(inner.right, right.right))
+		}
+		return branch(branch(left, right.left), right.right)
+	}
+	return branch(left, right)
+}
+
+// String writes the sequence as the language does.
+func (s *Seq) String() string { return Literal(s) }
