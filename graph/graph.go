@@ -1,0 +1,255 @@
+package graph
+
+import (
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/syntax"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// An ID is the position of a node, from 0 to Graph.Len. A node's arguments have
+// smaller IDs than it has, and nodes with effects are in the order of the run.
+type ID int32
+
+// Every graph starts with the two boolean constants. True is the guard of
+// whatever every run reaches.
+const (
+	False ID = iota
+	True
+)
+
+// A Type says what a node's number stands for.
+type Type uint8
+
+// The types.
+const (
+	Bool Type = iota // 0 or 1
+	Int              // a whole number
+	Real
+)
+
+// A Graph is an unrolled model. Constants are folded, a pure operation on the
+// same arguments occurs once, and pure nodes that nothing uses are left out.
+type Graph struct {
+	nodes   []node
+	args    []ID // the arguments of all nodes, end to end
+	choices []Choice
+	columns []column
+	kernels []*dist.Family // of OpCDF and OpQuantile
+	effects []effect       // of OpFactor, OpCondition and OpFail
+	asked   []Asked
+}
+
+type node struct {
+	op          Op
+	typ         Type
+	first, size int32 // where the arguments are in Graph.args
+	detail      int32 // an index into the Graph's slice for this kind of node
+	bounds      interval
+	pos         syntax.Pos
+}
+
+// A column is what an OpTable node reads.
+type column struct {
+	table *Table
+	index int
+}
+
+// An effect describes a factor, condition or failure.
+type effect struct {
+	at       *place
+	evidence string
+	failure  func(values []float64) error
+}
+
+// A Table is a constant array with a row of Width numbers for each combination
+// of indices. The last index varies fastest.
+type Table struct {
+	Dims  []int
+	Width int
+	Data  []float64
+}
+
+// Row returns the row that the nodes in indices pick in a run. An index out of
+// range counts as 0; that happens only where the result does not matter.
+func (t *Table) Row(indices []ID, values []float64) []float64 {
+	row := 0
+	for i, id := range indices {
+		row = row*t.Dims[i] + position(values[id], t.Dims[i])
+	}
+	return t.Data[row*t.Width : (row+1)*t.Width]
+}
+
+func position(x float64, n int) int {
+	if x >= 0 && x < float64(n) {
+		return int(x)
+	}
+	return 0
+}
+
+// A Choice describes an OpChoice or OpObserve node.
+//
+// Values and parameters are unboxed as dist.Scalar and dist.Array take them.
+// A choice among listed values (categorical, uniform_sample, a user's program
+// with a support) is always of the family categorical and holds a position; equal
+// constant values have been pooled. So the values of a finite choice are always
+// the whole numbers within its Bounds.
+type Choice struct {
+	Node   ID
+	Guard  ID
+	Family *dist.Family
+	// Dim is the argument for Family.Array, or 0 for a family of single values.
+	Dim int
+
+	// Params holds the parameters, unless Rows is set: then it holds the indices
+	// of the row of Rows that does. Only categorical choices have Rows; its rows
+	// are valid weights, and need not sum to 1. Graph.Params reads either form.
+	Params []ID
+	Rows   *Table
+
+	// Value lists the nodes that hold the value: one for a family of single
+	// values. For an OpChoice they are Node and the OpParts after it. For an
+	// OpObserve they are earlier nodes, usually constants, and the value may lie
+	// outside the support.
+	Value    []ID
+	Observed bool
+
+	// Auxiliary marks a choice that is not simply one of the model's own: a step
+	// inside the sampler of a user's distribution, an entry of a mem table that a
+	// run may never look up, or counterfactual noise. Every distribution of asked
+	// values is right regardless, but the density of a single run counts it too.
+	Auxiliary bool
+
+	at       *place
+	evidence string
+	labels   []trace.Value // the value at each position, if they are constants
+}
+
+// Len returns the number of nodes.
+func (g *Graph) Len() int { return len(g.nodes) }
+
+// Op returns a node's operation.
+func (g *Graph) Op(id ID) Op { return g.nodes[id].op }
+
+// Type returns a node's type.
+func (g *Graph) Type(id ID) Type { return g.nodes[id].typ }
+
+// Args returns every node that a node reads, in the order that its Op gives.
+func (g *Graph) Args(id ID) []ID {
+	n := &g.nodes[id]
+	return g.args[n.first : n.first+n.size : n.first+n.size]
+}
+
+// Guard returns the guard of a node with an effect, and True for a pure node.
+func (g *Graph) Guard(id ID) ID {
+	switch op := g.Op(id); {
+	case op.Pure():
+		return True
+	case op == OpPart:
+		return g.Choice(id).Guard
+	}
+	return g.Args(id)[0]
+}
+
+// Const returns the value of an OpConst node; ok is false for any other.
+func (g *Graph) Const(id ID) (value float64, ok bool) {
+	n := &g.nodes[id]
+	return n.bounds.low, n.op == OpConst
+}
+
+// Bounds returns limits, possibly infinite or loose, that a node's value stays
+// within, ends included. A pure node in a branch that is not taken may be NaN
+// instead; a boolean never is.
+func (g *Graph) Bounds(id ID) (low, high float64) {
+	b := g.nodes[id].bounds
+	return b.low, b.high
+}
+
+// Finite reports whether a node is a boolean or a bounded whole number.
+func (g *Graph) Finite(id ID) bool {
+	n := &g.nodes[id]
+	return n.typ != Real && !math.IsInf(n.bounds.low, 0) && !math.IsInf(n.bounds.high, 0)
+}
+
+// Idle returns the value that Graph.Sample gives an OpChoice or OpPart node when
+// the choice is not made: the one within its Bounds that is nearest to 0.
+func (g *Graph) Idle(id ID) float64 {
+	b := g.nodes[id].bounds
+	return min(max(0, b.low), b.high)
+}
+
+// Table returns the table of an OpTable node, and the column that the node reads.
+func (g *Graph) Table(id ID) (table *Table, column int) {
+	c := g.columns[g.nodes[id].detail]
+	return c.table, c.index
+}
+
+// Family returns the distribution of an OpCDF, OpQuantile, OpChoice or OpObserve node.
+func (g *Graph) Family(id ID) *dist.Family {
+	if c := g.Choice(id); c != nil {
+		return c.Family
+	}
+	return g.kernels[g.nodes[id].detail]
+}
+
+// Choices lists the choices and observations in the order of the run.
+func (g *Graph) Choices() []Choice { return g.choices }
+
+// Choice describes an OpChoice, OpPart or OpObserve node. It is nil for any other.
+func (g *Graph) Choice(id ID) *Choice {
+	if n := &g.nodes[id]; n.op == OpChoice || n.op == OpPart || n.op == OpObserve {
+		return &g.choices[n.detail]
+	}
+	return nil
+}
+
+// Asked returns the values that the model asks for, in its order.
+func (g *Graph) Asked() []Asked { return g.asked }
+
+// Position returns where in the source a node comes from, as file:line:column.
+func (g *Graph) Position(id ID) string { return g.nodes[id].pos.String() }
+
+// Address returns the trace address of a node with an effect, and nil for a pure
+// one. Two choices share an address only if no run makes both, or if they are in
+// the two worlds of a counterfactual.
+func (g *Graph) Address(id ID) trace.Address {
+	if c := g.Choice(id); c != nil {
+		return c.at.address()
+	}
+	if g.Op(id).Pure() {
+		return nil
+	}
+	return g.effects[g.nodes[id].detail].at.address()
+}
+
+// Evidence returns the name of the query's evidence that a scoring node enforces.
+// It is empty if the node comes from the model's own observe, condition or factor.
+func (g *Graph) Evidence(id ID) string {
+	if c := g.Choice(id); c != nil {
+		return c.evidence
+	}
+	if g.Op(id).Pure() {
+		return ""
+	}
+	return g.effects[g.nodes[id].detail].evidence
+}
+
+// String lists the nodes, one to a line.
+func (g *Graph) String() string {
+	var b strings.Builder
+	for id := range ID(g.Len()) {
+		fmt.Fprintf(&b, "%d: %v", id, g.Op(id))
+		if x, ok := g.Const(id); ok {
+			fmt.Fprintf(&b, " %s\n", trace.Format(box(x, g.Type(id))))
+			continue
+		}
+		if c := g.Choice(id); c != nil {
+			fmt.Fprintf(&b, " %s", c.Family.Name)
+		}
+		fmt.Fprintf(&b, " %v\n", g.Args(id))
+	}
+	return b.String()
+}
