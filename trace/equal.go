@@ -101,6 +101,9 @@ func (c *comparison) compare(a, b any) bool {
 			return c.nodes(x.find(), y.find())
 		}
 	}
+	if x, ok := a.(interface{ Equals(Value) bool }); ok {
+		return x.Equals(b)
+	}
 	x, isSeq := AsSeq(a)
 	if !isSeq {
 		return a != nil && reflect.ValueOf(a).Comparable() && a == b
