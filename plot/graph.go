@@ -1,0 +1,153 @@
+package plot
+
+import (
+	"context"
+	"errors"
+	"io"
+	"math"
+
+	"gonum.org/v1/plot/text"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/metaprobgo/metaprob-go/internal/diagram"
+	"github.com/metaprobgo/metaprob-go/internal/layout"
+)
+
+type graphPicture struct {
+	diagram *diagram.Diagram
+	layout  *layout.Layout
+}
+
+func nameStyle() text.Style    { return centred(lettering(13, ink)) }
+func captionStyle() text.Style { return centred(lettering(10, ink)) }
+
+func arrangeGraph(ctx context.Context, d *diagram.Diagram) (Picture, error) {
+	sizes := make([]layout.Size, len(d.Nodes))
+	for i, n := range d.Nodes {
+		width := max(nameStyle().Width(label(n.Name)), captionStyle().Width(label(n.Caption())), 20)
+		sizes[i] = layout.Size{Width: float64(width) + 24, Height: 28}
+		if n.Caption() != "" {
+			sizes[i].Height = 40
+		}
+	}
+	l, err := d.Arrange(ctx, sizes, layout.Down)
+	if err != nil {
+		return nil, err
+	}
+	return graphPicture{d, l}, nil
+}
+
+func writeDOT(w io.Writer, picture Picture) error {
+	g, ok := picture.(graphPicture)
+	if !ok {
+		return errors.New("only a model's graph can be written as DOT: use .svg or .png")
+	}
+	_, err := io.WriteString(w, g.diagram.DOT())
+	return err
+}
+
+func (g graphPicture) figure() (figure, error) {
+	return figure{vg.Length(g.layout.Width), vg.Length(g.layout.Height), func(c draw.Canvas) {
+		for i, n := range g.diagram.Nodes {
+			drawNode(c, n, g.layout.Boxes[i])
+		}
+		for i, e := range g.diagram.Edges {
+			drawEdge(c, g.layout.Curves[i], e.Cut)
+		}
+	}}, nil
+}
+
+// fromTop converts from coordinates that grow downward.
+func fromTop(c draw.Canvas, p layout.Point) vg.Point {
+	return vg.Point{X: c.Min.X + vg.Length(p.X), Y: c.Max.Y - vg.Length(p.Y)}
+}
+
+func drawNode(c draw.Canvas, n diagram.Node, b layout.Box) {
+	fill, border := paper, stroke(ink, 1)
+	switch n.Role {
+	case diagram.Observed:
+		fill = tint(blue, 0.3)
+	case diagram.Intervened:
+		fill, border = tint(vermilion, 0.15), stroke(vermilion, 2)
+	case diagram.Free:
+	}
+	radius, sheets := vg.Length(13), 1
+	if n.Computed {
+		radius = 1
+	}
+	if n.Repeats > 1 {
+		sheets = 3
+	}
+	for sheet := sheets - 1; sheet >= 0; sheet-- {
+		shift := 3 * float64(sheet)
+		outline := roundedBox(vg.Rectangle{
+			Min: fromTop(c, layout.Point{X: b.X + shift, Y: b.Y + b.Height + shift}),
+			Max: fromTop(c, layout.Point{X: b.X + b.Width + shift, Y: b.Y + shift}),
+		}, radius)
+		c.SetColor(fill)
+		c.Fill(outline)
+		c.SetLineStyle(border)
+		c.Stroke(outline)
+	}
+	c.FillText(nameStyle(), fromTop(c, layout.Point{X: b.X + b.Width/2, Y: b.Y + 13}), label(n.Name))
+	c.FillText(captionStyle(), fromTop(c, layout.Point{X: b.X + b.Width/2, Y: b.Y + 28}), label(n.Caption()))
+}
+
+func roundedBox(r vg.Rectangle, radius vg.Length) vg.Path {
+	left, right, bottom, top := r.Min.X, r.Max.X, r.Min.Y, r.Max.Y
+	var p vg.Path
+	p.Move(vg.Point{X: left + radius, Y: bottom})
+	corner := func(from, tip, to vg.Point) {
+		p.Line(from)
+		p.QuadTo(tip, to)
+	}
+	corner(vg.Point{X: right - radius, Y: bottom}, vg.Point{X: right, Y: bottom}, vg.Point{X: right, Y: bottom + radius})
+	corner(vg.Point{X: right, Y: top - radius}, r.Max, vg.Point{X: right - radius, Y: top})
+	corner(vg.Point{X: left + radius, Y: top}, vg.Point{X: left, Y: top}, vg.Point{X: left, Y: top - radius})
+	corner(vg.Point{X: left, Y: bottom + radius}, r.Min, vg.Point{X: left + radius, Y: bottom})
+	p.Close()
+	return p
+}
+
+func drawEdge(c draw.Canvas, curve layout.Curve, cut bool) {
+	line := stroke(muted, 1.1)
+	if cut {
+		line.Color, line.Dashes = tint(vermilion, 0.7), []vg.Length{3, 3}
+	}
+	var path vg.Path
+	path.Move(fromTop(c, curve[0]))
+	for i := 1; i < len(curve); i += 3 {
+		path.CubeTo(fromTop(c, curve[i]), fromTop(c, curve[i+1]), fromTop(c, curve[i+2]))
+	}
+	c.SetLineStyle(line)
+	c.Stroke(path)
+
+	tip := fromTop(c, curve[len(curve)-1])
+	along, across := axes(tip.Sub(fromTop(c, curve[len(curve)-2])))
+	base := tip.Sub(along.Scale(8))
+	c.FillPolygon(line.Color, []vg.Point{tip, base.Add(across.Scale(3.5)), base.Sub(across.Scale(3.5))})
+	if cut {
+		drawCut(c, curve)
+	}
+}
+
+// drawCut breaks an edge with two strokes across it.
+func drawCut(c draw.Canvas, curve layout.Curve) {
+	at, heading := curve.LastBend()
+	along, across := axes(vg.Point{X: vg.Length(heading.X), Y: -vg.Length(heading.Y)})
+	half := across.Scale(7).Add(along.Scale(2))
+	slash := func(style draw.LineStyle, offset vg.Length) {
+		middle := fromTop(c, at).Add(along.Scale(offset))
+		c.StrokeLines(style, []vg.Point{middle.Sub(half), middle.Add(half)})
+	}
+	slash(stroke(paper, 5), 0)
+	slash(stroke(vermilion, 2), -3)
+	slash(stroke(vermilion, 2), 3)
+}
+
+// axes returns unit vectors along and across a heading.
+func axes(heading vg.Point) (along, across vg.Point) {
+	along = heading.Scale(vg.Length(1 / math.Hypot(float64(heading.X), float64(heading.Y))))
+	return along, vg.Point{X: -along.Y, Y: along.X}
+}
