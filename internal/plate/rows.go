@@ -1,0 +1,174 @@
+package plate
+
+import (
+	"math"
+
+	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/graph"
+)
+
+// A rowKernel scores any family, a row at a time.
+type rowKernel struct {
+	family dist.Scalar
+	value  *vector
+	params []*vector
+	counts []float64 // how many members each row stands for
+	p, dp  []float64
+}
+
+func newRowKernel(family dist.Scalar, value *column, params []*column, counts []float64) *rowKernel {
+	k := &rowKernel{family: family, value: newVector(value), counts: copyOr(counts, 1, value.rows),
+		p: make([]float64, len(params)), dp: make([]float64, len(params))}
+	for _, param := range params {
+		k.params = append(k.params, newVector(param))
+	}
+	return k
+}
+
+func (k *rowKernel) forward(values []float64) []float64 {
+	for _, param := range k.params {
+		param.forward(values)
+	}
+	return k.value.forward(values)
+}
+
+func (k *rowKernel) paramsOf(row int) []float64 {
+	for i, param := range k.params {
+		k.p[i] = param.value[row]
+	}
+	return k.p
+}
+
+// zeroDensity is the score of a plate whose current row has scored -Inf.
+func (k *rowKernel) zeroDensity() float64 {
+	if k.family.Check(k.p) != nil {
+		return math.NaN()
+	}
+	return math.Inf(-1)
+}
+
+func (k *rowKernel) Score(values []float64) float64 {
+	score := 0.0
+	for row, x := range k.forward(values) {
+		logProb := k.family.LogProb(x, k.paramsOf(row))
+		if math.IsInf(logProb, -1) {
+			return k.zeroDensity()
+		}
+		score += k.counts[row] * logProb
+	}
+	return score
+}
+
+func (k *rowKernel) AddGradient(values, adjoints []float64) float64 {
+	score := 0.0
+	for row, x := range k.forward(values) {
+		logProb, dx := k.family.Grad(x, k.paramsOf(row), k.dp)
+		if math.IsInf(logProb, -1) {
+			return k.zeroDensity()
+		}
+		count := k.counts[row]
+		score += count * logProb
+		k.value.adjoint[row] = count * dx
+		for i, param := range k.params {
+			param.adjoint[row] = count * k.dp[i]
+		}
+	}
+	k.value.backward(adjoints)
+	for _, param := range k.params {
+		param.backward(adjoints)
+	}
+	return score
+}
+
+// A logistic kernel scores outcomes whose probability is a sigmoid. Its margin is
+// the log odds against the outcome, so a row scores -log(1 + exp(margin)).
+type logistic struct{ margin *vector }
+
+func logisticKernel(value, p *column) func() Kernel {
+	logOdds := p.operand(graph.OpSigmoid)
+	if logOdds == nil || value.data() == nil {
+		return nil
+	}
+	signs := make([]float64, value.rows)
+	for i, x := range value.data() {
+		if x != 0 && x != 1 {
+			return nil
+		}
+		signs[i] = 1 - 2*x
+	}
+	margin := apply(graph.OpMul, logOdds, dataColumn(signs))
+	return func() Kernel { return logistic{newVector(margin)} }
+}
+
+func (k logistic) Score(values []float64) float64 { return k.sum(values, nil) }
+
+func (k logistic) AddGradient(values, adjoints []float64) float64 {
+	score := k.sum(values, k.margin.adjoint)
+	k.margin.backward(adjoints)
+	return score
+}
+
+// sum returns the score, and sets slopes, if given, to its derivatives in the
+// margins. It multiplies probabilities, so as to take one logarithm for many rows.
+func (k logistic) sum(values, slopes []float64) float64 {
+	const (
+		largeMargin = 40    // beyond it, 1 + exp(margin) rounds to exp(margin)
+		largeOdds   = 1e280 // leaves room for one more factor
+	)
+	score, product := 0.0, 1.0
+	for i, margin := range k.margin.forward(values) {
+		odds := math.Exp(min(margin, largeMargin))
+		if margin > largeMargin {
+			score -= margin - largeMargin
+		}
+		if product *= 1 + odds; product > largeOdds {
+			score, product = score-math.Log(product), 1
+		}
+		if slopes != nil {
+			slopes[i] = -odds / (1 + odds)
+		}
+	}
+	return score - math.Log(product)
+}
+
+// A logLinear kernel scores Poisson counts whose rate is an exponential.
+type logLinear struct {
+	logRate  *vector
+	counts   []float64
+	constant float64
+}
+
+func poissonKernel(value, rate *column) func() Kernel {
+	logRate := rate.operand(graph.OpExp)
+	if logRate == nil || value.data() == nil {
+		return nil
+	}
+	constant := 0.0
+	for _, n := range value.data() {
+		if n < 0 || n != math.Floor(n) {
+			return nil
+		}
+		logFactorial, _ := math.Lgamma(n + 1)
+		constant -= logFactorial
+	}
+	return func() Kernel { return &logLinear{newVector(logRate), value.data(), constant} }
+}
+
+func (k *logLinear) Score(values []float64) float64 {
+	score := k.constant
+	for i, logRate := range k.logRate.forward(values) {
+		rate := math.Exp(logRate)
+		if math.IsInf(rate, 1) {
+			return math.NaN()
+		}
+		score += k.counts[i]*logRate - rate
+		k.logRate.adjoint[i] = k.counts[i] - rate
+	}
+	return score
+}
+
+func (k *logLinear) AddGradient(values, adjoints []float64) float64 {
+	score := k.Score(values)
+	k.logRate.backward(adjoints)
+	return score
+}

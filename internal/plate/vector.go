@@ -1,0 +1,177 @@
+package plate
+
+import (
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/metaprobgo/metaprob-go/graph"
+)
+
+// vectorised reports whether an operation may be part of a column.
+func vectorised(op graph.Op) bool {
+	switch op {
+	case graph.OpAdd, graph.OpSub, graph.OpMul, graph.OpDiv, graph.OpPow, graph.OpSum, graph.OpDot,
+		graph.OpNeg, graph.OpAbs, graph.OpExp, graph.OpLog, graph.OpLog1p, graph.OpSqrt,
+		graph.OpSigmoid, graph.OpSin, graph.OpCos, graph.OpTanh, graph.OpErf:
+		return true
+	}
+	return false
+}
+
+// slopes returns the derivatives of y = op(a, b) in a and in b.
+func slopes(op graph.Op, a, b, y float64) (da, db float64) {
+	switch op {
+	case graph.OpAdd:
+		return 1, 1
+	case graph.OpSub:
+		return 1, -1
+	case graph.OpMul:
+		return b, a
+	case graph.OpDiv:
+		return 1 / b, -y / b
+	case graph.OpPow:
+		if a > 0 {
+			db = y * math.Log(a)
+		}
+		if b != 0 {
+			da = b * math.Pow(a, b-1)
+		}
+		return da, db
+	case graph.OpNeg:
+		return -1, 0
+	case graph.OpAbs:
+		return math.Copysign(1, a), 0
+	case graph.OpExp:
+		return y, 0
+	case graph.OpLog:
+		return 1 / a, 0
+	case graph.OpLog1p:
+		return 1 / (1 + a), 0
+	case graph.OpSqrt:
+		return 0.5 / y, 0
+	case graph.OpSigmoid:
+		return y * (1 - y), 0
+	case graph.OpSin:
+		return math.Cos(a), 0
+	case graph.OpCos:
+		return -math.Sin(a), 0
+	case graph.OpTanh:
+		return 1 - y*y, 0
+	case graph.OpErf:
+		return 2 / math.SqrtPi * math.Exp(-a*a), 0
+	}
+	return math.NaN(), math.NaN()
+}
+
+// A vector is the working space in which one kernel computes a column.
+type vector struct {
+	*column
+	value   []float64
+	adjoint []float64 // the score's derivative in each row of value
+	a, b    *vector   // the operands; b is nil if there is only one
+}
+
+func newVector(c *column) *vector {
+	v := &vector{column: c, value: c.data(), adjoint: make([]float64, c.rows)}
+	if v.value == nil {
+		v.value = make([]float64, c.rows)
+	}
+	if len(c.operands) > 0 {
+		v.a = newVector(c.operands[0])
+	}
+	if len(c.operands) > 1 {
+		v.b = newVector(c.operands[1])
+	}
+	return v
+}
+
+// forward computes the column from the inputs, and returns v.value.
+func (v *vector) forward(values []float64) []float64 {
+	switch {
+	case v.data() != nil:
+	case v.affine():
+		v.combine(values)
+	case v.b == nil:
+		for i, a := range v.a.forward(values) {
+			v.value[i] = v.op.Apply(a, 0)
+		}
+	case v.op == graph.OpAdd:
+		floats.AddTo(v.value, v.a.forward(values), v.b.forward(values))
+	case v.op == graph.OpSub:
+		floats.SubTo(v.value, v.a.forward(values), v.b.forward(values))
+	case v.op == graph.OpMul:
+		floats.MulTo(v.value, v.a.forward(values), v.b.forward(values))
+	default:
+		b := v.b.forward(values)
+		for i, a := range v.a.forward(values) {
+			v.value[i] = v.op.Apply(a, b[i])
+		}
+	}
+	return v.value
+}
+
+func (v *vector) combine(values []float64) {
+	sum := v.value
+	if v.offset == nil {
+		clear(sum)
+	} else {
+		copy(sum, v.offset)
+	}
+	for i := range v.terms {
+		switch t := &v.terms[i]; {
+		case t.gather == nil && t.scale == nil:
+			floats.AddConst(values[t.input], sum)
+		case t.gather == nil:
+			floats.AddScaled(sum, values[t.input], t.scale)
+		case t.scale == nil:
+			for row, id := range t.gather {
+				sum[row] += values[id]
+			}
+		default:
+			for row, id := range t.gather {
+				sum[row] += values[id] * t.scale[row]
+			}
+		}
+	}
+}
+
+// backward passes v.adjoint down to the inputs, after a call of forward.
+func (v *vector) backward(adjoints []float64) {
+	switch {
+	case v.affine():
+		v.scatter(adjoints)
+		return
+	case v.b == nil:
+		for i, d := range v.adjoint {
+			da, _ := slopes(v.op, v.a.value[i], 0, v.value[i])
+			v.a.adjoint[i] = d * da
+		}
+	default:
+		for i, d := range v.adjoint {
+			da, db := slopes(v.op, v.a.value[i], v.b.value[i], v.value[i])
+			v.a.adjoint[i], v.b.adjoint[i] = d*da, d*db
+		}
+		v.b.backward(adjoints)
+	}
+	v.a.backward(adjoints)
+}
+
+func (v *vector) scatter(adjoints []float64) {
+	for i := range v.terms {
+		switch t := &v.terms[i]; {
+		case t.gather == nil && t.scale == nil:
+			adjoints[t.input] += floats.Sum(v.adjoint)
+		case t.gather == nil:
+			adjoints[t.input] += floats.Dot(v.adjoint, t.scale)
+		case t.scale == nil:
+			for row, id := range t.gather {
+				adjoints[id] += v.adjoint[row]
+			}
+		default:
+			for row, id := range t.gather {
+				adjoints[id] += v.adjoint[row] * t.scale[row]
+			}
+		}
+	}
+}
