@@ -2,16 +2,18 @@ package dist
 
 import (
 	"math/rand/v2"
+
+	"github.com/metaprobgo/metaprob-go/trace"
 )
 
 // A Distribution is a family with its parameters given and checked. It is
 // immutable, and safe to share between goroutines.
 type Distribution interface {
 	// Rand draws a value.
-	Rand(rng *rand.Rand) any
+	Rand(rng *rand.Rand) trace.Value
 	// LogProb is the log of the density or mass at v. It is -Inf for a value
 	// outside the support or of the wrong type, and never NaN.
-	LogProb(v any) float64
+	LogProb(v trace.Value) float64
 }
 
 // A Finite distribution can list its values.
@@ -20,7 +22,7 @@ type Finite interface {
 	// Support lists the distinct values in the program's order; for flip that
 	// is true, false. Some may have probability zero. The caller must not
 	// change the result.
-	Support() []any
+	Support() []trace.Value
 }
 
 // An Ordered distribution has its values in a line: numbers by size, finite
@@ -28,10 +30,10 @@ type Finite interface {
 type Ordered interface {
 	Distribution
 	// Quantile is the value that the uniform noise u in [0, 1) gives.
-	Quantile(u float64) any
+	Quantile(u float64) trace.Value
 	// Interval is the range [low, high) of the noise that gives v. For a
 	// continuous distribution both ends are the cumulative probability of v.
-	Interval(v any) (low, high float64)
+	Interval(v trace.Value) (low, high float64)
 }
 
 // A Family is a kind of distribution, such as normal, still without parameters.
@@ -42,7 +44,7 @@ type Family struct {
 
 	// New checks the arguments and makes the distribution. Optional arguments
 	// may be missing or nil. It does not keep args.
-	New func(args []any) (Distribution, error)
+	New func(args []trace.Value) (Distribution, error)
 
 	// Domain is the kind of value drawn.
 	Domain Domain
@@ -52,7 +54,7 @@ type Family struct {
 	// more than MaxSupport values to list.
 	Finite bool
 	// Support lists the values if they are the same whatever the parameters.
-	Support []any
+	Support []trace.Value
 
 	// Scalar is the unboxed form of a family of single values, else nil.
 	Scalar Scalar
