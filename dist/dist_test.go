@@ -193,7 +193,8 @@ func TestScalarGradients(t *testing.T) {
 				if math.IsNaN(want) || math.IsInf(want, 0) || f.Name == "uniform_discrete" || f.Name == "binomial" && i == 0 {
 					want = 0 // a whole number
 				}
-				assertSlope(t, want, dp[i], "parameter %d at %v", i, x)
+				unit := min(math.Abs(c.p[i]), 1) // a step in a tiny parameter magnifies rounding
+				assertSlope(t, want*unit, dp[i]*unit, "parameter %d at %v", i, x)
 			}
 		}
 	})

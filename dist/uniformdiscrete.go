@@ -52,7 +52,7 @@ func uniformDiscreteFamily() *Family {
 		var ends [2]int64
 		for i, arg := range args {
 			var ok bool
-			if ends[i], ok = exactInteger(arg); !ok {
+			if ends[i], ok = trace.Integer(arg); !ok {
 				return nil, badParam(f.Name, f.Params[i], "a whole number that fits in 64 bits", arg)
 			}
 		}
@@ -68,15 +68,6 @@ func uniformDiscreteFamily() *Family {
 	return f
 }
 
-// exactInteger reads an integer, or a real that equals one.
-func exactInteger(v trace.Value) (int64, bool) {
-	if x, ok := v.(float64); ok {
-		v = boxCount(x)
-	}
-	n, ok := v.(int64)
-	return n, ok
-}
-
 // An integerRange is a uniform_discrete in 64-bit arithmetic, as floats would
 // merge neighbouring values in a range beyond 2^53.
 type integerRange struct {
@@ -87,7 +78,7 @@ type integerRange struct {
 func (r integerRange) Rand(rng *rand.Rand) trace.Value { return r.low + int64(rng.Uint64N(r.size)) }
 
 func (r integerRange) position(v trace.Value) (uint64, bool) {
-	n, ok := exactInteger(v)
+	n, ok := trace.Integer(v)
 	i := uint64(n - r.low)
 	return i, ok && n >= r.low && i < r.size
 }
