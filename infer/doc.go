@@ -1,0 +1,12 @@
+// Package infer answers questions about models.
+//
+// [Run] applies a method, by default the one that suits the model best, and
+// gives a [Posterior]: a summary of each variable, with how far to trust it.
+//
+// The rest of the package is for writing inference of your own. A [Kernel] is
+// one step of a Markov chain over a [propose.State]; kernels compose with
+// [Sequence], [Mixture] and [Repeat]. [RunChains] summarises a kernel as Run
+// would, [Chain] streams its states, and [CheckKernel] tests it for bias.
+//
+// All work is in log space. One seed gives one answer on any number of cores.
+package infer

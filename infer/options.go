@@ -1,0 +1,90 @@
+package infer
+
+import (
+	"cmp"
+	"fmt"
+	"math/rand/v2"
+
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// Options say how to answer a question. The zero value picks a method and its
+// effort automatically.
+type Options struct {
+	// Method is one of Methods; empty means "auto".
+	Method string
+	// Samples is the number of draws kept per chain, or of particles. Zero
+	// leaves it to the method.
+	Samples int
+	// Warmup is the number of draws that each chain discards first. Zero leaves
+	// it to the method; NoWarmup discards none.
+	Warmup int
+	// Chains is the number of Markov chains; zero means 4.
+	Chains int
+	// Seed decides all randomness.
+	Seed uint64
+	// Had makes the question a counterfactual: evidence is read in the actual
+	// world, and answers describe the world that has these values instead and
+	// shares the actual world's noise.
+	Had []Setting
+	// KeepDraws fills Posterior.Draws. Without it memory does not grow with the
+	// number of draws.
+	KeepDraws bool
+	// KeepReturns keeps each distinct return value whole, so that
+	// Posterior.Distribution can give sequences and traces as well as single
+	// values. The model must be asked for "return".
+	KeepReturns bool
+	// Progress, if set, is called now and then during long work, never from two
+	// goroutines at once. The total may grow, and is zero when unknown.
+	Progress func(done, total int64)
+}
+
+// NoWarmup as Options.Warmup keeps every draw of a chain.
+const NoWarmup = -1
+
+// A Setting gives a value to a variable, an item or an address, named as in
+// interp.Model.
+type Setting struct {
+	Name  string
+	Value trace.Value
+}
+
+// Limits that keep a slip of the finger from exhausting memory.
+const (
+	maxChains    = 1024
+	maxParticles = 10_000_000
+)
+
+func (o *Options) check() error {
+	switch {
+	case o.Samples < 0:
+		return fmt.Errorf("the number of samples must be positive, not %d", o.Samples)
+	case o.Warmup < NoWarmup:
+		return fmt.Errorf("the warm-up cannot be %d draws", o.Warmup)
+	case o.Chains < 0 || o.Chains > maxChains:
+		return fmt.Errorf("the number of chains must be from 1 to %d, not %d", maxChains, o.Chains)
+	}
+	return nil
+}
+
+func (o *Options) chains() int { return cmp.Or(o.Chains, 4) }
+
+// warmup is the warm-up asked for, or else the method's own.
+func (o *Options) warmup(usual int) int { return max(cmp.Or(o.Warmup, usual), 0) }
+
+// rng gives the generator of one chain, block of draws or other stream. Work is
+// divided among streams, never among cores, so the answer depends on the seed alone.
+func (o *Options) rng(stream int) *rand.Rand { return rand.New(o.source(stream)) }
+
+func (o *Options) source(stream int) *rand.PCG {
+	seed := scramble(o.Seed)
+	return rand.NewPCG(scramble(seed+uint64(stream)), scramble(seed^scramble(uint64(stream))))
+}
+
+// scramble is the SplitMix64 step, which keeps nearby seeds from giving related streams.
+func scramble(x uint64) uint64 {
+	x += 0x9e3779b97f4a7c15
+	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
+	x = (x ^ x>>27) * 0x94d049bb133111eb
+	return x ^ x>>31
+}

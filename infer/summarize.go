@@ -1,0 +1,173 @@
+package infer
+
+import (
+	"fmt"
+	"math"
+	"strings"
+
+	"github.com/metaprobgo/metaprob-go/internal/tally"
+)
+
+// tallySettings configures tallies of the asked variables as the options say.
+func (q *query) tallySettings(kind tally.Kind) tally.Settings {
+	s := tally.Settings{Kind: kind, Names: q.names, Keep: q.KeepDraws}
+	if q.KeepReturns {
+		s.Whole = "return"
+	}
+	return s
+}
+
+// newTally makes a tally with a column for each of q.names.
+func (q *query) newTally(kind tally.Kind) *tally.Tally { return tally.New(q.tallySettings(kind)) }
+
+// summarize turns tallies into a posterior, with the warnings that they call for.
+// For weighted draws the evidence is the mean weight, and for exact ones the total;
+// a method whose weights mean something else overwrites it. If no draw has any
+// weight the error is errNoRun.
+func summarize(tallies ...*tally.Tally) (*Posterior, error) {
+	result := tally.Summarize(tallies...)
+	if math.IsInf(result.LogTotal, -1) {
+		return nil, errNoRun
+	}
+	p := &Posterior{}
+	for _, s := range result.Variables {
+		p.Variables = append(p.Variables, variableOf(s))
+	}
+	if result.Whole != nil {
+		p.returns = variableOf(result.Whole)
+	}
+	kind := tallies[0].Kind
+	for i, row := range result.Rows {
+		draw := Draw{Chain: 1, Index: i + 1, Weight: row.Weight, Values: row.Values}
+		if kind == tally.Chain {
+			draw.Chain, draw.Index = row.Tally+1, row.Index+1
+		}
+		p.Draws = append(p.Draws, draw)
+	}
+	switch kind {
+	case tally.Exact:
+		p.setEvidence(result.LogTotal)
+	case tally.Weighted:
+		p.Samples = result.Draws
+		p.setEvidence(result.LogTotal - math.Log(float64(result.Draws)))
+		if result.ESS < fewDraws && result.ESS < float64(result.Draws)/2 {
+			p.warn("the weights have collapsed: %d draws count as only %.1f, so the answer and its error are unreliable; draw more, or try smc or a Markov chain method",
+				result.Draws, result.ESS)
+		}
+	case tally.Chain:
+		p.Samples, p.Chains = result.Draws, len(tallies)
+		p.warnOfChains(tallies)
+	}
+	return p, nil
+}
+
+// fewDraws is the effective sample size below which errors cannot be estimated.
+const fewDraws = 100
+
+func variableOf(s *tally.Summary) *Variable {
+	v := &Variable{
+		Name: s.Name, Absent: s.Absent, Numeric: s.Numeric, Mean: s.Mean, SD: s.SD,
+		MCSE: s.MCSE, ESS: s.ESS, RHat: s.RHat, quantile: s.Quantile, disagree: s.Disagree,
+	}
+	for i, value := range s.Values {
+		v.Probs = append(v.Probs, Outcome{value, s.Probs[i]})
+		if !v.Numeric { // the error of its least certain probability
+			v.MCSE = max(v.MCSE, math.Sqrt(s.Probs[i]*(1-s.Probs[i])/max(s.ESS, 1)))
+		}
+	}
+	if v.ESS == 0 {
+		v.MCSE = 0
+	}
+	return v
+}
+
+func (p *Posterior) warnOfChains(tallies []*tally.Tally) {
+	var disagreeing, scarce []string
+	worst, least := 0.0, math.Inf(1)
+	for _, v := range p.Variables {
+		switch {
+		case v.disagree:
+			disagreeing, worst = append(disagreeing, v.Name), max(worst, v.RHat)
+		case v.ESS < fewDraws && v.Absent < 0.5:
+			scarce, least = append(scarce, v.Name), min(least, v.ESS)
+		}
+	}
+	if len(disagreeing) > 0 {
+		p.warn("the chains disagree about %s (R-hat up to %.2f), so they have not converged; draw more, or try another method", listNames(disagreeing), worst)
+	}
+	if len(scarce) > 0 {
+		p.warn("too few effective draws of %s (as few as %.0f) to trust; draw more", listNames(scarce), least)
+	}
+	still := 0
+	for _, t := range tallies {
+		if !t.Moved() && t.Draws() > 1 {
+			still++
+		}
+	}
+	switch {
+	case still == len(tallies) && len(disagreeing) == 0:
+		p.warn("the chains never moved: either the variables asked for have only one possible value, or the chains are stuck")
+	case still > 0:
+		p.warn("%d of %d chains never moved; try a method that changes several choices at once, such as pgibbs or importance", still, len(tallies))
+	}
+}
+
+// listNames writes "a", "a and b" or "a, b, c and 4 more".
+func listNames(names []string) string {
+	const most = 4
+	switch n := len(names); {
+	case n == 1:
+		return names[0]
+	case n <= most:
+		return strings.Join(names[:n-1], ", ") + " and " + names[n-1]
+	default:
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:most-1], ", "), n-most+1)
+	}
+}
+
+// precision is the Monte Carlo error, as a share of each standard deviation,
+// at which auto stops.
+const precision = 0.02
+
+// shortfall is how many times more draws would bring every variable to the
+// wanted precision, and which variable is furthest from it. At most 1 is enough.
+func (p *Posterior) shortfall() (factor float64, worst *Variable) {
+	for _, v := range p.Variables {
+		if v.ESS == 0 {
+			continue
+		}
+		need := 1 / (precision * precision * v.ESS)
+		if v.Numeric && v.SD > 0 {
+			relative := v.MCSE / v.SD / precision
+			need = max(relative*relative, need/4) // the error is itself uncertain when draws are few
+		}
+		need *= 1 - v.Absent // a variable that is seldom there cannot hold up the rest
+		if v.disagree {
+			need = max(need, 2)
+		}
+		if need > factor {
+			factor, worst = need, v
+		}
+	}
+	return factor, worst
+}
+
+// more gives the total number of draws for auto to reach next, given those so
+// far and the most allowed. It is done when that is no more than it has, and
+// then warns if it gave up.
+func (p *Posterior) more(draws, most int) int {
+	factor, worst := p.shortfall()
+	if factor <= 1 {
+		return draws
+	}
+	if draws < most {
+		return int(min(float64(draws)*min(max(1.2*factor, 1.5), 4), float64(most)))
+	}
+	relative := 1 / math.Sqrt(worst.ESS)
+	if worst.Numeric && worst.SD > 0 {
+		relative = worst.MCSE / worst.SD
+	}
+	p.warn("gave up after %d draws, with the Monte Carlo error of %s at %.1f%% of its standard deviation where %.0f%% was the aim; set the number of samples to go on",
+		p.Samples, worst.Name, 100*relative, 100*precision)
+	return draws
+}

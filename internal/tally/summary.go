@@ -1,0 +1,247 @@
+package tally
+
+import (
+	"math"
+	"slices"
+	"strconv"
+	"sync"
+
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// A Result is what a set of tallies has seen.
+type Result struct {
+	Variables []*Summary
+	Whole     *Summary // of Settings.Whole, if an engine set it boxed
+	Draws     int
+	LogTotal  float64 // the log of the sum of weights; -Inf if no draw has any
+	ESS       float64 // the effective number of weighted draws
+	Rows      []Row   // if Settings.Keep
+}
+
+// A Row is a kept draw, with a value or nil for each of Result.Variables.
+type Row struct {
+	Tally, Index int
+	Weight       float64 // the weights of all rows sum to 1
+	Values       []trace.Value
+}
+
+// A Summary describes one variable, over the draws that have it.
+type Summary struct {
+	Name     string
+	Absent   float64 // the probability that a draw lacks the variable
+	Values   []trace.Value
+	Probs    []float64 // of Values; both are nil unless the variable is discrete
+	Numeric  bool
+	Mean, SD float64
+	Quantile func(p float64) float64 // if Numeric
+
+	MCSE, ESS, RHat float64
+	Disagree        bool // R-hat is too large to be chance
+
+	mode    cell
+	columns []*Column // by tally; nil where a tally has none
+}
+
+func (s *Summary) constant() bool {
+	if s.Numeric {
+		return s.SD == 0
+	}
+	return len(s.Values) == 1
+}
+
+// Summarize joins tallies with the same settings, in the order given. They may
+// go on counting afterwards.
+func Summarize(tallies ...*Tally) *Result {
+	r := &Result{LogTotal: math.Inf(-1)}
+	shift := math.Inf(-1)
+	for _, t := range tallies {
+		if t.Kind == Chain {
+			t.shift, t.total, t.squares = 0, float64(t.draws), float64(t.draws)
+			for _, c := range t.columns {
+				c.catchUp()
+			}
+		}
+		r.Draws += t.draws
+		shift = max(shift, t.shift)
+	}
+	total, squares := 0.0, 0.0
+	for _, t := range tallies {
+		if t.shift < shift {
+			t.rescale(shift)
+		}
+		total += t.total
+		squares += t.squares
+	}
+	if total == 0 {
+		return r
+	}
+	r.LogTotal, r.ESS = shift+math.Log(total), total*total/squares
+	r.collect(tallies)
+	r.describe(total)
+	if tallies[0].Keep {
+		r.gatherRows(tallies)
+	}
+	return r
+}
+
+// collect matches the columns of the tallies by name.
+func (r *Result) collect(tallies []*Tally) {
+	seen := map[string]bool{}
+	for _, first := range tallies {
+		for _, root := range first.roots {
+			if seen[root.name] {
+				continue
+			}
+			seen[root.name] = true
+			columns := make([]*Column, len(tallies))
+			twins := make([]*Column, len(tallies))
+			for i, t := range tallies {
+				if columns[i] = t.byName[root.name]; columns[i] != nil {
+					twins[i] = columns[i].whole
+				}
+			}
+			r.collectItems(root.name, columns)
+			if slices.ContainsFunc(twins, hasWeight) {
+				r.Whole = &Summary{Name: root.name, columns: twins}
+			}
+		}
+	}
+}
+
+func hasWeight(c *Column) bool { return c != nil && c.weight > 0 }
+
+func (r *Result) collectItems(name string, columns []*Column) {
+	length, split, scalar := 0, false, false
+	for _, c := range columns {
+		if c != nil {
+			length = max(length, len(c.items))
+			split = split || c.split || (len(c.items) > 0 && c.counts.overflowed)
+			scalar = scalar || c.numbers.weight > 0
+		}
+	}
+	// Counting only some of a variable's sequences whole would mislead.
+	if slices.ContainsFunc(columns, hasWeight) && (scalar || !split) {
+		r.Variables = append(r.Variables, &Summary{Name: name, columns: columns})
+	}
+	for i := range length {
+		items := make([]*Column, len(columns))
+		for j, c := range columns {
+			if c != nil && i < len(c.items) {
+				items[j] = c.items[i]
+			}
+		}
+		r.collectItems(name+"["+strconv.Itoa(i)+"]", items)
+	}
+}
+
+// describe works out every summary, a share of them on each goroutine.
+func (r *Result) describe(total float64) {
+	const share = 16
+	var group sync.WaitGroup
+	for part := range slices.Chunk(r.Variables, share) {
+		group.Go(func() {
+			for _, s := range part {
+				s.describe(total)
+			}
+		})
+	}
+	if r.Whole != nil {
+		r.Whole.describe(total)
+	}
+	group.Wait()
+}
+
+func (s *Summary) describe(total float64) {
+	columns := slices.DeleteFunc(slices.Clone(s.columns), func(c *Column) bool { return !hasWeight(c) })
+	t := columns[0].tally
+	var numbers moments
+	var joined counts
+	weight, overflowed := 0.0, false
+	s.Numeric = true
+	for _, c := range columns {
+		weight += c.weight
+		numbers.merge(c.numbers)
+		s.Numeric = s.Numeric && !c.labelled
+		overflowed = overflowed || c.counts.overflowed
+		for _, o := range c.counts.outcomes {
+			joined.add(o.cell, o.weight, true)
+		}
+	}
+	if s.Absent = 1 - weight/total; s.Absent < 1e-12 {
+		s.Absent = 0
+	}
+	outcomes := joined.sorted()
+	// Reals that have hardly repeated are draws of a continuous variable.
+	const repeats = 10
+	sparse := joined.hasReals && t.Kind != Exact && len(outcomes) > 1 &&
+		(len(outcomes) > maxReals || len(outcomes)*repeats > t.draws)
+	if !s.Numeric || columns[0].unsplit || (!overflowed && !sparse) {
+		s.listOutcomes(outcomes, weight)
+	}
+	if s.Numeric {
+		s.Mean, s.SD = numbers.mean, numbers.sd()
+		s.Quantile = Quantiles(sample(columns, outcomes, overflowed))
+	}
+	switch t.Kind {
+	case Chain:
+		s.diagnoseChains(columns, weight)
+		// A chain that never has the variable disagrees with those that mostly do.
+		s.Disagree = s.Disagree || (len(columns) < len(s.columns) && s.Absent < 0.9 && t.draws > 100)
+	case Weighted:
+		s.diagnoseWeights(columns, weight)
+	}
+}
+
+func (s *Summary) listOutcomes(outcomes []outcome, weight float64) {
+	best := 0.0
+	for _, o := range outcomes {
+		if o.weight > 0 {
+			s.Values = append(s.Values, o.boxed())
+			s.Probs = append(s.Probs, min(o.weight/weight, 1))
+		}
+		if o.weight > best {
+			best, s.mode = o.weight, o.cell
+		}
+	}
+}
+
+// sample gives sorted points that stand for a numeric variable: its outcomes if
+// all were counted, else thinned chains or sketches.
+func sample(columns []*Column, outcomes []outcome, overflowed bool) []Point {
+	var points sketch
+	chains := columns[0].tally.Kind == Chain
+	if overflowed && chains {
+		for _, c := range columns {
+			for _, b := range c.series.batches {
+				if b.present {
+					points = append(points, Point{b.first, float64(int(1) << c.series.doubled)})
+				}
+			}
+		}
+	}
+	if len(points) == 0 {
+		for _, o := range outcomes {
+			points = append(points, Point{o.x, o.weight})
+		}
+		for _, c := range columns { // a sketch takes over where the counts overflow
+			points = append(points, c.sketch...)
+		}
+	}
+	points.sort()
+	return points
+}
+
+func (r *Result) gatherRows(tallies []*Tally) {
+	for i, t := range tallies {
+		for j, kept := range t.rows {
+			values := make([]trace.Value, len(r.Variables))
+			for k, s := range r.Variables {
+				if c := s.columns[i]; c != nil && c.index < len(kept.values) {
+					values[k] = kept.values[c.index]
+				}
+			}
+			r.Rows = append(r.Rows, Row{i, j, math.Exp(kept.logWeight - r.LogTotal), values})
+		}
+	}
+}
