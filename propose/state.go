@@ -68,8 +68,9 @@ type State interface {
 	// the Metropolis-Hastings ratio of a symmetric proposal.
 	Set(ctx context.Context, rng *rand.Rand, i int, value trace.Value) (weight float64, err error)
 	// Update is Set for every value in changes at once. They may be for choices
-	// that only the new run makes, which then do not count as fresh. The weight
-	// is -Inf if the new run has no latent choice at one of their addresses.
+	// that only the new run makes, which then do not count as fresh. It is an
+	// error, and nothing is proposed, if the new run is possible but has no
+	// latent choice at one of their addresses.
 	Update(ctx context.Context, rng *rand.Rand, changes *trace.Trace) (weight float64, err error)
 	// Accept makes the proposed run the present one.
 	Accept()

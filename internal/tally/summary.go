@@ -109,6 +109,11 @@ func (r *Result) collect(tallies []*Tally) {
 	}
 }
 
+func isScalarLabel(o outcome) bool {
+	_, sequence := o.value.(*trace.Seq)
+	return o.kind == label && !sequence
+}
+
 func hasWeight(c *Column) bool { return c != nil && c.weight > 0 }
 
 func (r *Result) collectItems(name string, columns []*Column) {
@@ -117,7 +122,7 @@ func (r *Result) collectItems(name string, columns []*Column) {
 		if c != nil {
 			length = max(length, len(c.items))
 			split = split || c.split || (len(c.items) > 0 && c.counts.overflowed)
-			scalar = scalar || c.numbers.weight > 0
+			scalar = scalar || c.numbers.weight > 0 || slices.ContainsFunc(c.counts.outcomes, isScalarLabel)
 		}
 	}
 	// Counting only some of a variable's sequences whole would mislead.
