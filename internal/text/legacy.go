@@ -1,0 +1,35 @@
+package text
+
+import (
+	"bytes"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode/utf32"
+)
+
+// DecodeForeign is Decode for files that other programs wrote. It also reads
+// UTF-32, and takes bytes that are no Unicode for Windows-1252, which includes
+// Latin-1. Since no file marks its code page, it reports that guess.
+func DecodeForeign(data []byte) (decoded string, guessed bool, err error) {
+	var from encoding.Encoding
+	switch {
+	case bytes.HasPrefix(data, []byte{0xFF, 0xFE, 0, 0}), bytes.HasPrefix(data, []byte{0, 0, 0xFE, 0xFF}):
+		from = utf32.UTF32(utf32.LittleEndian, utf32.ExpectBOM)
+	case bytes.IndexByte(data, 0) >= 0 || utf16Order(data[:min(len(data), 2)]) != nil:
+	case utf8.Valid(data):
+		if bytes.IndexByte(data, '\r') < 0 {
+			return string(bytes.TrimPrefix(data, []byte("\uFEFF"))), false, nil
+		}
+	case !bytes.HasPrefix(data, []byte("\uFEFF")):
+		from, guessed = charmap.Windows1252, true
+	}
+	if from != nil {
+		if data, err = from.NewDecoder().Bytes(data); err != nil {
+			return "", false, err
+		}
+	}
+	decoded, err = Decode(data)
+	return decoded, guessed, err
+}
