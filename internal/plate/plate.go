@@ -49,24 +49,25 @@ const (
 // which come before the first member. A change to an input affects every member,
 // so these suit engines that change one choice at a time.
 func Shared(g *graph.Graph) []*Plate {
-	plates, _ := newShaper(g, false).plates(candidates(g, false), fewestMembers)
+	observed := func(c *graph.Choice) bool { return c.Observed }
+	plates, _ := newShaper(g, false).plates(candidates(g, observed), fewestMembers)
 	return plates
 }
 
-// Gathered finds plates for engines that score a whole run. Their members may
-// each read inputs of their own, which come before the last member, and may be
-// unobserved choices, whose values are then inputs too.
-func Gathered(g *graph.Graph) []*Plate {
-	shared, rest := newShaper(g, false).plates(candidates(g, true), fewestApart)
+// Gathered finds plates among the wanted choices, for engines that score a whole
+// run. Their members may each read inputs of their own, which come before the last
+// member, and may be unobserved choices, whose values are then inputs too.
+func Gathered(g *graph.Graph, wanted func(*graph.Choice) bool) []*Plate {
+	shared, rest := newShaper(g, false).plates(candidates(g, wanted), fewestApart)
 	gathered, _ := newShaper(g, true).plates(rest, fewestMembers)
 	return append(shared, gathered...)
 }
 
-func candidates(g *graph.Graph, unobserved bool) []*graph.Choice {
+func candidates(g *graph.Graph, wanted func(*graph.Choice) bool) []*graph.Choice {
 	var found []*graph.Choice
 	choices := g.Choices()
 	for i := range choices {
-		if c := &choices[i]; c.Dim == 0 && c.Rows == nil && (c.Observed || unobserved) {
+		if c := &choices[i]; c.Dim == 0 && c.Rows == nil && wanted(c) {
 			found = append(found, c)
 		}
 	}

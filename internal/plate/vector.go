@@ -1,8 +1,6 @@
 package plate
 
 import (
-	"math"
-
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/metaprobgo/metaprob-go/graph"
@@ -17,51 +15,6 @@ func vectorised(op graph.Op) bool {
 		return true
 	}
 	return false
-}
-
-// slopes returns the derivatives of y = op(a, b) in a and in b.
-func slopes(op graph.Op, a, b, y float64) (da, db float64) {
-	switch op {
-	case graph.OpAdd:
-		return 1, 1
-	case graph.OpSub:
-		return 1, -1
-	case graph.OpMul:
-		return b, a
-	case graph.OpDiv:
-		return 1 / b, -y / b
-	case graph.OpPow:
-		if a > 0 {
-			db = y * math.Log(a)
-		}
-		if b != 0 {
-			da = b * math.Pow(a, b-1)
-		}
-		return da, db
-	case graph.OpNeg:
-		return -1, 0
-	case graph.OpAbs:
-		return math.Copysign(1, a), 0
-	case graph.OpExp:
-		return y, 0
-	case graph.OpLog:
-		return 1 / a, 0
-	case graph.OpLog1p:
-		return 1 / (1 + a), 0
-	case graph.OpSqrt:
-		return 0.5 / y, 0
-	case graph.OpSigmoid:
-		return y * (1 - y), 0
-	case graph.OpSin:
-		return math.Cos(a), 0
-	case graph.OpCos:
-		return -math.Sin(a), 0
-	case graph.OpTanh:
-		return 1 - y*y, 0
-	case graph.OpErf:
-		return 2 / math.SqrtPi * math.Exp(-a*a), 0
-	}
-	return math.NaN(), math.NaN()
 }
 
 // A vector is the working space in which one kernel computes a column.
@@ -144,12 +97,12 @@ func (v *vector) backward(adjoints []float64) {
 		return
 	case v.b == nil:
 		for i, d := range v.adjoint {
-			da, _ := slopes(v.op, v.a.value[i], 0, v.value[i])
+			da, _ := Slopes(v.op, v.a.value[i], 0, v.value[i])
 			v.a.adjoint[i] = d * da
 		}
 	default:
 		for i, d := range v.adjoint {
-			da, db := slopes(v.op, v.a.value[i], v.b.value[i], v.value[i])
+			da, db := Slopes(v.op, v.a.value[i], v.b.value[i], v.value[i])
 			v.a.adjoint[i], v.b.adjoint[i] = d*da, d*db
 		}
 		v.b.backward(adjoints)
