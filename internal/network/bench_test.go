@@ -28,4 +28,3 @@ func BenchmarkLoad(b *testing.B) {
 		})
 	}
 }
-

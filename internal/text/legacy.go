@@ -22,7 +22,7 @@ func DecodeForeign(data []byte) (decoded string, guessed bool, err error) {
 		if bytes.IndexByte(data, '\r') < 0 {
 			return string(bytes.TrimPrefix(data, []byte("\uFEFF"))), false, nil
 		}
-	case !bytes.HasPrefix(data, []byte("\uFEFF")):
+	case !mostlyUTF8(data):
 		from, guessed = charmap.Windows1252, true
 	}
 	if from != nil {
@@ -32,4 +32,19 @@ func DecodeForeign(data []byte) (decoded string, guessed bool, err error) {
 	}
 	decoded, err = Decode(data)
 	return decoded, guessed, err
+}
+
+// mostlyUTF8 tells UTF-8 with a damaged byte, which is an error, from a code page.
+func mostlyUTF8(data []byte) bool {
+	balance := 0
+	for len(data) > 0 {
+		r, size := utf8.DecodeRune(data)
+		if size > 1 {
+			balance++
+		} else if r == utf8.RuneError {
+			balance--
+		}
+		data = data[size:]
+	}
+	return balance >= 0
 }
