@@ -163,11 +163,15 @@ func scanQuoted(src string, start int, kind tokenKind, what string) token {
 			text.WriteByte(src[i+1])
 			i += 2
 		default:
-			r, _, tail, err := strconv.UnquoteChar(src[i:], '"')
+			r, multibyte, tail, err := strconv.UnquoteChar(src[i:], '"')
 			if err != nil {
 				return token{badToken, `unknown escape; write \\ for a backslash`, i, i + 1}
 			}
-			text.WriteRune(r)
+			if multibyte {
+				text.WriteRune(r)
+			} else {
+				text.WriteByte(byte(r))
+			}
 			i = len(src) - len(tail)
 		}
 	}
