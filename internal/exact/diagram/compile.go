@@ -36,21 +36,33 @@ type compilation struct {
 	weights  [][]wide // by level
 	is       [][]node // by variable and value
 	evidence node
+	progress int // counts the terms, constraints and marginals begun
 }
 
 // search compiles under each order in turn, with a growing budget, until use
-// succeeds. It so spends a small multiple of what the best order needs.
+// succeeds. Once rounds are costly, only the half that got furthest goes on. It
+// so spends a small multiple of what the best order needs.
 func search(ctx context.Context, e *encoding, limits Limits, use func(*compilation) error) error {
-	const growth = 4
+	const growth, costly = 4, 1 << 19
 	steps := 1 << 16
 	for _, t := range e.terms {
 		steps += 8 * (len(t.rows) + t.size)
 	}
-	for orders := e.orders(); len(orders) > 0; steps *= growth {
-		steps = min(steps, limits.Steps)
-		var outOfSteps [][]int
-		for _, order := range orders {
-			c := e.compile(ctx, order, int(limits.Memory/bytesPerWord), steps)
+	type candidate struct {
+		order    []int
+		progress int
+	}
+	var candidates []candidate
+	for _, order := range e.orders() {
+		candidates = append(candidates, candidate{order: order})
+	}
+	for ; len(candidates) > 0; steps *= growth {
+		if steps > limits.Steps/2 {
+			steps = limits.Steps
+		}
+		var next []candidate
+		for _, tried := range candidates {
+			c := e.compile(ctx, tried.order, int(limits.Memory/bytesPerWord), steps)
 			err := cmp.Or(c.err, ctx.Err())
 			if err == nil && c.evidence == never {
 				return finite.ErrImpossible
@@ -62,10 +74,13 @@ func search(ctx context.Context, e *encoding, limits Limits, use func(*compilati
 				return err
 			}
 			if c.steps > steps && steps < limits.Steps {
-				outOfSteps = append(outOfSteps, order)
+				next = append(next, candidate{tried.order, c.progress})
 			}
 		}
-		orders = outOfSteps
+		slices.SortStableFunc(next, func(a, b candidate) int { return b.progress - a.progress })
+		if candidates = next; steps >= costly {
+			candidates = next[:(len(next)+1)/2]
+		}
 	}
 	return ErrTooLarge
 }
@@ -80,6 +95,7 @@ func (e *encoding) compile(ctx context.Context, order []int, maxWords, maxSteps 
 
 	var constraints []node
 	for i := 0; i < len(e.terms) && c.err == nil; i++ {
+		c.progress++
 		is, unused := c.term(&e.terms[i])
 		constraints = append(constraints, unused...)
 		if i < len(e.network.Variables) {
@@ -91,8 +107,9 @@ func (e *encoding) compile(ctx context.Context, order []int, maxWords, maxSteps 
 	// From the bottom up, each conjunction mostly builds on top of the last.
 	slices.SortStableFunc(constraints, func(a, b node) int { return c.level(b) - c.level(a) })
 	c.evidence = always
-	for _, constraint := range constraints {
-		c.evidence = c.and(c.evidence, constraint)
+	for i := 0; i < len(constraints) && c.err == nil; i++ {
+		c.progress++
+		c.evidence = c.and(c.evidence, constraints[i])
 	}
 	return c
 }

@@ -25,6 +25,7 @@ func Posterior(ctx context.Context, network *finite.Network, wanted []int, limit
 		c.count()
 		c.inferNoise()
 		for _, v := range wanted {
+			c.progress++
 			if c.marginals[v] = c.marginal(v); c.err != nil {
 				return c.err
 			}

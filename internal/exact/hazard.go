@@ -1,0 +1,124 @@
+package exact
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/exact/finite"
+)
+
+// A hazard is a node that raises an error for some values of the variables.
+// Whether a run can have those values is a question for inference.
+type hazard struct {
+	node    graph.ID
+	fails   *function // of at most one variable
+	weights int       // how many of the network's weights come before it
+}
+
+// addHazard notes that a node fails where a function is true. A failure that
+// hangs on an infinite choice which nothing else needs cannot be judged.
+func (l *lowering) addHazard(id graph.ID, fails *function) {
+	if fails.err == nil && slices.Contains(fails.values, 1) {
+		l.hazards = append(l.hazards, hazard{id, l.variable(fails), len(l.network.Weights)})
+	}
+}
+
+// checkParameters notes the hazard of reaching a choice with bad parameters.
+func (l *lowering) checkParameters(c *graph.Choice) {
+	kernel := newKernel(l.g, c)
+	var params []float64
+	bad := l.apply(func(xs []float64) float64 {
+		params = l.g.Params(params[:0], c, l.load(c.Params, xs))
+		return truth(kernel.check(params) != nil)
+	}, l.functions(c.Params)...)
+	if slices.Contains(bad.values, 1) {
+		l.addHazard(c.Node, l.apply(func(xs []float64) float64 { return xs[0] * xs[1] }, l.node(c.Guard), bad))
+	}
+}
+
+func truth(b bool) float64 {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+// failure returns the error of a run that reaches a hazard while the evidence
+// before it holds, if there is such a run.
+func (l *lowering) failure(options Options) error {
+	hazards, err := l.possibleHazards(options)
+	if len(hazards) == 0 || err != nil {
+		return err
+	}
+	// Ask for a run that fails, excusing it from the evidence after its failure.
+	failed, next := constant(0), 0
+	var weights []finite.Weight
+	for _, h := range hazards {
+		for ; next < h.weights; next++ {
+			w := l.network.Weights[next]
+			if !slices.Contains(w.Logs, math.Inf(-1)) {
+				continue
+			}
+			if weights, err = l.require(weights, failed, &function{scope: w.Parents, values: w.Logs}); err != nil {
+				return l.locate(h.node, err)
+			}
+		}
+		failed = l.variable(l.apply(slices.Max, failed, h.fails))
+	}
+	last := hazards[len(hazards)-1].node
+	if weights, err = l.require(weights, failed, constant(math.Inf(-1))); err != nil {
+		return l.locate(last, err)
+	}
+	s, err := l.problem(weights, nil).solve(l.ctx, options)
+	if errors.Is(err, finite.ErrImpossible) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	rng := rand.New(rand.NewPCG(0, 0)) // any such run will do
+	values := l.run(s.problem, s.draw(rng), rng)
+	for _, h := range hazards {
+		if err := l.g.Failure(h.node, values); err != nil {
+			return err
+		}
+	}
+	return fmt.Errorf("%s: some runs fail here", l.g.Position(last))
+}
+
+// possibleHazards drops the hazards that no run reaches even without evidence.
+// Those are most, and this test adds no edges to the network.
+func (l *lowering) possibleHazards(options Options) ([]hazard, error) {
+	if len(l.hazards) == 0 {
+		return nil, nil
+	}
+	var wanted []int
+	for _, h := range l.hazards {
+		wanted = append(wanted, h.fails.scope...)
+	}
+	prior, err := l.problem(nil, wanted).solve(l.ctx, options)
+	if _, tooLarge := errors.AsType[*TooLarge](err); tooLarge {
+		return l.hazards, nil
+	} else if err != nil {
+		return nil, err
+	}
+	return slices.DeleteFunc(slices.Clone(l.hazards), func(h hazard) bool {
+		for i, p := range prior.marginal(h.fails) {
+			if p > 0 && h.fails.values[i] == 1 {
+				return false
+			}
+		}
+		return true
+	}), nil
+}
+
+// require appends the condition that a run is excused or its log is not -Inf.
+func (l *lowering) require(weights []finite.Weight, excused, log *function) ([]finite.Weight, error) {
+	f := l.apply(func(xs []float64) float64 {
+		return math.Log(truth(xs[0] != 0 || !math.IsInf(xs[1], -1)))
+	}, excused, log)
+	return append(weights, finite.Weight{Parents: f.scope, Logs: f.values}), f.err
+}
