@@ -41,14 +41,7 @@ func lgamma(x float64) float64 {
 	return y
 }
 
-// digamma guards gonum's, whose loop does not end for some arguments that are
-// not positive. No density needs those.
-func digamma(x float64) float64 {
-	if !(x > 0) {
-		return math.NaN()
-	}
-	return mathext.Digamma(x)
-}
+func digamma(x float64) float64 { return mathext.Digamma(x) }
 
 // xlogy is x log y, xlog1p is x log(1+y) and ratio is x/y; each is 0 where x is.
 func xlogy(x, y float64) float64 {

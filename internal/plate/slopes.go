@@ -64,7 +64,7 @@ func Slopes(op graph.Op, a, b, y float64) (da, db float64) {
 	case graph.OpExpm1:
 		return y + 1, 0
 	case graph.OpLgamma:
-		return digamma(a), 0
+		return mathext.Digamma(a), 0
 	case graph.OpTan:
 		return 1 + y*y, 0
 	case graph.OpAsin:
@@ -79,12 +79,4 @@ func Slopes(op graph.Op, a, b, y float64) (da, db float64) {
 		return math.Sinh(a), 0
 	}
 	return 0, 0
-}
-
-// digamma reflects a negative argument, from which gonum's would count up in ones.
-func digamma(x float64) float64 {
-	if x < 0 {
-		return mathext.Digamma(1-x) - math.Pi/math.Tan(math.Pi*x)
-	}
-	return mathext.Digamma(x)
 }
