@@ -1,5 +1,4 @@
-// Package table reads data files, JSON and tables as people save them, and
-// writes draws as CSV.
+// Package table reads data files, JSON and tables as people save them.
 //
 // Reading decides only what the file says. Whether a field is an input or
 // evidence, and so whether it may have gaps or must hold the names of states,

@@ -1,7 +1,6 @@
 package table
 
 import (
-	"math"
 	"strings"
 	"testing"
 
@@ -158,18 +157,6 @@ func TestReadingsOfAField(t *testing.T) {
 	}
 	_, err = level.AsStates([]string{"slow", "fast"})
 	assert.ErrorContains(t, err, `row 3, column 2 (level): there is no state "low" (did you mean slow?)`)
-}
-
-func TestWriter(t *testing.T) {
-	var out strings.Builder
-	w := NewWriter(&out, []string{".draw", "x[0]", "=name", "a, b"})
-	w.Row([]trace.Value{int64(1), -0.1, " =1+1", true})
-	w.Row([]trace.Value{nil, math.Inf(-1), `say "hi"`, trace.NewSeq(int64(1), "a")})
-	require.NoError(t, w.Flush())
-	assert.Equal(t, `.draw,x[0],'=name,"a, b"
-1,-0.1,"' =1+1",TRUE
-NA,-Inf,"say ""hi""","[1, ""a""]"
-`, out.String())
 }
 
 func FuzzRead(f *testing.F) {
