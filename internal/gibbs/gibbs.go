@@ -1,0 +1,275 @@
+// Package gibbs sweeps over the choices of an unrolled model.
+//
+// A sweep updates each choice given the others: a finite one from its exact
+// conditional, any other by slice sampling within its bounds. It then moves in
+// blocks the choices that constraints or strong correlations tie together.
+//
+// A choice that decides which others exist has no conditional of fixed dimension.
+// It gets Metropolis-Hastings moves, which draw the newly reached choices from
+// their priors.
+package gibbs
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/machine"
+)
+
+// A Plan is the moves of a sweep over one graph. It never changes.
+type Plan struct {
+	program *machine.Program
+	sites   []site
+	swept   []int // the sites that a sweep updates
+	blocks  []block
+	ridge   []int // the real sites whose correlations are learnt
+}
+
+// A site is a choice with the range of its values.
+type site struct {
+	machine.Site
+	low, high float64
+	// size is the number of values, if they are few enough to try in turn, else 0.
+	size int
+}
+
+func (s *site) discrete() bool { return !s.Family.Domain.Continuous() }
+
+// whole reports whether the site is a single whole number or boolean.
+func (s *site) whole() bool { return s.Dim == 0 && s.discrete() }
+
+// Whole numbers are in order, so beyond this many a slice does better than a list.
+const mostListedNumbers = 32
+
+// NewPlan plans sweeps over all choices.
+func NewPlan(g *graph.Graph) *Plan {
+	return newPlan(machine.Compile(g, machine.ScoredChoices), func(*site) bool { return true })
+}
+
+// NewDiscretePlan plans sweeps over the discrete choices, for Sampler.SweepFrom.
+// Real choices keep their values unless a move newly reaches them, or leaves them
+// outside their supports.
+func NewDiscretePlan(g *graph.Graph) *Plan {
+	return newPlan(machine.Compile(g, machine.AllChoices), (*site).discrete)
+}
+
+func newPlan(program *machine.Program, sweeps func(*site) bool) *Plan {
+	p := &Plan{program: program}
+	g := program.Graph()
+	for i, choice := range program.Sites() {
+		s := site{Site: choice}
+		s.low, s.high = g.Bounds(s.Node)
+		if size := s.high - s.low + 1; s.whole() && (size <= mostListedNumbers || s.Family.Domain == dist.Index) {
+			s.size = int(size)
+		}
+		if p.sites = append(p.sites, s); sweeps(&s) {
+			p.swept = append(p.swept, i)
+		}
+	}
+	p.planBlocks(sweeps)
+	p.planRidge()
+	return p
+}
+
+// Cost is a rough count of the instructions that a sweep runs.
+func (p *Plan) Cost() int {
+	cost := 4 * p.program.Len()
+	for _, b := range p.blocks {
+		cost += int(b.chance * float64(max(1, b.states)*len(b.sites)*4))
+	}
+	return cost
+}
+
+// A Sampler is one chain of sweeps, and belongs to one goroutine.
+type Sampler struct {
+	*Plan
+	state *machine.State
+	rng   *rand.Rand
+	// warm says that the present sweep may tune the moves.
+	warm   bool
+	widths []width // by site
+	axes   axes
+
+	weights []float64
+	reached []int
+	paths   struct {
+		real     realPath
+		whole    wholePath
+		share    sharePath
+		transfer transferPath
+		entry    entryPath
+		axis     axisPath
+	}
+}
+
+// NewSampler makes a sampler that has no run yet.
+func (p *Plan) NewSampler(rng *rand.Rand) *Sampler {
+	return &Sampler{Plan: p, state: p.program.NewState(rng), rng: rng, widths: slices.Repeat([]width{2}, len(p.sites))}
+}
+
+// Start looks for a possible run to start from.
+func (s *Sampler) Start(ctx context.Context) (found bool, err error) {
+	if found, err = s.state.Start(ctx); found {
+		s.state.Complete()
+		err = s.state.Fault()
+	}
+	return found, err
+}
+
+// Values returns the present run by node: its choices and its asked values.
+func (s *Sampler) Values() []float64 { return s.state.Values() }
+
+// Sweep updates every choice once. While warm is true it also tunes its moves, and
+// its draws should be discarded.
+func (s *Sampler) Sweep(ctx context.Context, warm bool) error {
+	const between = 256 // moves between looks at the context
+	s.warm = warm
+	for n, i := range s.swept {
+		if n%between == between-1 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		if s.state.Reaches(i) {
+			s.update(i)
+		}
+	}
+	for i := range s.blocks {
+		if i%between == between-1 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		s.moveBlock(&s.blocks[i])
+	}
+	s.followRidge()
+	s.state.Complete()
+	return s.state.Fault()
+}
+
+// SweepFrom sweeps from the run whose choices are in values, by node, and writes
+// back the choices that the new run makes. It leaves an impossible run alone.
+func (s *Sampler) SweepFrom(ctx context.Context, values []float64, warm bool) error {
+	if !s.state.Load(values) {
+		return s.state.Fault()
+	}
+	if err := s.Sweep(ctx, warm); err != nil {
+		return err
+	}
+	for _, i := range s.state.Live() {
+		for _, id := range s.sites[i].Value {
+			values[id] = s.Values()[id]
+		}
+	}
+	return nil
+}
+
+// update moves one site that the run reaches.
+func (s *Sampler) update(i int) {
+	site := &s.sites[i]
+	switch {
+	case site.size == 1:
+		return
+	case site.size > 0 && site.Structural:
+		s.switchValue(i)
+		return
+	case site.size > 0:
+		s.drawConditional(i)
+		return
+	}
+	// A draw from the prior can jump between modes, which local moves cannot.
+	s.state.Redraw(i)
+	s.state.Settle(s.state.Propagate())
+
+	move, paths := s.slice, &s.paths
+	if site.Structural {
+		move = s.walk
+	}
+	switch domain := site.Family.Domain; domain {
+	case dist.Real:
+		move(paths.real.from(s, i), &s.widths[i])
+	case dist.Vector, dist.PositiveDefinite:
+		for part := range site.Value {
+			mirror := part
+			if domain == dist.PositiveDefinite {
+				mirror = part%site.Dim*site.Dim + part/site.Dim
+			}
+			if mirror >= part {
+				move(paths.entry.from(s, i, part, mirror), &s.widths[i])
+			}
+		}
+	case dist.Simplex, dist.Counts:
+		for part := 0; part < site.Dim && site.Dim > 1; part++ {
+			if other := s.another(part, site.Dim); domain == dist.Simplex {
+				move(paths.share.from(s, i, part, other), &s.widths[i])
+			} else {
+				move(paths.transfer.from(s, i, part, other), &s.widths[i])
+			}
+		}
+	default:
+		move(paths.whole.from(s, i), &s.widths[i])
+		s.widths[i] = max(s.widths[i], 2)
+	}
+}
+
+// another picks a number below n other than i.
+func (s *Sampler) another(i, n int) int { return (i + 1 + s.rng.IntN(n-1)) % n }
+
+func (s *Sampler) value(site, part int) float64 { return s.Values()[s.sites[site].Value[part]] }
+
+// drawConditional draws a finite site from its distribution given all the others.
+func (s *Sampler) drawConditional(i int) {
+	site := &s.sites[i]
+	s.weights = slices.Grow(s.weights[:0], site.size)[:site.size]
+	s.state.Conditional(i, site.low, s.weights)
+	if x := site.low + float64(s.pick(s.weights)); x != s.value(i, 0) {
+		s.state.Set(i, 0, x)
+		s.keep()
+	}
+}
+
+// keep commits values that were drawn exactly. Only rounding could make them impossible.
+func (s *Sampler) keep() {
+	if math.IsInf(s.state.Propagate(), -1) {
+		s.state.Undo()
+	}
+	s.state.Commit()
+}
+
+// pick draws a position in proportion to exp(logWeights), which it overwrites.
+func (s *Sampler) pick(logWeights []float64) int {
+	top, total := -math.MaxFloat64, 0.0
+	for _, w := range logWeights {
+		if w > top {
+			top = w
+		}
+	}
+	for i, w := range logWeights {
+		total += math.Exp(w - top)
+		logWeights[i] = total
+	}
+	mark, position := total*s.rng.Float64(), 0
+	for _, reached := range logWeights[:len(logWeights)-1] {
+		if mark >= reached {
+			position++
+		}
+	}
+	return position
+}
+
+// switchValue proposes another value for a finite site that decides which others
+// exist. It accepts by Barker's rule, which for two values is the exact conditional
+// and, unlike Metropolis's, cannot fall into flipping at every sweep.
+func (s *Sampler) switchValue(i int) {
+	site := &s.sites[i]
+	s.state.Set(i, 0, site.low+float64(s.another(int(s.value(i, 0)-site.low), site.size)))
+	if odds := math.Exp(-s.state.Propagate()); s.rng.Float64()*(1+odds) < 1 {
+		s.state.Commit()
+	} else {
+		s.state.Undo()
+	}
+	if site.size > 2 { // among many values, the probable ones need proposing too
+		s.state.Redraw(i)
+		s.state.Settle(s.state.Propagate())
+	}
+}

@@ -1,0 +1,51 @@
+package machine
+
+import (
+	"context"
+	"math"
+)
+
+// Limits on the search for a first run.
+const (
+	priorTries    = 100
+	mostParticles = 1 << 20
+	mostNumbers   = 1 << 24 // held by the particles together
+	mostWork      = 1 << 28 // instructions in one sweep of particles
+)
+
+// Start looks for a possible run and loads it. It tries the prior, and then ever
+// more particles, which meet a long series of hard constraints one at a time.
+func (s *State) Start(ctx context.Context) (found bool, err error) {
+	for range priorTries {
+		if possible(s.forward(s.body, nil)) && s.Load(s.values) {
+			return true, nil
+		}
+		if err := s.trouble(ctx); err != nil {
+			return false, err
+		}
+	}
+	filter := s.NewFilter(true)
+	most := min(mostParticles, mostNumbers/filter.Size(), mostWork/max(1, len(s.body)))
+	for n := min(blockSize, most); n > 0 && n <= most; n *= 4 {
+		swarm := filter.NewSwarm(n, s.rng)
+		logEvidence, err := swarm.Run(ctx, nil)
+		if err != nil {
+			return false, err
+		}
+		if math.IsInf(logEvidence, -1) {
+			continue
+		}
+		values, err := swarm.Read(swarm.Draw())
+		if err != nil || s.Load(values) {
+			return err == nil, err
+		}
+	}
+	return false, s.Fault()
+}
+
+func (s *State) trouble(ctx context.Context) error {
+	if err := s.Fault(); err != nil {
+		return err
+	}
+	return ctx.Err()
+}
