@@ -1,0 +1,158 @@
+package interp
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/metaprobgo/metaprob-go/internal/operator"
+	"github.com/metaprobgo/metaprob-go/internal/syntax"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// application is a call.
+type application struct {
+	form
+	tail bool
+	// written holds the operands as written if any is named or spread.
+	written []*syntax.Node
+}
+
+func (n *application) eval(m *machine, fr *frame, g *guide) trace.Value {
+	if g != nil || n.written != nil {
+		return n.from(m, fr, g)
+	}
+	f := n.parts[0].eval(m, fr, nil)
+	if f == nil {
+		return n.resumeAfter(m, nil)
+	}
+	p, _ := f.(*Program)
+	if p == nil || p.code == nil || !p.code.simple || len(p.code.params) != len(n.parts)-1 || p.shown.Load() != nil {
+		return n.from(m, fr, nil, f)
+	}
+	// The common case: operands go straight to the slots of a closure.
+	callee := m.newFrame(p, &n.pos)
+	for i, part := range n.parts[1:] {
+		v := part.eval(m, fr, nil)
+		if v == nil {
+			return n.resumeAfter(m, nil, slices.Concat([]trace.Value{f}, callee.slots[:i])...)
+		}
+		callee.slots[i] = v
+	}
+	return n.enter(m, fr, callee, p.label, nil)
+}
+
+func (n *application) enter(m *machine, fr, callee *frame, name *label, g *guide) trace.Value {
+	if !n.tail {
+		if m.run.tracked {
+			callee.cursor = cursor{caller: &fr.cursor, via: n.path, label: name}
+		}
+		return m.execute(callee, g)
+	}
+	// The caller's frame is about to go, so the callee's address cannot lean on it.
+	switch {
+	case !m.run.tracked:
+	case fr.here == nil && fr.via == n.path && fr.label == name && fr.repeats < 1<<30:
+		callee.cursor = fr.cursor
+		callee.repeats++
+	case fr.repeats > maxSiteDepth || fr.site().depth > maxSiteDepth:
+		return m.failf(&n.pos, "recursion is too deep: its address has passed %d calls; check that it has a base case", maxSiteDepth)
+	default:
+		callee.cursor = cursor{base: fr.here, via: n.path, label: name}
+	}
+	m.tail, m.tailGuide = callee, g
+	return nil
+}
+
+func (n *application) invoke(m *machine, fr *frame, g *guide, values []trace.Value) trace.Value {
+	p, err := callee(values[0])
+	args := values[1:]
+	if err == nil && n.written != nil {
+		args, err = p.arrange(n.written, args)
+	}
+	if err != nil {
+		return m.fail(&n.pos, err)
+	}
+	if n.assigns {
+		g = g.child(p.label.key)
+	} else {
+		g = g.pass(p.label.key)
+	}
+	if p.code == nil || p.notes != nil {
+		return m.apply(p, args, cursor{caller: &fr.cursor, via: n.path, label: p.label}, g, &n.pos, fr.code.env)
+	}
+	callee := m.bind(p, args, &n.pos)
+	if callee == nil {
+		return nil
+	}
+	return n.enter(m, fr, callee, p.label, g)
+}
+
+// call runs a program at the given address, to which it adds no name.
+func (m *machine) call(f trace.Value, args []trace.Value, at cursor, g *guide, pos *syntax.Pos) trace.Value {
+	p, err := callee(f)
+	if err != nil {
+		return m.fail(pos, err)
+	}
+	return m.apply(p, args, at, g, pos, m.env)
+}
+
+func (m *machine) apply(p *Program, args []trace.Value, at cursor, g *guide, pos *syntax.Pos, env *Env) trace.Value {
+	switch {
+	case p.notes != nil:
+		return m.applyAnnotated(p, args, at, g, pos)
+	case p.code != nil:
+		fr := m.bind(p, args, pos)
+		if fr == nil {
+			return nil
+		}
+		fr.cursor = at
+		return m.execute(fr, g)
+	}
+	builtin := p.builtin
+	args, err := builtin.complete(p, args)
+	switch {
+	case err != nil:
+		return m.fail(pos, err)
+	case builtin.family != nil:
+		return m.applyChoice(p, args, at, g, pos)
+	case builtin.op != nil && g == nil:
+		return m.operate(builtin.op, args, pos)
+	}
+	c := take(&m.freeCalls)
+	*c = Call{m: m, at: at, pos: pos, env: env}
+	outerEnv := m.env
+	m.env = env
+	v := m.guided(g, &c.at, builtin.passes, pos, func(g *guide) trace.Value {
+		c.guide = g
+		return builtin.run(c, args)
+	})
+	m.env = outerEnv
+	m.freeCalls = append(m.freeCalls, c)
+	return v
+}
+
+func (m *machine) operate(op *operator.Operator, args []trace.Value, pos *syntax.Pos) trace.Value {
+	if op.Writes && m.guarded {
+		if _, isSeq := args[0].(*trace.Seq); !isSeq {
+			if t, ok := trace.AsTrace(args[0]); ok {
+				if err := m.modify(t); err != nil {
+					return m.fail(pos, err)
+				}
+			}
+		}
+	}
+	v, err := op.Apply(args)
+	if err != nil {
+		return m.fail(pos, err)
+	}
+	return v
+}
+
+func operatorProgram(op *operator.Operator) *Program {
+	b := &builtin{op: op, signature: signature{variadic: op.Arity < 0}}
+	for i := range op.Arity {
+		b.accepts = append(b.accepts, argument{name: fmt.Sprint("operand", i+1)})
+	}
+	b.run = func(c *Call, args []trace.Value) trace.Value { return c.m.operate(op, args, c.pos) }
+	return &Program{label: newLabel(op.Name), builtin: b}
+}

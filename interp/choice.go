@@ -1,0 +1,291 @@
+package interp
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/operator"
+	"github.com/metaprobgo/metaprob-go/internal/syntax"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// Handler decides the free choices of a run, and hears of the others.
+type Handler interface {
+	// Choose returns the value of a choice that no trace fixes. The run's score does not count it.
+	Choose(c *Choice) (trace.Value, error)
+	// Observed reports a choice fixed by evidence, with the log density that the score gains.
+	Observed(c *Choice, v trace.Value, logDensity float64)
+}
+
+// Choice is a call of a program that has a density. It is valid only during the call of the
+// [Handler] that receives it.
+type Choice struct {
+	m            *machine
+	program      *Program
+	args         []trace.Value
+	distribution dist.Distribution
+	at           cursor
+	pos          *syntax.Pos
+	inline       bool
+}
+
+// Site returns the choice's address, which may be kept.
+func (c *Choice) Site() *Site { return c.at.site() }
+
+// Program returns the program called.
+func (c *Choice) Program() *Program { return c.program }
+
+// Args returns the arguments of the call, with nil for any left out. Copy the slice to keep it.
+func (c *Choice) Args() []trace.Value { return c.args }
+
+// Position returns where the call is written.
+func (c *Choice) Position() Position { return position(c.pos) }
+
+// Inline reports whether the program itself gave the value, with observe. Such a choice is no
+// part of the run's trace.
+func (c *Choice) Inline() bool { return c.inline }
+
+// Distribution returns the built-in distribution, which may be kept, or nil if the density is
+// written in Metaprob.
+func (c *Choice) Distribution() dist.Distribution { return c.distribution }
+
+// Sample draws a value from the prior.
+func (c *Choice) Sample() (trace.Value, error) {
+	switch {
+	case c.m.rng == nil:
+		return nil, errNoRandomness
+	case c.distribution != nil:
+		return c.distribution.Rand(c.m.rng), nil
+	}
+	return c.m.result(c.m.private(c.program.notes.body, c.args, c.pos))
+}
+
+// LogDensity returns the log of the prior density or mass at v. It is never NaN.
+func (c *Choice) LogDensity(v trace.Value) (float64, error) {
+	if c.distribution != nil {
+		return c.distribution.LogProb(v), nil
+	}
+	result, err := c.annotation(c.program.notes.density, v)
+	if err != nil {
+		return 0, err
+	}
+	logDensity, ok := trace.Number(result)
+	if !ok || math.IsNaN(logDensity) {
+		return 0, fmt.Errorf("the density of %s must give a number, not %s", c.program.Name(), operator.Describe(result))
+	}
+	return logDensity, nil
+}
+
+// annotation calls a program that takes the choice's arguments after the given ones.
+func (c *Choice) annotation(program trace.Value, first ...trace.Value) (trace.Value, error) {
+	args := slices.Concat(first, c.args)
+	for len(args) > 0 && args[len(args)-1] == nil {
+		args = args[:len(args)-1]
+	}
+	return c.m.result(c.m.private(program, args, c.pos))
+}
+
+// Support lists the distinct values that the choice can take, in the program's order, or gives
+// nil if they cannot be listed. Some may have probability zero. The slice must not be changed.
+func (c *Choice) Support() ([]trace.Value, error) {
+	if c.distribution != nil {
+		if finite, ok := c.distribution.(dist.Finite); ok {
+			return finite.Support(), nil
+		}
+		return nil, nil
+	}
+	support := c.program.notes.support
+	if support == nil {
+		return nil, nil
+	}
+	if _, listed := trace.AsSeq(support); !listed {
+		var err error
+		if support, err = c.annotation(support); err != nil {
+			return nil, err
+		}
+	}
+	seq, ok := trace.AsSeq(support)
+	if !ok || seq.Len() == 0 {
+		return nil, fmt.Errorf("the /support/ of %s must list its values, not be %s", c.program.Name(), operator.Describe(support))
+	}
+	seen := map[trace.Key]bool{}
+	return slices.DeleteFunc(seq.Items(), func(v trace.Value) bool {
+		key, err := trace.KeyOf(v)
+		again := err == nil && seen[key]
+		seen[key] = seen[key] || err == nil
+		return again
+	}), nil
+}
+
+func (m *machine) applyChoice(p *Program, args []trace.Value, at cursor, g *guide, pos *syntax.Pos) trace.Value {
+	c := take(&m.freeChoices)
+	*c = Choice{m: m, program: p, args: args, at: at, pos: pos}
+	var v trace.Value
+	if g == nil {
+		v = m.choose(c, nil)
+	} else {
+		v = m.chooseGuided(c, g)
+	}
+	m.freeChoices = append(m.freeChoices, c)
+	return v
+}
+
+func (m *machine) chooseGuided(c *Choice, g *guide) trace.Value {
+	here, _ := g.arrive()
+	if forced := whole(here.force); forced != nil && m.announce(c, forced) == nil {
+		return nil
+	}
+	// Single items cannot be scored or set before the whole value is drawn.
+	passes := here.force == nil && partial(here.want) == nil
+	return m.guided(g, &c.at, passes, c.pos, func(g *guide) trace.Value { return m.choose(c, g) })
+}
+
+// announce tells a program with state, such as a restaurant, the value that its choice took.
+func (m *machine) announce(c *Choice, v trace.Value) trace.Value {
+	if notes := c.program.notes; notes != nil && notes.onChoice != nil {
+		if _, err := c.annotation(notes.onChoice, v); err != nil {
+			return m.fail(c.pos, err)
+		}
+	}
+	return v
+}
+
+var errImpure = errors.New("a cache, or a mem table made outside the traced run, cannot make choices or observations, which would leak state from run to run; use mem, and move it into the model")
+
+func (m *machine) choose(c *Choice, g *guide) trace.Value {
+	r := m.run
+	if r.pure {
+		return m.fail(c.pos, errImpure)
+	}
+	var err error
+	if b := c.program.builtin; b != nil {
+		if c.distribution, err = b.family.New(c.args); err != nil {
+			return m.fail(c.pos, err)
+		}
+	}
+	if g == nil || g.want == nil {
+		if v := m.draw(r, c); v != nil {
+			return m.announce(c, v)
+		}
+		return nil
+	}
+	c.inline = g.observed
+	logDensity, err := m.fix(r, c, g.want)
+	if err != nil {
+		return m.fail(c.pos, err)
+	}
+	// An impossible value may be of any type, so the program is not told of it.
+	if !math.IsInf(logDensity, -1) && m.announce(c, g.want) == nil {
+		return nil
+	}
+	return m.weigh(logDensity, g.want, Conflict{Wanted: g.want}, c.pos)
+}
+
+// fix gives a choice its target, and returns the log density for the caller to score.
+func (m *machine) fix(r *run, c *Choice, v trace.Value) (float64, error) {
+	if r.tracked && !c.inline {
+		if err := r.claim(c.Site(), c.pos); err != nil {
+			return 0, err
+		}
+		r.record(&c.at, v)
+	}
+	logDensity, err := c.LogDensity(v)
+	if err == nil && r.handler != nil && r.muted == 0 {
+		r.handler.Observed(c, v, logDensity)
+	}
+	return logDensity, err
+}
+
+// draw makes a choice that is free in the run r.
+func (m *machine) draw(r *run, c *Choice) trace.Value {
+	var v trace.Value
+	var err error
+	if !r.tracked {
+		if v, err = c.Sample(); err != nil {
+			return m.fail(c.pos, err)
+		}
+		return v
+	}
+	at := cursor{here: c.Site()}
+	if err = r.claim(at.here, c.pos); err != nil {
+		return m.fail(c.pos, err)
+	}
+	switch {
+	case r.chooser != nil:
+		v = m.askChooser(r, c)
+	case r.outer != nil:
+		v = m.drawOutside(r.outer, c)
+	case r.handler != nil:
+		if v, err = r.handler.Choose(c); err == nil {
+			v, err = goValue(v)
+		}
+		m.halted = err != nil
+	default:
+		v, err = c.Sample()
+	}
+	if err != nil {
+		return m.fail(c.pos, err)
+	}
+	if v != nil {
+		r.record(&at, v)
+	}
+	return v
+}
+
+// drawOutside makes an inner run's free choice a choice of the run around it.
+func (m *machine) drawOutside(outer *nesting, c *Choice) trace.Value {
+	r := outer.run
+	there := follow(c.Site(), outer.at, outer.known, place.child)
+	c.at = cursor{here: there.site}
+	g := there.guide
+	if g == nil {
+		return m.draw(r, c)
+	}
+	g, _ = g.arrive()
+	v, want, weight := whole(g.force), whole(g.want), 0.0
+	switch {
+	case v != nil:
+		r.record(&c.at, v)
+		weight = weightOf(want == nil || trace.Equal(want, v))
+	case want != nil:
+		var err error
+		if weight, err = m.fix(r, c, want); err != nil {
+			return m.fail(c.pos, err)
+		}
+		v = want
+	default:
+		v = m.draw(r, c)
+	}
+	if v == nil || !m.addScore(r, weight, Conflict{Wanted: want}, c.pos) {
+		return nil
+	}
+	r.note(g.probe, v)
+	return v
+}
+
+// askChooser leaves a choice to the program given to propose_by, and scores it.
+func (m *machine) askChooser(r *run, c *Choice) trace.Value {
+	support, err := c.Support()
+	if err == nil && support == nil {
+		err = fmt.Errorf("cannot list the values of %s, which has no finite /support/; use a sampling method", c.program.Name())
+	}
+	if err != nil {
+		return m.fail(c.pos, err)
+	}
+	inner := m.run
+	m.run = &run{id: r.callerID}
+	v := m.call(r.chooser, []trace.Value{trace.NewSeq(slices.Clone(support)...), c.Site().Address()}, cursor{}, nil, c.pos)
+	m.run = inner
+	if v == nil {
+		return nil
+	}
+	logDensity, err := c.LogDensity(v)
+	if err != nil {
+		return m.fail(c.pos, err)
+	}
+	r.chooserScore += logDensity
+	return v
+}

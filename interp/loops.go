@@ -1,0 +1,170 @@
+package interp
+
+import (
+	"fmt"
+
+	"github.com/metaprobgo/metaprob-go/internal/operator"
+	"github.com/metaprobgo/metaprob-go/internal/syntax"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// The loops are part of the evaluator because they give addresses to their calls, pass targets
+// down to them, and can be suspended between them.
+
+type loopKind uint8
+
+const (
+	collecting loopKind = iota // the value is the sequence of results
+	discarding
+	filtering
+	reducing
+)
+
+type loop struct {
+	kind  loopKind
+	body  trace.Value
+	over  []*trace.Seq
+	count int
+	place
+	pos *syntax.Pos
+	env *Env
+}
+
+func loops() []*Program {
+	return []*Program{
+		newBuiltin("map(f, xs, ...more)", true, func(c *Call, args []trace.Value) trace.Value {
+			return c.loopOver("map", collecting, args[0], nil, args[1:]...)
+		}),
+		newBuiltin("for_each(xs, f)", false, func(c *Call, args []trace.Value) trace.Value {
+			return c.loopOver("for_each", discarding, args[1], nil, args[0])
+		}),
+		newBuiltin("filter(f, xs)", false, func(c *Call, args []trace.Value) trace.Value {
+			return c.loopOver("filter", filtering, args[0], nil, args[1])
+		}),
+		newBuiltin("reduce(f, start, xs)", false, func(c *Call, args []trace.Value) trace.Value {
+			return c.loopOver("reduce", reducing, args[0], args[1], args[2])
+		}),
+		newBuiltin("replicate(times, program)", true, func(c *Call, args []trace.Value) trace.Value {
+			return c.loopTimes("replicate", collecting, args[0], args[1], operator.MaxSequence)
+		}),
+		newBuiltin("repeat(times, program)", false, func(c *Call, args []trace.Value) trace.Value {
+			return c.loopTimes("repeat", discarding, args[0], args[1], 1<<31-2)
+		}),
+	}
+}
+
+func (c *Call) loopOver(name string, kind loopKind, body, start trace.Value, sequences ...trace.Value) trace.Value {
+	l := &loop{kind: kind, body: body}
+	for i, v := range sequences {
+		seq, ok := trace.AsSeq(v)
+		switch {
+		case !ok:
+			return c.m.failf(c.pos, "%s needs a sequence, not %s; check the order of its arguments", name, operator.Describe(v))
+		case i > 0 && seq.Len() != l.count:
+			return c.m.failf(c.pos, "%s needs sequences of one length, not %d and %d", name, l.count, seq.Len())
+		}
+		l.over, l.count = append(l.over, seq), seq.Len()
+	}
+	return c.startLoop(name, l, start)
+}
+
+func (c *Call) loopTimes(name string, kind loopKind, times, body trace.Value, limit int64) trace.Value {
+	count, ok := trace.Integer(times)
+	if !ok || count < 0 || count > limit {
+		return c.m.failf(c.pos, "%s needs a whole number of times from 0 up to the limit of %d, not %s", name, limit, operator.Describe(times))
+	}
+	return c.startLoop(name, &loop{kind: kind, body: body, count: int(count)}, nil)
+}
+
+func (c *Call) startLoop(name string, l *loop, start trace.Value) trace.Value {
+	m := c.m
+	if _, err := callee(l.body); err != nil {
+		return m.fail(c.pos, fmt.Errorf("%s: %w", name, err))
+	}
+	var ok bool
+	if l.guide, ok = m.forItems(c.guide, l.count, c.pos); !ok {
+		return nil
+	}
+	if l.pos, l.env = c.pos, c.env; m.run.tracked {
+		l.site = c.at.site()
+	}
+	m.weight += weightOfBuiltin
+	v := l.from(m, 0, start, nil)
+	m.weight -= weightOfBuiltin
+	return v
+}
+
+// from runs the calls from the ith on. So far is the value reduced or the sequence collected
+// before it. If the ith call has been made already, result is its value.
+func (l *loop) from(m *machine, i int, sofar, result trace.Value) trace.Value {
+	var items []trace.Value
+	if l.kind == collecting && m.process == nil {
+		items = make([]trace.Value, 0, min(l.count, 1<<16))
+	}
+	for ; i < l.count; i, result = i+1, nil {
+		if result == nil {
+			if result = l.call(m, i, sofar); result == nil {
+				return l.resumeAt(m, i, sofar, items)
+			}
+		}
+		switch l.kind {
+		case collecting:
+			items = append(items, result)
+		case reducing:
+			sofar = result
+		case filtering:
+			keep, ok := result.(bool)
+			if !ok {
+				return m.failf(l.pos, "filter needs a program that gives true or false, not %s", operator.Describe(result))
+			}
+			if keep {
+				items = append(items, l.over[0].At(i))
+			}
+		}
+	}
+	if l.kind == discarding {
+		return trace.New()
+	}
+	return l.gather(sofar, items)
+}
+
+func (l *loop) gather(sofar trace.Value, items []trace.Value) trace.Value {
+	if l.kind == reducing || l.kind == discarding {
+		return sofar
+	}
+	if before, ok := sofar.(*trace.Seq); ok {
+		return before.Concat(trace.NewSeq(items...))
+	}
+	return trace.NewSeq(items...)
+}
+
+func (l *loop) resumeAt(m *machine, i int, sofar trace.Value, items []trace.Value) trace.Value {
+	if m.suspended == nil {
+		return nil
+	}
+	gathered := l.gather(sofar, items)
+	return m.then(func(m *machine, _ *frame, result trace.Value) trace.Value { return l.from(m, i, gathered, result) })
+}
+
+func (l *loop) call(m *machine, i int, sofar trace.Value) trace.Value {
+	p, err := callee(l.body)
+	if err != nil {
+		return m.fail(l.pos, err)
+	}
+	if !m.poll(l.pos) {
+		return nil
+	}
+	start := len(m.operands)
+	if l.kind == reducing {
+		m.operands = append(m.operands, sofar)
+	}
+	for _, seq := range l.over {
+		m.operands = append(m.operands, seq.At(i))
+	}
+	item := cursor{base: l.site, item: int32(i + 1)}
+	v := m.guided(l.guide.item(i), &item, true, l.pos, func(g *guide) trace.Value {
+		return m.apply(p, m.operands[start:], cursor{base: l.site, item: item.item, label: p.label}, g.pass(p.label.key), l.pos, l.env)
+	})
+	m.operands = m.operands[:start]
+	return v
+}

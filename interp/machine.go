@@ -1,0 +1,277 @@
+package interp
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+
+	"github.com/metaprobgo/metaprob-go/internal/syntax"
+	"github.com/metaprobgo/metaprob-go/internal/tracemeta"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+const (
+	maxCallDepth = 250_000
+	// Weight counts the expressions open on Go's stack. A goroutine's stack is bounded, and
+	// overflowing it cannot be recovered from, so evaluation moves to a new one now and then.
+	maxWeight       = 8_000_000
+	weightPerStack  = 200_000
+	weightOfBuiltin = 8
+	// Tail calls take no stack, but in a traced run each can add to the address.
+	maxSiteDepth = 20_000_000
+
+	callsBetweenPolls = 512
+)
+
+// machine is the state of one goroutine's evaluation.
+//
+// Evaluation returns a value, or nil to unwind. One of three fields says why: err, tail for a
+// tail call, or suspended while a [Process] saves the rest of its run.
+type machine struct {
+	ctx context.Context
+	rng *rand.Rand
+	run *run
+	// env is the top-level scope of the code that called the built-in under way.
+	env *Env
+
+	err *Error
+	// halted marks an err that is not the program's fault, and that no interpreter may excuse.
+	halted    bool
+	tail      *frame
+	tailGuide *guide
+	suspended trace.Value
+
+	// since owns the frames made here. If guarded, only traces born after it may be written.
+	since   uint64
+	guarded bool
+
+	depth, weight, stackLimit int
+	untilPoll                 int
+
+	operands    []trace.Value
+	freeFrames  []*frame
+	freeCalls   []*Call
+	freeChoices []*Choice
+
+	// What a Process needs: see process.go.
+	process *Process
+	top     *run
+	inGo    int // Go functions under way, which cannot be saved
+	steps   []step
+	unwound []*activation
+}
+
+func newMachine(ctx context.Context, rng *rand.Rand) *machine {
+	return &machine{ctx: ctx, rng: rng, run: &run{}, since: tracemeta.Tick(), stackLimit: weightPerStack}
+}
+
+var errNoRandomness = errors.New("a random choice needs a source of randomness; pass a *rand.Rand")
+
+// fail starts unwinding with an error. It returns nil for the caller to return.
+func (m *machine) fail(pos *syntax.Pos, err error) trace.Value {
+	var parse *syntax.Error
+	switch known, ok := err.(*Error); { //nolint:errorlint // A wrapped one has a message of its own to keep.
+	case ok:
+		m.err = known
+	case errors.As(err, &parse) && err == error(parse) && parse.Pos.Known():
+		m.err = &Error{Err: bareSyntaxError{parse}, Position: Position{parse.Pos}}
+	default:
+		m.err = &Error{Err: err, Position: position(pos)}
+	}
+	return nil
+}
+
+// bareSyntaxError leaves the place for [Error] to print.
+type bareSyntaxError struct{ err *syntax.Error }
+
+func (e bareSyntaxError) Error() string { return e.err.Msg }
+func (e bareSyntaxError) Unwrap() error { return e.err }
+
+func (m *machine) failf(pos *syntax.Pos, format string, args ...any) trace.Value {
+	return m.fail(pos, fmt.Errorf(format, args...))
+}
+
+func (m *machine) halt(pos *syntax.Pos, err error) trace.Value {
+	m.halted = true
+	return m.fail(pos, err)
+}
+
+// result turns what evaluation returned into what Go code expects.
+func (m *machine) result(v trace.Value) (trace.Value, error) {
+	if v != nil {
+		return v, nil
+	}
+	err := m.err
+	m.err = nil
+	return nil, err
+}
+
+// protect keeps a panic in a user's Go function from taking the process down.
+func (m *machine) protect(body func() trace.Value) (v trace.Value) {
+	defer func() {
+		if p := recover(); p != nil {
+			v = m.halt(nil, fmt.Errorf("a Go function panicked: %v", p))
+		}
+	}()
+	return body()
+}
+
+// poll reports whether to go on. Every loop passes through it.
+func (m *machine) poll(pos *syntax.Pos) bool {
+	m.untilPoll--
+	return m.untilPoll >= 0 || m.checkContext(pos)
+}
+
+func (m *machine) checkContext(pos *syntax.Pos) bool {
+	if m.ctx.Err() != nil {
+		m.halt(pos, context.Cause(m.ctx))
+		return false
+	}
+	m.untilPoll = callsBetweenPolls
+	return true
+}
+
+// deeper runs body as one more call under way.
+func (m *machine) deeper(weight int, pos *syntax.Pos, body func() trace.Value) (v trace.Value) {
+	m.depth++
+	m.weight += weight
+	switch {
+	case m.depth > maxCallDepth || m.weight > maxWeight:
+		m.failf(pos, "recursion is too deep, at %d calls; check that it has a base case, or make the call a tail call", m.depth-1)
+	case m.weight > m.stackLimit:
+		v = m.onNewStack(body)
+	default:
+		v = body()
+	}
+	m.depth--
+	m.weight -= weight
+	return v
+}
+
+func (m *machine) onNewStack(body func() trace.Value) trace.Value {
+	limit := m.stackLimit
+	m.stackLimit = m.weight + weightPerStack
+	done := make(chan trace.Value)
+	go func() {
+		var v trace.Value
+		defer func() { done <- v }()
+		v = m.protect(body)
+	}()
+	v := <-done
+	m.stackLimit = limit
+	return v
+}
+
+// execute runs the body of a call, and the calls that it makes in tail position.
+func (m *machine) execute(fr *frame, g *guide) trace.Value {
+	weight := fr.code.weight
+	if m.depth >= maxCallDepth || m.weight+weight > min(m.stackLimit, maxWeight) {
+		return m.executeDeep(fr, g)
+	}
+	m.depth++
+	m.weight += weight
+	v := m.trampoline(fr, g)
+	m.depth--
+	m.weight -= weight
+	return v
+}
+
+func (m *machine) executeDeep(fr *frame, g *guide) trace.Value {
+	return m.deeper(fr.code.weight, fr.calledAt, func() trace.Value { return m.trampoline(fr, g) })
+}
+
+func (m *machine) trampoline(fr *frame, g *guide) trace.Value {
+	first, firstAt := fr.code, fr.calledAt
+	for {
+		var v trace.Value
+		switch fr.this = g; {
+		case !m.poll(fr.calledAt):
+		case g == nil:
+			v = fr.code.body.eval(m, fr, nil)
+		default:
+			v = m.evalGuided(fr.code.body, fr, g)
+		}
+		if v == nil && m.tail == nil {
+			return m.leave(fr, first, firstAt)
+		}
+		m.release(fr)
+		if v != nil {
+			return v
+		}
+		fr, g, m.tail = m.tail, m.tailGuide, nil
+		if fr.code.weight > first.weight {
+			// The stack was counted for a shallower body than this one.
+			return m.executeHeavier(fr, g, first, firstAt)
+		}
+	}
+}
+
+func (m *machine) executeHeavier(fr *frame, g *guide, first *code, firstAt *syntax.Pos) trace.Value {
+	m.depth--
+	v := m.execute(fr, g)
+	m.depth++
+	if v == nil && m.err != nil {
+		m.err.Stack = append(m.err.Stack, StackEntry{first.label.String(), position(firstAt)})
+	}
+	return v
+}
+
+// leave notes a frame that an error or a suspension is passing through.
+func (m *machine) leave(fr *frame, first *code, firstAt *syntax.Pos) trace.Value {
+	if m.err == nil {
+		m.saveActivation(fr)
+		return nil
+	}
+	if len(m.err.Stack) == 0 && m.run.tracked && !m.halted && fr.repeats < 8 {
+		if site := fr.site(); site.parent != nil && site.depth < 32 && !site.foreign {
+			m.err.Address = site.String()
+		}
+	}
+	m.err.Stack = append(m.err.Stack, StackEntry{fr.code.label.String(), position(fr.calledAt)})
+	if fr.calledAt != firstAt {
+		m.err.Stack = append(m.err.Stack, StackEntry{first.label.String(), position(firstAt)})
+	}
+	return nil
+}
+
+// finish makes a pending tail call, for a caller that has work left after all.
+func (m *machine) finish(v trace.Value) trace.Value {
+	if v != nil || m.tail == nil {
+		return v
+	}
+	fr := m.tail
+	m.tail = nil
+	return m.execute(fr, m.tailGuide)
+}
+
+var errSharedTrace = errors.New("a model cannot change a trace made outside it, which would leak state from run to run; move the trace into the model")
+
+// modify must be asked before any write to a trace.
+func (m *machine) modify(t *trace.Trace) error {
+	if !m.guarded {
+		return nil
+	}
+	born := tracemeta.Of(t).Born
+	if p := m.process; p != nil && born >= p.id && born < p.resumedAt {
+		p.mutates = true
+		if born < m.since {
+			m.halted = true
+			return errReplay
+		}
+	}
+	if born < m.since {
+		return errSharedTrace
+	}
+	return nil
+}
+
+func take[T any](free *[]*T) *T {
+	n := len(*free)
+	if n == 0 {
+		return new(T)
+	}
+	item := (*free)[n-1]
+	*free = (*free)[:n-1]
+	return item
+}

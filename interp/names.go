@@ -1,0 +1,188 @@
+package interp
+
+import (
+	"fmt"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/metaprobgo/metaprob-go/internal/spell"
+	"github.com/metaprobgo/metaprob-go/internal/syntax"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// Name is something that a query can observe, set or ask about.
+type Name struct {
+	// Text is the name as written: alarm, theta[2], return or /3/alarm/flip/.
+	Text string
+	// Variable is a variable of the model's own body. If it is empty, the name is the value at
+	// Address, which for return is the root.
+	Variable string
+	Address  trace.Address
+	// Items are the positions that lead from there to the value named.
+	Items []int
+}
+
+// pick returns the item that the name asks for, or nil if there is none.
+func (n *Name) pick(v trace.Value) trace.Value {
+	for _, i := range n.Items {
+		seq, ok := trace.AsSeq(v)
+		if !ok || i >= seq.Len() {
+			return nil
+		}
+		v = seq.At(i)
+	}
+	return v
+}
+
+const returnName = "return"
+
+var lastIndex = regexp.MustCompile(`^(.+?)\s*\[\s*(\d{1,9})\s*\]$`)
+
+// Resolve reads a name, or says what the nearest ones are. In a model written in Go, x stands
+// for the address /x/ and x[2] for /x/2/.
+func (m *Model) Resolve(text string) (Name, error) {
+	name := Name{Text: text}
+	base := text
+	for m.body.places[base] == nil {
+		match := lastIndex.FindStringSubmatch(base)
+		if match == nil {
+			break
+		}
+		i, _ := strconv.Atoi(match[2])
+		base, name.Items = match[1], slices.Insert(name.Items, 0, i)
+	}
+	var err error
+	switch {
+	case m.body.places[base] != nil:
+		name.Variable = base
+	case base == returnName:
+	case strings.HasPrefix(base, "/"):
+		name.Address, err = trace.ParseAddress(base)
+	case m.body.inGo && base != "":
+		name.Address = trace.Path(base)
+		for _, i := range name.Items {
+			name.Address = append(name.Address, trace.IntKey(int64(i)))
+		}
+		name.Items = nil
+	default:
+		err = m.unknownName(base)
+	}
+	return name, err
+}
+
+func (m *Model) unknownName(name string) error {
+	p, _ := callee(m.program)
+	if slices.Contains(p.Params(), name) {
+		return fmt.Errorf("%s is a parameter of the model, not a variable; give it as an input", name)
+	}
+	known := append(m.Variables(), returnName)
+	hint := spell.Suggest(name, known)
+	if hint == "" {
+		const most = 12
+		if len(known) > most {
+			known = append(known[:most:most], "...")
+		}
+		hint = "; it has " + strings.Join(known, ", ")
+	}
+	return fmt.Errorf("the model has no variable %s%s", name, hint)
+}
+
+// body is what a model's own source defines.
+type body struct {
+	inGo      bool
+	variables []string
+	// places holds for each name the definitions that can be the last to run.
+	places map[string][]definitionPlace
+}
+
+type definitionPlace struct {
+	// address is that of the right side; nil under a with_address whose tag is computed.
+	address trace.Address
+	// items lead through a tuple pattern to the name.
+	items    []int
+	branches []branchTaken
+}
+
+type branchTaken struct {
+	of   *syntax.Node
+	side int
+}
+
+// excludes reports whether no run makes both definitions.
+func (p definitionPlace) excludes(other definitionPlace) bool {
+	for i := range min(len(p.branches), len(other.branches)) {
+		if p.branches[i] != other.branches[i] {
+			return p.branches[i].of == other.branches[i].of
+		}
+	}
+	return false
+}
+
+func readModelBody(p *Program) *body {
+	b := &body{inGo: p.builtin != nil, places: map[string][]definitionPlace{}}
+	if p.code != nil {
+		b.walk(p.code.tree.Kids[1], definitionPlace{address: trace.Address{}})
+	}
+	return b
+}
+
+func (p definitionPlace) under(key trace.Key) definitionPlace {
+	if p.address != nil {
+		p.address = append(slices.Clip(p.address), key)
+	}
+	return p
+}
+
+func (b *body) walk(n *syntax.Node, at definitionPlace) {
+	switch n.Kind {
+	case syntax.Named, syntax.Spread:
+		b.walk(n.Kids[0], at)
+	case syntax.Block, syntax.Tuple, syntax.Application:
+		for i, kid := range n.Kids {
+			if len(kid.Kids) > 0 {
+				b.walk(kid, at.under(trace.IntKey(int64(i))))
+			}
+		}
+	case syntax.If:
+		b.walk(n.Kids[0], at.under(predicateKey))
+		for side, key := range []trace.Key{thenKey, elseKey} {
+			inside := at.under(key)
+			inside.branches = append(slices.Clip(at.branches), branchTaken{n, side})
+			b.walk(n.Kids[1+side], inside)
+		}
+	case syntax.Observe:
+		b.walk(n.Kids[1], at.under(valueKey))
+		b.walk(n.Kids[0], at.under(observedKey))
+	case syntax.WithAddress:
+		b.walk(n.Kids[0], at.under(tagKey))
+		at.address, _ = n.Kids[0].Value.(trace.Address)
+		b.walk(n.Kids[1], at)
+	case syntax.Definition:
+		at = at.under(trace.StringKey(syntax.DefiniensKey(n.Kids[0])))
+		b.walk(n.Kids[1], at)
+		b.define(n.Kids[0], at, n.Kids[1].Kind != syntax.Program)
+	}
+}
+
+func (b *body) define(pattern *syntax.Node, at definitionPlace, listed bool) {
+	for i, item := range pattern.Kids {
+		inside := at
+		inside.items = append(slices.Clip(at.items), i)
+		b.define(item, inside, listed)
+	}
+	name := pattern.Name
+	if pattern.Kind != syntax.Variable || name == "_" {
+		return
+	}
+	earlier, known := b.places[name]
+	if !known && listed {
+		b.variables = append(b.variables, name)
+	}
+	// A definition always follows the earlier ones in its own branch, and so hides them.
+	earlier = slices.DeleteFunc(earlier, func(p definitionPlace) bool {
+		return len(p.branches) >= len(at.branches) && slices.Equal(p.branches[:len(at.branches)], at.branches)
+	})
+	b.places[name] = append(earlier, at)
+}

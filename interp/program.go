@@ -1,0 +1,204 @@
+package interp
+
+import (
+	"fmt"
+	"strings"
+	"sync/atomic"
+
+	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/operator"
+	"github.com/metaprobgo/metaprob-go/internal/tracemeta"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// Program is a closure, a Go function or a distribution. It reads as a trace, and writing to that
+// trace changes what it does. A plain trace with the same keys can be called too.
+type Program struct {
+	label *label
+	// One of these is set: the code and scope of a closure, a built-in, or annotations.
+	code    *code
+	scope   *frame
+	builtin *builtin
+	notes   *annotations
+
+	shown atomic.Pointer[programTrace]
+}
+
+type builtin struct {
+	signature
+	run    func(c *Call, args []trace.Value) trace.Value
+	family *dist.Family
+	op     *operator.Operator
+	// passes says that run takes charge of the target.
+	passes bool
+	// densityOf is the distribution whose /log_output_probability_density/ this is.
+	densityOf *dist.Family
+}
+
+// programTrace is a program shown as a trace.
+type programTrace struct {
+	program  *Program
+	trace    *trace.Trace
+	original trace.Node
+}
+
+// Func makes a program from a Go function. The signature names the program and its parameters,
+// as in "range(start, end?)" or "max(first, ...more)". F gets an argument for each parameter, nil
+// for an optional one left out, and then the rest. It must not keep c or the slice, and must make
+// its random choices through c. Its result is converted with [trace.ValueOf]; nil gives an empty trace.
+func Func(signature string, f func(c *Call, args []trace.Value) (trace.Value, error)) *Program {
+	return newBuiltin(signature, false, func(c *Call, args []trace.Value) trace.Value {
+		c.m.inGo++
+		v, err := f(c, args)
+		c.m.inGo--
+		if c.stop != nil {
+			err = c.stop // The run is over, even if f chose to overlook that.
+		}
+		switch {
+		case err != nil:
+			return c.m.fail(c.pos, err)
+		case v == nil:
+			return trace.New()
+		}
+		if v, err = goValue(v); err != nil {
+			name, _, _ := strings.Cut(signature, "(")
+			return c.m.failf(c.pos, "the result of %s: %w", name, err)
+		}
+		return v
+	})
+}
+
+func goValue(v any) (trace.Value, error) {
+	if _, ok := v.(operator.Anchored); ok {
+		return v, nil
+	}
+	return trace.ValueOf(v)
+}
+
+func newBuiltin(declaration string, passes bool, run func(c *Call, args []trace.Value) trace.Value) *Program {
+	name, list, _ := strings.Cut(declaration, "(")
+	b := &builtin{run: run, passes: passes}
+	for param := range strings.FieldsFuncSeq(list, func(r rune) bool { return strings.ContainsRune(", )", r) }) {
+		if b.variadic = strings.HasPrefix(param, "..."); b.variadic {
+			break
+		}
+		param, optional := strings.CutSuffix(param, "?")
+		b.accepts = append(b.accepts, argument{param, optional})
+	}
+	return &Program{label: newLabel(strings.TrimSpace(name)), builtin: b}
+}
+
+// Distribution makes the program whose calls are choices from a family of distributions.
+func Distribution(family *dist.Family) *Program {
+	b := &builtin{family: family}
+	for i, name := range family.Params {
+		b.accepts = append(b.accepts, argument{name, i >= family.Required})
+	}
+	return &Program{label: newLabel(family.Name), builtin: b}
+}
+
+// effective is what p does now, given any writes to its trace.
+func (p *Program) effective() *Program {
+	if now, err := callee(p); err == nil {
+		return now
+	}
+	return p
+}
+
+// Name returns the program's /name/, under which its calls are addressed.
+func (p *Program) Name() string { return p.effective().label.String() }
+
+// Params returns the names of the parameters, without one that collects the rest.
+func (p *Program) Params() []string { return p.effective().signature().parameterNames() }
+
+// Family returns the family of a program made by [Distribution], else nil.
+func (p *Program) Family() *dist.Family {
+	if b := p.effective().builtin; b != nil {
+		return b.family
+	}
+	return nil
+}
+
+// Builtin reports whether the program is written in Go.
+func (p *Program) Builtin() bool { return p.effective().builtin != nil }
+
+func (p *Program) String() string { return "<program " + p.Name() + ">" }
+
+func (p *Program) signature() *signature {
+	switch {
+	case p.code != nil:
+		return &p.code.signature
+	case p.builtin != nil:
+		return &p.builtin.signature
+	case p.notes.body != nil:
+		return p.notes.body.signature()
+	}
+	return &signature{variadic: true}
+}
+
+// Trace returns the program as a live trace. It has /name/, and either /source/ and /environment/
+// or /executable/. A distribution adds its density and, if finite, its /support/.
+func (p *Program) Trace() *trace.Trace {
+	if shown := p.shown.Load(); shown != nil {
+		return shown.trace
+	}
+	t := trace.New()
+	t.SetValue("prob_prog")
+	t.Child(nameKey).SetValue(p.label.key.Value())
+	meta := tracemeta.Of(t)
+	meta.Born = 0
+	switch {
+	case p.code != nil:
+		t.Child(sourceKey).Graft(p.code.source().Trace())
+		t.Child(environmentKey).SetValue(scopeTrace(p.scope, p.code.env))
+		if p.scope != nil {
+			meta.Born = p.scope.owner
+		}
+	case p.builtin != nil:
+		t.Child(executableKey).SetValue(&Program{label: p.label, builtin: p.builtin})
+		if family := p.builtin.family; family != nil {
+			annotateFamily(t, family)
+		}
+	default:
+		t.Graft(p.notes.read.Trace())
+	}
+	shown := &programTrace{p, t, t.Snapshot()}
+	meta.Mirrors = shown
+	p.shown.CompareAndSwap(nil, shown)
+	return p.shown.Load().trace
+}
+
+func annotateFamily(t *trace.Trace, family *dist.Family) {
+	choice := Distribution(family)
+	distribution := func(args []trace.Value) (dist.Distribution, error) {
+		args, err := choice.builtin.complete(choice, args)
+		if err != nil {
+			return nil, err
+		}
+		return family.New(args)
+	}
+	density := Func(family.Name+"_log_density(value, ...inputs)", func(_ *Call, args []trace.Value) (trace.Value, error) {
+		d, err := distribution(args[1:])
+		if err != nil {
+			return nil, err
+		}
+		return d.LogProb(args[0]), nil
+	})
+	density.builtin.densityOf = family
+	t.Child(densityKey).SetValue(density)
+	switch {
+	case family.Support != nil:
+		t.Child(supportKey).SetValue(trace.NewSeq(family.Support...))
+	case family.Finite:
+		t.Child(supportKey).SetValue(Func(family.Name+"_support(...inputs)", func(_ *Call, args []trace.Value) (trace.Value, error) {
+			d, err := distribution(args)
+			if finite, ok := d.(dist.Finite); ok && err == nil {
+				return finite.Support(), nil
+			}
+			if err == nil {
+				err = fmt.Errorf("this %s has too many values to list", family.Name)
+			}
+			return nil, err
+		}))
+	}
+}

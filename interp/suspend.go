@@ -1,0 +1,113 @@
+package interp
+
+import (
+	byteorder "encoding/binary"
+	"slices"
+
+	iradix "github.com/hashicorp/go-immutable-radix/v2"
+
+	"github.com/metaprobgo/metaprob-go/internal/tracemeta"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// A run is suspended by unwinding Go's stack, each expression leaving a step that does the rest
+// of its work. Steps never change, so forks share them; a frame is copied when a fork resumes it.
+
+// step finishes an expression, given the value of the part that it was waiting for.
+type step func(m *machine, fr *frame, v trace.Value) trace.Value
+
+// activation is the rest of one call, and through next the rest of the run.
+type activation struct {
+	frame *frame
+	steps []step
+	next  *activation
+}
+
+// then leaves a step if the unwinding is a suspension. It returns nil for the caller to return.
+func (m *machine) then(s step) trace.Value {
+	if m.suspended != nil {
+		m.steps = append(m.steps, s)
+	}
+	return nil
+}
+
+// saveActivation closes the steps left in a frame, which is nil for those outside any call.
+func (m *machine) saveActivation(fr *frame) {
+	if fr != nil {
+		fr.site() // Its caller will not be there to ask.
+		if fr.kept && fr.lineage == 0 {
+			fr.lineage = tracemeta.Tick()
+		}
+	}
+	if len(m.steps) > 0 {
+		m.unwound = append(m.unwound, &activation{frame: fr, steps: slices.Clone(m.steps)})
+		m.steps = m.steps[:0]
+	}
+}
+
+// saved returns what has been unwound, followed by rest.
+func (m *machine) saved(rest *activation) *activation {
+	for _, a := range slices.Backward(m.unwound) {
+		a.next, rest = rest, a
+	}
+	clear(m.unwound)
+	m.unwound = m.unwound[:0]
+	return rest
+}
+
+// resume gives v to the rest of a run. If that is suspended again, it returns the new rest.
+func (m *machine) resume(rest *activation, v trace.Value) (trace.Value, *activation) {
+	for ; rest != nil; rest = rest.next {
+		fr, ok := m.own(rest.frame)
+		if !ok {
+			return m.halt(nil, errReplay), nil
+		}
+		for i, step := range rest.steps {
+			if v = m.finish(step(m, fr, v)); v != nil {
+				continue
+			}
+			if m.err != nil {
+				return nil, nil
+			}
+			m.steps = append(m.steps, rest.steps[i+1:]...)
+			m.saveActivation(fr)
+			return nil, m.saved(rest.next)
+		}
+	}
+	return v, nil
+}
+
+// own returns a version of the frame that this run may write to. A frame that is shown as a
+// trace cannot be copied.
+func (m *machine) own(fr *frame) (*frame, bool) {
+	if fr = m.current(fr); fr == nil || fr.owner == m.since {
+		return fr, true
+	}
+	p := m.process
+	if fr.mirror.Load() != nil {
+		p.mutates = true
+		return nil, false
+	}
+	mine := &frame{code: fr.code, parent: fr.parent, slots: slices.Clone(fr.slots), cursor: cursor{here: fr.here},
+		this: fr.this, calledAt: fr.calledAt, owner: m.since, kept: fr.kept, lineage: fr.lineage}
+	if mine.kept {
+		if p.frames == nil {
+			p.frames = iradix.New[*frame]()
+		}
+		p.frames, _, _ = p.frames.Insert(byteorder.BigEndian.AppendUint64(nil, fr.lineage), mine)
+	}
+	return mine, true
+}
+
+// current returns this run's latest version of a frame that closures may refer to.
+func (m *machine) current(fr *frame) *frame {
+	if m.process == nil || m.process.frames == nil || fr == nil || fr.lineage == 0 || fr.owner == m.since {
+		return fr
+	}
+	var key [8]byte
+	byteorder.BigEndian.PutUint64(key[:], fr.lineage)
+	if latest, ok := m.process.frames.Get(key[:]); ok {
+		return latest
+	}
+	return fr
+}
