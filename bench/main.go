@@ -31,6 +31,8 @@ func groups() []group {
 		{"mh", benchMH},
 		{"chains", benchChains},
 		{"scaling", benchScaling},
+		{"networks", benchNetworks},
+		{"programs", benchPrograms},
 	}
 }
 

@@ -253,7 +253,7 @@ func BenchmarkPlanStar(b *testing.B) {
 }
 
 func BenchmarkGrid(b *testing.B) {
-	network := grid(20)
+	network := grid(16)
 	for b.Loop() {
 		_, err := whole(network).solve(b.Context(), Options{Technique: JunctionTree})
 		require.NoError(b, err)

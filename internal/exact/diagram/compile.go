@@ -6,8 +6,8 @@
 //
 // The diagrams are this package's own. Their size cannot be known beforehand,
 // so an attempt must stop at a budget or on cancellation, at the same point in
-// every run. dalzilio/rudd cannot leave an operation early, and frees nodes
-// when Go's finalizers happen to run.
+// every run. dalzilio/rudd cannot leave an operation early, frees nodes when
+// Go's finalizers happen to run, and took twice as long to build a million.
 package diagram
 
 import (

@@ -143,6 +143,7 @@ func (pr *product) eliminate(ctx context.Context, maximise bool) []float64 {
 	pr.share(ctx, pr.blocks, func(block int, terms []float64, starts []int) {
 		pr.locate(block, starts)
 		out := message[block*pr.blockSize:][:pr.blockSize]
+		clear(out) // a fresh page that is read before it is written faults twice
 		for value := range pr.size {
 			switch {
 			case !pr.multiply(terms, starts, value):
