@@ -34,14 +34,14 @@ func rootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.CompletionOptions.HiddenDefaultCmd = true
-	root.AddCommand()
+	root.AddCommand(runCommand(), evalCommand())
 	return root
 }
 
 // execute runs a command line and returns the exit status.
 func execute(ctx context.Context, args []string) int {
 	root := rootCommand()
-	root.SetArgs(args)
+	root.SetArgs(allowLeadingMinus(args))
 	started := false // cobra's own errors come before this, and are all about usage
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
 		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())

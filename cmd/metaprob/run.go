@@ -1,0 +1,54 @@
+package main
+
+import (
+	"io"
+	"math/rand/v2"
+
+	"github.com/spf13/cobra"
+
+	"github.com/metaprobgo/metaprob-go/internal/text"
+	"github.com/metaprobgo/metaprob-go/stdlib"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+func runCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "run FILE",
+		Short:   "Run a script",
+		Long:    "Run a Metaprob script, which shows only what it prints. With - as FILE, read it from standard input.",
+		Example: "  metaprob run examples/alarm.mp --seed 1",
+		Args:    arguments("FILE"),
+	}
+	seed := seedFlag(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		name, source, err := readScript(args[0], cmd.InOrStdin())
+		if err != nil {
+			return err
+		}
+		_, err = evaluate(cmd, seed(), name, source)
+		return err
+	}
+	return cmd
+}
+
+func readScript(path string, stdin io.Reader) (name, source string, err error) {
+	if path != "-" {
+		source, err = text.ReadFile(path)
+		return path, source, err
+	}
+	data, err := io.ReadAll(stdin)
+	if err != nil {
+		return "", "", err
+	}
+	source, err = text.Decode(data)
+	return "<stdin>", source, err
+}
+
+// evaluate runs source in a new scope that holds the library.
+func evaluate(cmd *cobra.Command, seed uint64, name, source string) (trace.Value, error) {
+	env, err := stdlib.New(cmd.OutOrStdout())
+	if err != nil {
+		return nil, err
+	}
+	return env.Eval(cmd.Context(), rand.New(rand.NewPCG(seed, 0)), name, source)
+}

@@ -1,0 +1,178 @@
+package stdlib
+
+import (
+	"cmp"
+	"fmt"
+	"math"
+
+	"github.com/metaprobgo/metaprob-go/internal/operator"
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+func mathEntries() []entry {
+	return append([]entry{
+		{signature: "pi", value: math.Pi, doc: "3.14159..."},
+		{signature: "infinity", value: math.Inf(1), doc: "The real greater than all others. An impossible run scores `-infinity`."},
+		{signature: "abs(x)", run: abs, doc: "The size of a number. An integer stays an integer."},
+		{signature: "min(...xs)", run: extreme("<"), doc: "The least of several numbers, or of one sequence of numbers."},
+		{signature: "max(...xs)", run: extreme(">"), doc: "The greatest of several numbers, or of one sequence of numbers."},
+		{signature: "floor(x)", run: rounding(math.Floor), doc: "The greatest integer that is not above `x`."},
+		{signature: "ceil(x)", run: rounding(math.Ceil), doc: "The least integer that is not below `x`."},
+		{signature: "round(x, digits?)", run: round,
+			doc: "The nearest integer, with halves going away from zero. With `digits`, the nearest real of that many decimal places."},
+		{signature: "sqrt(x)", run: onReal(math.Sqrt), doc: "The square root."},
+		{signature: "exp(x)", run: onReal(math.Exp), doc: "e to the power `x`."},
+		{signature: "expm1(x)", run: onReal(math.Expm1), doc: "`exp(x) - 1`, accurate near 0."},
+		{signature: "log(x)", run: onReal(math.Log), doc: "The natural logarithm. `log(0)` is `-infinity`."},
+		{signature: "log1p(x)", run: onReal(math.Log1p), doc: "`log(1 + x)`, accurate near 0."},
+		{signature: "log2(x)", run: onReal(math.Log2), doc: "The logarithm to base 2."},
+		{signature: "log10(x)", run: onReal(math.Log10), doc: "The logarithm to base 10."},
+		{signature: "sigmoid(x)", run: onReal(sigmoid), doc: "`1 / (1 + exp(-x))`: the probability for log odds `x`."},
+		{signature: "logit(x)", run: onReal(logit), doc: "`log(x / (1 - x))`: the log odds for probability `x`."},
+		{signature: "lgamma(x)", run: onReal(lgamma), doc: "The logarithm of the size of the gamma function. `lgamma(n + 1)` is the log of n factorial."},
+		{signature: "erf(x)", run: onReal(math.Erf), doc: "The error function."},
+		{signature: "sin(x)", run: onReal(math.Sin), doc: "The sine of an angle in radians."},
+		{signature: "cos(x)", run: onReal(math.Cos), doc: "The cosine."},
+		{signature: "tan(x)", run: onReal(math.Tan), doc: "The tangent."},
+		{signature: "asin(x)", run: onReal(math.Asin), doc: "The inverse sine."},
+		{signature: "acos(x)", run: onReal(math.Acos), doc: "The inverse cosine."},
+		{signature: "atan(x)", run: onReal(math.Atan), doc: "The inverse tangent."},
+		{signature: "atan2(y, x)", run: atan2, doc: "The angle of the point `(x, y)`, between `-pi` and `pi`."},
+		{signature: "sinh(x)", run: onReal(math.Sinh), doc: "The hyperbolic sine."},
+		{signature: "cosh(x)", run: onReal(math.Cosh), doc: "The hyperbolic cosine."},
+		{signature: "tanh(x)", run: onReal(math.Tanh), doc: "The hyperbolic tangent."},
+	}, operatorEntries()...)
+}
+
+// operatorEntries makes the operators available as programs, to pass to map or reduce.
+func operatorEntries() []entry {
+	var entries []entry
+	add := func(symbol, parameters, meaning string) {
+		op := operator.Lookup(symbol)
+		entries = append(entries, entry{
+			signature: op.Name + parameters,
+			doc:       "`" + meaning + "` as a program.",
+			run:       func(_ *interp.Call, args []trace.Value) (trace.Value, error) { return op.Apply(args) },
+		})
+	}
+	for _, symbol := range []string{"+", "-", "*", "/", "%", "**", "==", "!=", "<", "<=", ">", ">="} {
+		add(symbol, "(a, b)", "a "+symbol+" b")
+	}
+	add("-x", "(a)", "-a")
+	add("!", "(a)", "!a")
+	return entries
+}
+
+// onReal makes a built-in of a real function, with an error wherever that gives NaN.
+func onReal(f func(float64) float64) builtin {
+	return func(_ *interp.Call, args []trace.Value) (trace.Value, error) {
+		x, err := numberArg("x", args[0])
+		if err != nil {
+			return nil, err
+		}
+		if y := f(x); !math.IsNaN(y) {
+			return y, nil
+		}
+		return nil, fmt.Errorf("undefined for %s", trace.Brief(args[0]))
+	}
+}
+
+func sigmoid(x float64) float64 {
+	if x < 0 { // exp(-x) could overflow
+		e := math.Exp(x)
+		return e / (1 + e)
+	}
+	return 1 / (1 + math.Exp(-x))
+}
+
+func logit(p float64) float64 { return math.Log(p) - math.Log1p(-p) }
+
+func lgamma(x float64) float64 {
+	y, _ := math.Lgamma(x)
+	return y
+}
+
+func atan2(_ *interp.Call, args []trace.Value) (trace.Value, error) {
+	y, errY := numberArg("y", args[0])
+	x, errX := numberArg("x", args[1])
+	if err := cmp.Or(errY, errX); err != nil {
+		return nil, err
+	}
+	return math.Atan2(y, x), nil
+}
+
+func abs(_ *interp.Call, args []trace.Value) (trace.Value, error) {
+	switch x := args[0].(type) {
+	case float64:
+		return math.Abs(x), nil
+	case int64:
+		if x < 0 {
+			return operator.Sub(int64(0), x)
+		}
+		return x, nil
+	}
+	return nil, wrongKind("x", "a number", args[0])
+}
+
+// extreme finds the first number that no other beats under the comparison.
+func extreme(comparison string) builtin {
+	beats := operator.Lookup(comparison).Binary
+	return func(_ *interp.Call, args []trace.Value) (trace.Value, error) {
+		var given trace.Value = trace.NewSeq(args...)
+		if len(args) == 1 {
+			if xs, ok := trace.AsSeq(args[0]); ok {
+				given = xs
+			}
+		}
+		xs, err := numbersArg("xs", given)
+		if err != nil {
+			return nil, err
+		}
+		if xs.Len() == 0 {
+			return nil, errEmpty
+		}
+		best := xs.At(0)
+		for _, x := range xs.All() {
+			if better, _ := beats(x, best); better == true { // numbers always compare
+				best = x
+			}
+		}
+		return best, nil
+	}
+}
+
+func rounding(f func(float64) float64) builtin {
+	return func(_ *interp.Call, args []trace.Value) (trace.Value, error) {
+		if i, ok := args[0].(int64); ok {
+			return i, nil
+		}
+		x, err := numberArg("x", args[0])
+		if err != nil {
+			return nil, err
+		}
+		if i, ok := trace.Integer(f(x)); ok {
+			return i, nil
+		}
+		return nil, fmt.Errorf("%s overflows a 64-bit integer", trace.Brief(x))
+	}
+}
+
+func round(c *interp.Call, args []trace.Value) (trace.Value, error) {
+	if args[1] == nil {
+		return rounding(math.Round)(c, args)
+	}
+	x, errX := numberArg("x", args[0])
+	digits, errDigits := integerArg("digits", args[1])
+	if err := cmp.Or(errX, errDigits); err != nil {
+		return nil, err
+	}
+	if digits < 0 || digits > 300 {
+		return nil, fmt.Errorf("digits must be from 0 to 300, not %d", digits)
+	}
+	scale := math.Pow10(int(digits))
+	if math.Abs(x*scale) >= 1<<53 { // x has no digits that small
+		return x, nil
+	}
+	return math.Round(x*scale)/scale + 0, nil // adding 0 turns -0.0 into 0.0
+}
