@@ -29,17 +29,22 @@ type step struct {
 	site     *site
 }
 
-// New returns the unnormalised posterior density of the coordinates, which
-// includes the Jacobians of their transforms.
-//
-// Predictions, the choices that no observation, factor or condition depends on,
-// are summed out: they have no coordinates, and Run draws them. A choice that a
-// run does not reach keeps its coordinates, under a density that sums to one.
-func New(g *graph.Graph) *Density { return newDensity(newPlan(g, false)) }
+// Options choose among the densities of a model. The zero value gives the
+// unnormalised posterior density of the coordinates.
+type Options struct {
+	// Predictions keeps in the density the choices that no observation, factor or
+	// condition depends on. Otherwise they are summed out, and Run draws them.
+	Predictions bool
+	// NoJacobian gives the density of the choices themselves rather than of their
+	// coordinates. That is the one to maximise, and the wrong one to sample from.
+	NoJacobian bool
+}
 
-// NewJoint returns the density of a whole run, predictions included, without
-// Jacobians. Its maximum is at the run of highest density.
-func NewJoint(g *graph.Graph) *Density { return newDensity(newPlan(g, true)) }
+// New prepares a density.
+//
+// A choice that a run does not reach keeps its coordinates. They have a density
+// that sums to one, or under NoJacobian add nothing.
+func New(g *graph.Graph, options Options) *Density { return newDensity(newPlan(g, options)) }
 
 // Clone returns a Density of the same function, holding the same discrete values,
 // for another goroutine.

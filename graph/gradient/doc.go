@@ -8,6 +8,5 @@
 // values. Loops over data run as loops over slices, or from sufficient statistics,
 // and an evaluation allocates nothing.
 //
-// [New] gives the density to sample from, and [NewJoint] the one to maximise.
 // A Density belongs to one goroutine; [Density.Clone] makes another cheaply.
 package gradient

@@ -10,8 +10,8 @@ import (
 
 // A plan says which nodes each job of a Density visits. It never changes.
 type plan struct {
-	g     *graph.Graph
-	joint bool
+	Options
+	g *graph.Graph
 
 	latent   nodeSet         // the choices that the density is a function of
 	discrete []*graph.Choice // those of them that are held
@@ -71,10 +71,10 @@ func (p *plan) steps(s nodeSet) []graph.ID {
 	return ids
 }
 
-func newPlan(g *graph.Graph, joint bool) *plan {
-	p := &plan{g: g, joint: joint}
+func newPlan(g *graph.Graph, options Options) *plan {
+	p := &plan{Options: options, g: g}
 	isChoice := func(id graph.ID) bool { return g.Op(id) == graph.OpChoice }
-	scored := p.where(func(id graph.ID) bool { return g.Op(id).Scores() || joint && isChoice(id) }).withAncestors(g.Args)
+	scored := p.where(func(id graph.ID) bool { return g.Op(id).Scores() || p.Predictions && isChoice(id) }).withAncestors(g.Args)
 	p.latent = p.where(func(id graph.ID) bool { return scored[id] && isChoice(id) })
 	for _, id := range p.steps(p.latent) {
 		if c := g.Choice(id); !continuous(c) {

@@ -84,7 +84,7 @@ func (d *Density) visit(s *site, x []float64) float64 {
 	}
 	s.readBounds(d.values)
 	logJacobian := s.transform.Constrain(x[s.first:s.last], s.own(d.values), s.bounds)
-	if d.plan.joint {
+	if d.plan.NoJacobian {
 		logJacobian = 0
 	}
 	switch {
@@ -93,7 +93,7 @@ func (d *Density) visit(s *site, x []float64) float64 {
 	case made:
 		s.adrift = false
 		return logJacobian + d.score(s)
-	case d.plan.joint:
+	case d.plan.NoJacobian:
 		s.adrift = true
 		return 0
 	}
@@ -141,7 +141,7 @@ func (d *Density) score(s *site) (logProb float64) {
 func (d *Density) toCoordinates(s *site, x, grad []float64) {
 	x, grad = x[s.first:s.last], grad[s.first:s.last]
 	jacobianWeight := 1.0
-	if d.plan.joint {
+	if d.plan.NoJacobian {
 		jacobianWeight = 0
 	}
 	if s.adrift {

@@ -37,33 +37,34 @@ func For(f *dist.Family, dim int) Transform {
 	case f.Domain == dist.PositiveDefinite:
 		return &positiveDefinite{dim, make([]float64, dim*(dim+1)/2)}
 	case f.Domain == dist.Vector:
-		return identity(dim)
+		return Identity(dim)
 	case bounded(f.Low) && bounded(f.High):
 		return interval{}
 	case bounded(f.Low):
 		return halfLine{}
 	}
-	return identity(1)
+	return Identity(1)
 }
 
 // IsIdentity reports whether the coordinates are the value itself.
 func IsIdentity(t Transform) bool {
-	_, ok := t.(identity)
+	_, ok := t.(Identity)
 	return ok
 }
 
-type identity int
+// Identity leaves so many coordinates as they are.
+type Identity int
 
-func (t identity) Len() int { return int(t) }
+func (t Identity) Len() int { return int(t) }
 
-func (identity) Constrain(x, value []float64, _ Bounds) float64 {
+func (Identity) Constrain(x, value []float64, _ Bounds) float64 {
 	copy(value, x)
 	return 0
 }
 
-func (identity) Unconstrain(value, x []float64, _ Bounds) { copy(x, value) }
+func (Identity) Unconstrain(value, x []float64, _ Bounds) { copy(x, value) }
 
-func (identity) Backward(_, _, dValue, dx []float64, _ Bounds, _ float64) Bounds {
+func (Identity) Backward(_, _, dValue, dx []float64, _ Bounds, _ float64) Bounds {
 	copy(dx, dValue)
 	return Bounds{}
 }

@@ -1,0 +1,168 @@
+package vi
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// A Sampler runs a model under a guide, for one goroutine.
+type Sampler struct {
+	guide    *Guide
+	runner   *interp.Runner
+	rng      *rand.Rand
+	learning bool // a new address gets a factor, rather than its prior
+	work     int  // choices and observations so far
+
+	// Of the present run:
+	logRatio    float64 // log p - log q of its choices
+	visits      []visit
+	scores      []float64
+	path, paths int // which combination of finite values it has, of how many
+
+	weights []float64
+}
+
+// A visit is a use of a factor, with the place of its score in Sampler.scores.
+type visit struct {
+	factor   *factor
+	from, to int
+}
+
+// NewSampler makes a sampler that draws from rng.
+func (g *Guide) NewSampler(rng *rand.Rand) *Sampler {
+	return &Sampler{guide: g, runner: g.model.Runner(rng), rng: rng}
+}
+
+// Run makes one run, which may be impossible.
+func (s *Sampler) Run(ctx context.Context) (interp.Result, error) {
+	s.logRatio, s.visits, s.scores, s.path, s.paths = 0, s.visits[:0], s.scores[:0], 0, 1
+	s.work++
+	return s.runner.Run(ctx, s)
+}
+
+// Observed implements interp.Handler.
+func (s *Sampler) Observed(*interp.Choice, trace.Value, float64) { s.work++ }
+
+// Choose implements interp.Handler.
+func (s *Sampler) Choose(c *interp.Choice) (trace.Value, error) {
+	s.work++
+	ordered, isOrdered := c.Distribution().(dist.Ordered)
+	family := c.Program().Family()
+	if family != nil && family.Domain == dist.Integer && isOrdered && wide(ordered) {
+		return s.chooseRanked(c, ordered), nil
+	}
+	support, err := c.Support()
+	switch {
+	case err != nil:
+		return nil, err
+	case support == nil:
+		return s.chooseReal(c)
+	case len(support) > maxTable:
+		return c.Sample()
+	}
+	return s.chooseTilted(c, support)
+}
+
+// wide reports whether a whole number has too many values to tilt, without listing them.
+func wide(d dist.Ordered) bool {
+	if _, finite := d.(dist.Finite); !finite {
+		return true
+	}
+	least, _ := trace.Number(d.Quantile(0))
+	most, _ := trace.Number(d.Quantile(1))
+	return most-least >= maxTable/8 || most >= maxTable
+}
+
+// factorOf finds a choice's factor. A new one takes its parameters from start. It
+// is nil if there is none, and the guide is no longer learning.
+//
+// Early in a run, each combination of the finite choices so far has factors of its
+// own. That lets a small model's guide hold their dependence exactly.
+func (s *Sampler) factorOf(c *interp.Choice, k kind, size int, start func() []float64) *factor {
+	const earlyChoices = 16
+	key := factorKey{c.Site().ID(), s.path, k, size}
+	if s.paths > mostPaths || len(s.visits) >= earlyChoices {
+		key.path = -1
+	}
+	f := s.guide.factors[key]
+	if f == nil && s.learning {
+		if params := start(); params != nil {
+			f = &factor{kind: k, params: params}
+			s.guide.factors[key] = f
+		}
+	}
+	if f != nil {
+		s.visits = append(s.visits, visit{f, len(s.scores), len(s.scores) + len(f.params)})
+	}
+	return f
+}
+
+// mostPaths is how many combinations of finite choices a guide tells apart.
+const mostPaths = 64
+
+// IsSmall reports whether a guide tells apart every combination of choices with
+// the given numbers of values.
+func IsSmall(sizes []float64) bool {
+	paths := 1.0
+	for _, size := range sizes {
+		paths *= size
+	}
+	return paths <= mostPaths
+}
+
+func (s *Sampler) chooseTilted(c *interp.Choice, support []trace.Value) (trace.Value, error) {
+	n := len(support)
+	f := s.factorOf(c, tilted, n, func() []float64 { return make([]float64, n) })
+	if f == nil {
+		return c.Sample()
+	}
+	s.weights = slices.Grow(s.weights[:0], 2*n)[:2*n]
+	prior, logProbs := s.weights[:n], s.weights[n:]
+	for i, v := range support {
+		var err error
+		if prior[i], err = c.LogDensity(v); err != nil {
+			return nil, err
+		}
+		logProbs[i] = prior[i] + f.params[i]
+	}
+	if math.IsInf(slices.Max(prior), -1) {
+		return nil, interp.ErrImpossible
+	}
+	normalise(logProbs)
+	chosen, first := pick(s.rng, logProbs), len(s.scores)
+	for _, logProb := range logProbs {
+		s.scores = append(s.scores, -math.Exp(logProb))
+	}
+	s.scores[first+chosen]++
+	s.logRatio += prior[chosen] - logProbs[chosen]
+	if s.paths <= mostPaths {
+		s.path, s.paths = s.path+chosen*s.paths, s.paths*n
+	}
+	return support[chosen], nil
+}
+
+// normal draws coordinate i of a factor.
+func (s *Sampler) normal(f *factor, i int) float64 {
+	mean, logSD, z := f.params[2*i], f.params[2*i+1], s.rng.NormFloat64()
+	s.scores = append(s.scores, z, z*z-1)
+	s.logRatio -= distuv.UnitNormal.LogProb(z) - logSD
+	return mean + math.Exp(logSD)*z
+}
+
+func (s *Sampler) chooseRanked(c *interp.Choice, prior dist.Ordered) trace.Value {
+	f := s.factorOf(c, ranked, 1, func() []float64 { return make([]float64, 2) })
+	if f == nil {
+		return prior.Rand(s.rng)
+	}
+	z := s.normal(f, 0)
+	s.logRatio += distuv.UnitNormal.LogProb(z)
+	return prior.Quantile(distuv.UnitNormal.CDF(z))
+}
