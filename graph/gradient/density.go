@@ -90,6 +90,15 @@ func newDensity(p *plan) *Density {
 // Dim returns the number of coordinates.
 func (d *Density) Dim() int { return d.dim }
 
+// Coordinates returns which coordinates belong to an OpChoice node: x[first:last].
+// The range is empty for a discrete choice, and for one that is summed out.
+func (d *Density) Coordinates(id graph.ID) (first, last int) {
+	if s := d.sites[id]; s != nil {
+		return s.first, s.last
+	}
+	return 0, 0
+}
+
 // Discrete lists the discrete choices that the density depends on.
 func (d *Density) Discrete() []*graph.Choice { return d.plan.discrete }
 

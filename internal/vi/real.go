@@ -27,18 +27,19 @@ func shapeOf(c *interp.Choice) (sh shape, builtIn bool) {
 		return shape{Transform: transform.Identity(1), size: 1}, false
 	}
 	if f.Domain == dist.Real {
-		at := func(b dist.Bound) float64 {
-			if b.Param < 0 {
-				return b.Offset
-			}
-			x, _ := trace.Number(args[b.Param])
-			return x + b.Offset
-		}
-		return shape{Transform: transform.For(f, 0), bounds: transform.Bounds{Low: at(f.Low), High: at(f.High)}, size: 1}, true
+		return shape{Transform: transform.For(f, 0), bounds: transform.Bounds{Low: boundOf(c, f.Low), High: boundOf(c, f.High)}, size: 1}, true
 	}
 	last, _ := trace.AsSeq(args[len(args)-1])
 	size, _ := f.Array(last.Len()).Len()
 	return shape{Transform: transform.For(f, last.Len()), domain: f.Domain, dim: last.Len(), size: size}, true
+}
+
+func boundOf(c *interp.Choice, b dist.Bound) float64 {
+	if b.Param < 0 {
+		return b.Offset
+	}
+	x, _ := trace.Number(c.Args()[b.Param])
+	return x + b.Offset
 }
 
 // chooseReal makes a choice that cannot list its values. One that turns out not to

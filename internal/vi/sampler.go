@@ -56,7 +56,7 @@ func (s *Sampler) Choose(c *interp.Choice) (trace.Value, error) {
 	s.work++
 	ordered, isOrdered := c.Distribution().(dist.Ordered)
 	family := c.Program().Family()
-	if family != nil && family.Domain == dist.Integer && isOrdered && wide(ordered) {
+	if isOrdered && family.Domain == dist.Integer && boundOf(c, family.High)-boundOf(c, family.Low) >= maxTable {
 		return s.chooseRanked(c, ordered), nil
 	}
 	support, err := c.Support()
@@ -69,16 +69,6 @@ func (s *Sampler) Choose(c *interp.Choice) (trace.Value, error) {
 		return c.Sample()
 	}
 	return s.chooseTilted(c, support)
-}
-
-// wide reports whether a whole number has too many values to tilt, without listing them.
-func wide(d dist.Ordered) bool {
-	if _, finite := d.(dist.Finite); !finite {
-		return true
-	}
-	least, _ := trace.Number(d.Quantile(0))
-	most, _ := trace.Number(d.Quantile(1))
-	return most-least >= maxTable/8 || most >= maxTable
 }
 
 // factorOf finds a choice's factor. A new one takes its parameters from start. It
