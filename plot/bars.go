@@ -18,7 +18,8 @@ import (
 type Bars struct {
 	Title, YLabel string
 	Categories    []string
-	Series        []Series // each with a value for every category
+	Series        []Series      // each with a value for every category
+	Colors        []color.Color // for the first series; the rest get the usual ones
 }
 
 const maxBars = 500
@@ -42,6 +43,9 @@ func (b Bars) figure() (figure, error) {
 		}
 		width := 0.76 / float64(len(b.Series))
 		bars := barSeries{series.Values, width*float64(i) - 0.38, width, seriesColour(i)}
+		if i < len(b.Colors) && b.Colors[i] != nil {
+			bars.colour = b.Colors[i]
+		}
 		c.Add(bars)
 		c.addKey(series.Name, bars)
 	}

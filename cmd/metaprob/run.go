@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/metaprobgo/metaprob-go/internal/plotlib"
 	"github.com/metaprobgo/metaprob-go/internal/text"
 	"github.com/metaprobgo/metaprob-go/stdlib"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -50,5 +51,6 @@ func evaluate(cmd *cobra.Command, seed uint64, name, source string) (trace.Value
 	if err != nil {
 		return nil, err
 	}
+	plotlib.Define(env, plotlib.ToFiles(cmd.ErrOrStderr()))
 	return env.Eval(cmd.Context(), rand.New(rand.NewPCG(seed, 0)), name, source)
 }

@@ -29,17 +29,25 @@ func route(chain []*slot, bands []band, upward bool) Curve {
 	return c
 }
 
-// port spreads a node's edges along one side, in the order of their other ends.
+// port spreads a node's edges along one side, in the order of their other
+// ends, and slides them toward those ends so that near misses run straight.
 func (s *slot) port(side []*slot, other *slot) float64 {
 	const spacing = 14
-	rank := 0
-	for _, n := range side {
-		if n.order < other.order {
+	n, usable := float64(len(side)), 0.6*s.size.Width
+	step := min(spacing, usable/n)
+	var rank, slide float64
+	for _, end := range side {
+		if end.order < other.order {
 			rank++
 		}
+		if end.lane {
+			slide += (end.x - s.x) / n
+		} else {
+			slide += (end.x - s.x) / n / 2 // the other node comes halfway
+		}
 	}
-	step := min(spacing, 0.7*s.size.Width/float64(len(side)))
-	return s.x + step*(float64(rank)-float64(len(side)-1)/2)
+	slack := (usable - step*(n-1)) / 2
+	return s.x + min(max(slide, -slack), slack) + step*(rank-(n-1)/2)
 }
 
 // bendTo extends the curve to p, leaving and arriving vertically.
