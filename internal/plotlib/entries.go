@@ -1,8 +1,8 @@
 package plotlib
 
 import (
+	"cmp"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/plot"
@@ -38,14 +38,12 @@ func histogram(a *arguments) plot.Picture {
 	}
 	for _, overlay := range a.members("overlay_densities", a.get("overlay_densities")) {
 		h.Overlays = append(h.Overlays, plot.Density{Name: overlay.name, At: func(x float64) float64 {
-			if a.err != nil {
-				return math.NaN()
+			y, err := a.call.Call(overlay.value, x)
+			a.err = cmp.Or(a.err, err)
+			if density := a.number("the value of the overlay "+overlay.name, y); a.err == nil {
+				return density
 			}
-			var y trace.Value
-			if y, a.err = a.call.Call(overlay.value, x); a.err != nil {
-				return math.NaN()
-			}
-			return a.number("the value of the overlay "+overlay.name, y)
+			return -1 // no density, which stops the drawing before anything is written
 		}})
 	}
 	return h
