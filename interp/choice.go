@@ -268,6 +268,9 @@ func (m *machine) drawOutside(outer *nesting, c *Choice) trace.Value {
 
 // askChooser leaves a choice to the program given to propose_by, and scores it.
 func (m *machine) askChooser(r *run, c *Choice) trace.Value {
+	if r.muted == 0 && math.IsInf(min(r.score, r.chooserScore), -1) {
+		return m.fail(c.pos, ErrImpossible) // Ends the run, so that a search does not branch below it.
+	}
 	support, err := c.Support()
 	if err == nil && support == nil {
 		err = fmt.Errorf("cannot list the values of %s, which has no finite /support/; use a sampling method", c.program.Name())
@@ -277,7 +280,12 @@ func (m *machine) askChooser(r *run, c *Choice) trace.Value {
 	}
 	inner := m.run
 	m.run = &run{id: r.callerID}
-	v := m.call(r.chooser, []trace.Value{trace.NewSeq(slices.Clone(support)...), c.Site().Address()}, cursor{}, nil, c.pos)
+	args := []trace.Value{trace.NewSeq(slices.Clone(support)...)}
+	// Spelling out an address takes time in proportion to its depth, so it is done only on request.
+	if p, err := callee(r.chooser); err == nil && (len(p.signature().accepts) != 1 || p.signature().variadic) {
+		args = append(args, c.Site().Address())
+	}
+	v := m.call(r.chooser, args, cursor{}, nil, c.pos)
 	m.run = inner
 	if v == nil {
 		return nil

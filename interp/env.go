@@ -152,6 +152,12 @@ func envOfTrace(t *trace.Trace) *Env {
 	e := &Env{out: io.Discard, reshaped: new(atomic.Bool), cells: map[string]*cell{}}
 	e.reshaped.Store(true)
 	e.mirror.Store(&mirror{trace: t})
+	for i := 0; t != nil && i < maxParents; i, t = i+1, parentOf(t) {
+		if around, ok := tracemeta.Of(t).Mirrors.(*Env); ok {
+			e.out = around.out
+			break
+		}
+	}
 	return e
 }
 

@@ -52,7 +52,7 @@ func interpreterEntries() []entry {
 		{signature: "propose_and_trace_choices(program, inputs?, intervention_trace?, target_trace?, output_trace?)",
 			doc: "`propose` and `trace_choices` in one run."},
 		{signature: "propose_by(choose, program, inputs?, intervention_trace?, target_trace?, output_trace?)",
-			doc: "As `propose_and_trace_choices`, but each free choice takes the value `choose(support, address)` and is scored too."},
+			doc: "As `propose_and_trace_choices`, but each free choice takes the value `choose(support)`, or `choose(support, address)`, and is scored too. An impossible run ends at its next free choice."},
 		{signature: "metacircular", file: "metacircular.mp"},
 	}
 }

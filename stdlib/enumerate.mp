@@ -6,7 +6,7 @@ enumerate_executions = (program, inputs = [], intervention_trace = {{ }}, target
   // the first of each, and extends the plan when it gets further.
   explore = (plan, found) -> {
     state = {{ plan = plan, position = 0 }};
-    choose = (support, address) -> {
+    choose = (support) -> {
       i = state.position;
       if (i == max_choices)
         error("a run has made", i, "choices, so the runs may be endless; if they are not, raise max_choices");

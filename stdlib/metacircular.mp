@@ -176,8 +176,8 @@ choose = (program, inputs, at, goal, run) ~> {
   visit(at, goal, run, (goal) ~>
     if (is_pair(goal)) {
       (value, recorded) = goal;
-      if (recorded) record(value);
       density = privately(program.log_output_probability_density, pair(value, inputs), run);
+      if (recorded) record(value);
       if (density > -infinity) announce(value);
       weigh(run, density);
       value

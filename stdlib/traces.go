@@ -29,18 +29,38 @@ func addressesOf(c *interp.Call, args []trace.Value) (trace.Value, error) {
 	if err != nil {
 		return nil, err
 	}
+	if !addressesFit(t.Snapshot()) {
+		return nil, fmt.Errorf("the addresses are too many or too long; the limit is %d keys in all", operator.MaxSequence)
+	}
 	var addresses []trace.Value
-	keys := 0 // a deep or much-shared trace has far more keys in its addresses than it has nodes
 	for address := range t.All() {
-		if keys += len(address); keys > operator.MaxSequence {
-			return nil, fmt.Errorf("the addresses are too many or too long; the limit is %d keys in all", operator.MaxSequence)
-		}
 		if err := c.Context().Err(); err != nil {
 			return nil, err
 		}
 		addresses = append(addresses, address)
 	}
 	return trace.NewSeq(addresses...), nil
+}
+
+// addressesFit counts keys without listing them: a deep or much-shared trace has far more in its addresses than it
+// has in memory.
+func addressesFit(root trace.Node) bool {
+	type place struct {
+		node  trace.Node
+		depth int
+	}
+	keys := 0
+	for pending := []place{{root, 0}}; len(pending) > 0 && keys <= operator.MaxSequence; {
+		here := pending[len(pending)-1]
+		pending = pending[:len(pending)-1]
+		if _, ok := here.node.Value(); ok {
+			keys += here.depth
+		}
+		for _, child := range here.node.Children() {
+			pending = append(pending, place{child, here.depth + 1})
+		}
+	}
+	return keys <= operator.MaxSequence
 }
 
 func subkeys(t *trace.Trace) trace.Value {

@@ -1,0 +1,94 @@
+// Each part, between lines of dashes, must fail on the marked line with a message that holds the marked text.
+range(10 ** 14); // error: range: a sequence of 100000000000000 items is too long
+---
+range(1.5); // error: range: end must be an integer, not the number 1.5
+---
+range(0, 1, 0); // error: step must not be 0
+---
+double = (xs) -> double(concat([xs, xs])); // error: too long
+double([1]);
+---
+double = (s) -> double(s + s); // error: too long
+double("x");
+---
+first([]); // error: first: the sequence is empty
+---
+append(1, [2]); // error: append: xs must be a sequence, not the number 1
+---
+sum([1, true]); // error: sum: xs[1] must be a number, not the boolean true
+---
+sum([9223372036854775807, 1]); // error: overflow
+---
+sum([infinity, -infinity]); // error: undefined
+---
+dot([1], [1, 2]); // error: one length, not 1 and 2
+---
+normalize([0, 0]); // error: at least one weight must be positive
+---
+normalize([1, -1]); // error: weights[1] must be finite and not negative
+---
+sort([flip, normal]); // error: give a key
+---
+sqrt(-1); // error: sqrt: undefined for -1
+---
+floor(1e300); // error: overflows
+---
+abs(-9223372036854775808); // error: overflow
+---
+max(); // error: empty
+---
+assert(1); // error: test must be true or false
+---
+assert(1 > 2, "the order"); // error: assertion failed: the order
+---
+error("no", [1]); // error: no [1]
+---
+trace_update([1], {{ }}); // error: a sequence cannot be changed
+---
+wide = reduce((t, _) -> {{ a = **t, b = **t }}, {{ 1 }}, range(1000));
+addresses_of(wide); // error: too many
+---
+parse("1 +"); // error: parse: <parse>:1:4: expected an expression
+---
+unparse({{ "iff" }}); // error: did you mean if?
+---
+toplevel_lookup("flp"); // error: did you mean flip?
+---
+advance([]); // error: advance is not defined
+---
+load_trace("no such file.json"); // error: no such file.json
+---
+import("no such file.mp"); // error: cannot read
+---
+propose(() -> import("any.mp")); // error: move the import
+---
+coin = mem(flip);
+coin();
+propose(() ~> coin()); // error: move it into the model
+---
+seat = make_chinese_restaurant_sampler(1);
+propose(() ~> seat()); // error: into the model
+---
+seat = make_chinese_restaurant_sampler(1);
+metacircular(() ~> seat()); // error: into the model
+---
+coin = mem(flip);
+metacircular(() ~> coin()); // error: move it into the model
+---
+make_chinese_restaurant_sampler(0); // error: alpha must be positive
+---
+rejection_sampling(flip, [0], {{ true }}, 0, 50); // error: the target is impossible
+---
+rejection_sampling(normal, [0, 0.1], {{ 0 }}, 0); // error: log_bound is 0 but a run scored
+---
+importance_resampling(flip, [0], {{ true }}, 5); // error: all 5 particles are impossible
+---
+sample_discrete_random_variate([1, 2], [0]); // error: 2 outputs but 1 log_weights
+---
+enumerate_executions(() ~> normal(0, 1)); // error: cannot list the values of normal
+---
+tries = () ~> flip() || tries(); // error: may be endless
+enumerate_executions(tries, max_choices = 50);
+---
+model = () ~> { x = flip() };
+single_site_metropolis_hastings_step(model, [], {{ */0/x/flip/ = true }}, [/0/x/]); // error: trace_update(trace, target)
