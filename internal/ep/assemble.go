@@ -1,0 +1,205 @@
+package ep
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/metaprobgo/metaprob-go/graph"
+)
+
+// A block costs the cube of its size in each sweep. Small ones are always worth
+// it; larger ones share a budget.
+const (
+	smallBlock  = 32
+	denseBudget = 300 * 300 * 300
+)
+
+// assemble gives the drafted factors their variables, now that every variable has
+// its home, and groups the rows into blocks.
+func (c *compiler) assemble() {
+	c.copies, c.edgeNumbers = map[scoped]*variable{}, map[scoped]int{}
+	for _, s := range c.scopes {
+		if c.abandoned(s) {
+			s.factors = nil
+			continue
+		}
+		for _, m := range s.drafts.messages {
+			v := c.variableIn(s, m.node)
+			for i, x := range m.eta {
+				v.belief[i] += x
+			}
+		}
+		for _, e := range s.drafts.edges {
+			*e.edge = newEdge(c.variableIn(s, e.node))
+		}
+		c.addRows(s, slices.DeleteFunc(s.drafts.rows, func(r *row) bool { return !c.assembleRow(r, s) }))
+		slices.SortStableFunc(s.factors, func(a, b factor) int { return cmp.Compare(a.origin(), b.origin()) })
+		s.drafts = drafts{}
+	}
+	for _, g := range c.gates {
+		g.weights = make([]float64, len(g.cases))
+		for _, s := range g.cases {
+			s.imports = append(s.imports, make([]edge, len(g.edges)-len(s.imports))...)
+		}
+	}
+	c.copies, c.edgeNumbers, c.gates, c.scopes = nil, nil, nil, nil
+}
+
+// abandoned reports whether a scope lies within an impossible one.
+func (c *compiler) abandoned(s *scope) bool {
+	for ; !s.impossible(); s = s.gate.parent {
+		if s.gate == nil {
+			return false
+		}
+	}
+	return true
+}
+
+// variableIn returns a scope's variable for a node: the variable itself at its
+// home, and further in a copy that the gates between keep informed.
+func (c *compiler) variableIn(s *scope, id graph.ID) *variable {
+	if u := &c.uses[id]; u.home == s {
+		if u.variable == nil {
+			f, _ := c.familyOf(id)
+			size := 2
+			if low, high := c.g.Bounds(id); f == finite {
+				size = int(high-low) + 1
+			}
+			u.variable = newVariable(id, f, size)
+			s.variables = append(s.variables, u.variable)
+		}
+		return u.variable
+	}
+	if v := c.copies[scoped{s, id}]; v != nil {
+		return v
+	}
+	g := s.gate
+	outer := c.variableIn(g.parent, id)
+	number, ok := c.edgeNumbers[scoped{g.cases[0], id}]
+	if !ok {
+		number, g.edges = len(g.edges), append(g.edges, newEdge(outer))
+		c.edgeNumbers[scoped{g.cases[0], id}] = number
+	}
+	v := newVariable(id, outer.family, len(outer.belief))
+	s.imports = append(s.imports, make([]edge, len(g.edges)-len(s.imports))...)
+	s.imports[number], s.variables, c.copies[scoped{s, id}] = newEdge(v), append(s.variables, v), v
+	return v
+}
+
+// assembleRow tidies a row's terms and finds their variables. It reports whether
+// the row is still needed: one that is just a constant message is not.
+func (c *compiler) assembleRow(r *row, s *scope) bool {
+	slices.SortFunc(r.terms, func(a, b term) int { return cmp.Compare(a.node, b.node) })
+	for i := 1; i < len(r.terms); i++ {
+		if r.terms[i].node == r.terms[i-1].node {
+			r.terms[i].coefficient, r.terms[i-1].coefficient = r.terms[i].coefficient+r.terms[i-1].coefficient, 0
+		}
+	}
+	r.terms = slices.DeleteFunc(r.terms, func(t term) bool { return t.coefficient == 0 })
+	for i := range r.terms {
+		r.terms[i].variable = c.variableIn(s, r.terms[i].node)
+	}
+	if r.link != nil {
+		return true
+	}
+	if r.noise == 0 {
+		r.noise = c.slack(r)
+	}
+	if len(r.terms) > 1 {
+		return true
+	}
+	s.logScale += logNormal(r.offset, r.noise)
+	for _, t := range r.terms {
+		t.belief[0] += t.coefficient * t.coefficient / r.noise
+		t.belief[1] -= t.coefficient * r.offset / r.noise
+	}
+	return false
+}
+
+// slack is the variance that stands in for zero in an exact equality, where a
+// belief would need infinite precision. It is tiny beside the choices' own.
+func (c *compiler) slack(r *row) float64 {
+	total := 0.0
+	for _, t := range r.terms {
+		sd, fixed := c.g.Const(c.g.Choice(t.node).Params[1])
+		if !fixed {
+			sd = 1
+		}
+		total += t.coefficient * t.coefficient * sd * sd
+	}
+	return 1e-9 * cmp.Or(total, 1)
+}
+
+// A component is a connected set of rows and Gaussian variables.
+type component struct {
+	variables []*variable
+	rows      []*row
+	joints    int // rows with several terms
+	links     int // the edges that those rows would add to a forest
+}
+
+// addRows adds each component of the rows as a block, or as separate factors.
+func (c *compiler) addRows(s *scope, rows []*row) {
+	for _, part := range components(s, rows) {
+		n := len(part.variables)
+		// Inside a gate a lone row is exact already, and nobody asks for correlations.
+		dense := part.joints > 1 || part.joints == 1 && s == c.root
+		if dense && n > smallBlock {
+			if dense = n < 1<<10 && c.denseWork+n*n*n <= denseBudget; dense {
+				c.denseWork += n * n * n
+			}
+		}
+		if dense {
+			slices.SortFunc(part.variables, func(a, b *variable) int { return cmp.Compare(a.node, b.node) })
+			s.factors = append(s.factors, newBlock(part.variables, part.rows))
+			continue
+		}
+		c.uncorrelated = c.uncorrelated || part.links >= max(n, 1)
+		for _, r := range part.rows {
+			s.factors = append(s.factors, r)
+		}
+	}
+}
+
+func components(s *scope, rows []*row) []*component {
+	if len(rows) == 0 {
+		return nil
+	}
+	// Until a block claims it, a variable's position is its index in the scope.
+	leaders := make([]int, len(s.variables))
+	for i, v := range s.variables {
+		leaders[i], v.position = i, i
+	}
+	find := func(i int) int {
+		for ; leaders[i] != i; i = leaders[i] {
+			leaders[i] = leaders[leaders[i]]
+		}
+		return i
+	}
+	for _, r := range rows {
+		for i := 1; i < len(r.terms); i++ {
+			leaders[find(r.terms[i].position)] = find(r.terms[0].position)
+		}
+	}
+	parts := []*component{{}} // the first takes the rows that have no variables
+	byLeader := make([]*component, len(s.variables))
+	for _, r := range rows {
+		part := parts[0]
+		if len(r.terms) > 0 {
+			leader := find(r.terms[0].position)
+			if byLeader[leader] == nil {
+				byLeader[leader] = &component{}
+				parts = append(parts, byLeader[leader])
+			}
+			part = byLeader[leader]
+			part.joints, part.links = part.joints+min(len(r.terms)-1, 1), part.links+len(r.terms)-1
+		}
+		part.rows = append(part.rows, r)
+	}
+	for i, v := range s.variables {
+		if part := byLeader[find(i)]; part != nil {
+			part.variables = append(part.variables, v)
+		}
+	}
+	return parts
+}
