@@ -40,3 +40,23 @@ func BenchmarkGrowth(b *testing.B) {
 		}
 	}
 }
+
+func BenchmarkMetaPrograms(b *testing.B) {
+	const prelude = `
+		coin = () ~> { tricky = flip(0.1); weight = if (tricky) uniform(0, 1) else 0.5; replicate(5, () ~> flip(weight)) };
+		state = {{ }};
+		trace_choices(coin, [], {{ }}, state);
+		tosses = addresses_of(state)[1:end];`
+	for _, work := range []struct{ name, source string }{
+		{"1000 metropolis steps", `repeat(1000, () ~> single_site_metropolis_hastings_step(coin, [], state, tosses))`},
+		{"100 metacircular runs", `repeat(100, () ~> metacircular(coin))`},
+	} {
+		b.Run(work.name, func(b *testing.B) {
+			env := newScope(b, io.Discard)
+			eval(b, env, prelude)
+			for b.Loop() {
+				eval(b, env, work.source)
+			}
+		})
+	}
+}

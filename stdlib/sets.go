@@ -47,20 +47,26 @@ func setDifference(c *interp.Call, args []trace.Value) (trace.Value, error) {
 	return trace.NewSeq(kept...), nil
 }
 
-// fingerprintDepth is how far a fingerprint looks into values held by values, which may go round in a circle.
-const fingerprintDepth = 3
+// A fingerprint looks only so far, because values may hold themselves, and shared parts can make a small trace vast.
+const (
+	fingerprintDepth = 3
+	fingerprintItems = 4096
+)
 
 // fingerprint hashes a value so that equal values hash alike: 1 and 1.0, or a sequence and the trace it reads as.
 func fingerprint(seed maphash.Seed, v trace.Value, depth int) uint64 {
 	const mix = 0x9E3779B97F4A7C15
 	var hash uint64
-	add := func(item trace.Value, place ...trace.Key) {
+	items := 0
+	add := func(item trace.Value, place ...trace.Key) (more bool) {
 		for _, key := range place {
 			hash = hash*mix + maphash.Comparable(seed, key)
 		}
 		if depth > 0 {
 			hash = hash*mix + fingerprint(seed, item, depth-1)
 		}
+		items++
+		return items < fingerprintItems
 	}
 	switch v := v.(type) {
 	case bool, int64, float64, string:
@@ -70,12 +76,16 @@ func fingerprint(seed maphash.Seed, v trace.Value, depth int) uint64 {
 		return maphash.Comparable(seed, v)
 	case *trace.Trace:
 		for address, item := range v.All() {
-			add(item, address...)
+			if !add(item, address...) {
+				break
+			}
 		}
 	case *trace.Seq, trace.Address:
 		xs, _ := trace.AsSeq(v)
 		for i, item := range xs.All() {
-			add(item, trace.IntKey(int64(i)))
+			if !add(item, trace.IntKey(int64(i))) {
+				break
+			}
 		}
 	}
 	return hash
