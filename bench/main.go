@@ -28,6 +28,7 @@ type group struct {
 
 func groups() []group {
 	return []group{
+		{"language", benchLanguage},
 		{"mh", benchMH},
 		{"chains", benchChains},
 		{"scaling", benchScaling},

@@ -232,9 +232,21 @@ apply_built_in = (program, inputs, at, run) ~> {
   } else {
     // Any other is opaque code, with no source to walk. It may make choices of its own, as an interpreter does.
     (set, target, output) = at;
-    inputs = map((x) -> if (x == left_out) {{ }} else x, inputs);
-    (value, score) = propose_and_trace_choices(program.executable, inputs, set, without_root(target), output);
+    execute = if (contains(inputs, left_out)) execute_by_name else propose_and_trace_choices;
+    (value, score) = execute(program.executable, inputs, set, without_root(target), output);
     weigh(run, score);
     value
   }
+};
+
+// An argument in the middle can be left out only by naming those after it, so write a caller that does.
+execute_by_name = (code, inputs, set, target, output) ~> {
+  given = filter((i) -> inputs[i] != left_out, range(length(inputs)));
+  operands = map((i) -> parameter_names(code)[i] + " = inputs[" + string(i) + "], ", given);
+  source = parse("(code, inputs) ~> code(" + reduce(add, "", operands) + ")");
+  caller = {{ source = **source, environment = {{ "environment" }} }};
+  (name, written) = (code.name, {{ }});
+  result = propose_and_trace_choices(caller, [code, inputs], {{ $name = **set }}, {{ $name = **target }}, written);
+  trace_update(output, written[/$name/]);
+  result
 };
