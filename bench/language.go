@@ -41,6 +41,10 @@ func printedNumber(m measurement) float64 {
 func compareWithPython(s *session) error {
 	t := s.table("The evaluator: whole process", "Work", "Metaprob", "CPython", "Speed-up", "Answers agree")
 	defer t.end()
+	python := "python3"
+	if found, err := s.measure(1, python, "-c", "import sys; print(sys.executable)"); err == nil {
+		python = strings.TrimSpace(string(found.stdout)) // past any wrapper script, whose time is not Python's
+	}
 	for _, work := range []struct {
 		name, ours, theirs string
 		times              int
@@ -53,7 +57,7 @@ func compareWithPython(s *session) error {
 		if err != nil {
 			return err
 		}
-		peer, err := s.median(work.times, "python3", "-c", work.theirs)
+		peer, err := s.median(work.times, python, "-c", work.theirs)
 		if err != nil {
 			t.missing("CPython", err)
 			peer.seconds = math.NaN()
