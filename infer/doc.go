@@ -5,8 +5,8 @@
 //
 // The rest of the package is for writing inference of your own. A [Kernel] is
 // one step of a Markov chain over a [propose.State]; kernels compose with
-// [Sequence], [Mixture] and [Repeat]. [RunChains] summarises a kernel as Run
-// would, [Chain] streams its states, and [CheckKernel] tests it for bias.
+// [Sequence], [Mixture] and [Repeat]. Run summarises a kernel given in
+// [Options], [Chain] streams its states, and [CheckKernel] tests it for bias.
 //
 // All work is in log space. One seed gives one answer on any number of cores.
 package infer

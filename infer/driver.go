@@ -183,6 +183,13 @@ type meter struct {
 	reported    time.Time
 }
 
+// restart begins another piece of work.
+func (m *meter) restart() {
+	m.mutex.Lock()
+	defer m.mutex.Unlock()
+	m.done, m.total = 0, 0
+}
+
 // expect sets the total amount of work; zero is unknown.
 func (m *meter) expect(total int64) {
 	m.mutex.Lock()

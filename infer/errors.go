@@ -18,6 +18,8 @@ var ErrUnsupported = errors.New("the method cannot handle this model")
 // explanation.
 var errNoRun = errors.New("no possible run was found")
 
+var errInfiniteDensity = errors.New("the evidence has an infinite density, so runs cannot be weighed against each other; move the observed value off the edge of its distribution")
+
 // An unsupportedError is a method's reason, with its line, for declining a model.
 type unsupportedError struct{ reason error }
 

@@ -18,13 +18,17 @@ type method struct {
 func methods() []method {
 	return []method{
 		// exact
-		// enumerate
 
-		// rejection, importance, mh
+		{name: "enumerate", run: runEnumerate, accepts: canEnumerate, counterfactual: true},
 
-		// gibbs
+		{name: "rejection", run: runRejection, counterfactual: true},
+		{name: "importance", run: runImportance, counterfactual: true},
+		{name: "mh", run: runMH, counterfactual: true},
 
-		// smc, pgibbs
+		{name: "gibbs", run: sweepsOnEvaluator, counterfactual: true},
+
+		{name: "smc", run: runSMC, counterfactual: true},
+		{name: "pgibbs", run: runParticleGibbs, counterfactual: true},
 
 		// nuts, vi
 
@@ -41,4 +45,12 @@ func Methods() []string {
 		names = append(names, m.name)
 	}
 	return names
+}
+
+// provers are the exact methods, in forms that soon decline a model that is too
+// large for them. They are the first that auto tries.
+func provers() []method {
+	return []method{
+		{name: "enumerate", run: runEnumerateIfCheap, counterfactual: true},
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 
+	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -27,6 +28,14 @@ type Options struct {
 	// world, and answers describe the world that has these values instead and
 	// shares the actual world's noise.
 	Had []Setting
+	// Kernel is the step of the method "mh", in place of SingleSite.
+	Kernel Kernel
+	// Proposal is a program that proposes values for "importance", "smc" or "mh",
+	// by making choices at the addresses of the model's latent choices. Those that
+	// it leaves out come from the prior. It is given as many as it has parameters
+	// for of: the trace of the run's latent choices so far, and for "smc" the
+	// number of observations passed.
+	Proposal trace.Value
 	// KeepDraws fills Posterior.Draws. Without it memory does not grow with the
 	// number of draws.
 	KeepDraws bool
@@ -42,18 +51,11 @@ type Options struct {
 // NoWarmup as Options.Warmup keeps every draw of a chain.
 const NoWarmup = -1
 
-// A Setting gives a value to a variable, an item or an address, named as in
-// interp.Model.
-type Setting struct {
-	Name  string
-	Value trace.Value
-}
+// A Setting gives a value to a variable, an item or an address.
+type Setting = interp.Setting
 
-// Limits that keep a slip of the finger from exhausting memory.
-const (
-	maxChains    = 1024
-	maxParticles = 10_000_000
-)
+// maxChains keeps a slip of the finger from exhausting memory.
+const maxChains = 1024
 
 func (o *Options) check() error {
 	switch {

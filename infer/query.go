@@ -1,11 +1,145 @@
 package infer
 
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/metaprobgo/metaprob-go/internal/spell"
+	"github.com/metaprobgo/metaprob-go/interp"
+)
+
+// Run answers the question that a model holds: the distribution of the names that
+// it asks for, given its evidence and interventions. A model written in Go that
+// asks for nothing in particular reports the addresses that its runs choose at.
+//
+// If ctx ends first, Run returns what is known as a Partial posterior, or an error
+// if nothing is. Other errors wrap ErrImpossible or ErrUnsupported where those apply.
+func Run(ctx context.Context, model *interp.Model, options Options) (*Posterior, error) {
+	if err := options.check(); err != nil {
+		return nil, err
+	}
+	m, err := options.method()
+	if err != nil {
+		return nil, err
+	}
+	q, err := newQuery(ctx, model, options)
+	if err != nil {
+		return nil, q.explain(ctx, m, err)
+	}
+	p, err := q.answer(ctx, m)
+	if err != nil {
+		return nil, q.explain(ctx, m, err)
+	}
+	if p.Partial {
+		p.warn("stopped early, so this answer is partial")
+	}
+	if err := q.checkAnswered(ctx, p); err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
 // A query is a model with the options of one call of Run.
 type query struct {
 	Options
-	names []string // the variables asked for
+	model *interp.Model
+	// supposed is the model of the counterfactual world, under Options.Had.
+	supposed *interp.Model
+	names    []string // the variables asked for
+	askedAll bool     // the user named none of them
 	// untilPrecise tells a sampler to go on until its error is small, as auto does
 	// when no number of samples is given.
 	untilPrecise bool
 	meter        *meter
+	unrolling    *unrolling
+	size         int // see query.runSize
+}
+
+// newQuery checks the names in a question. The query is usable even with an error.
+func newQuery(ctx context.Context, model *interp.Model, options Options) (*query, error) {
+	q := &query{Options: options, model: model, askedAll: model.AskedAll(), meter: &meter{report: options.Progress}, unrolling: new(unrolling)}
+	if err := q.askForChoices(ctx); err != nil {
+		return q, err
+	}
+	q.names = q.model.Asked()
+	if len(q.Had) > 0 {
+		q.supposed = q.model.WithoutEvidence()
+		for _, had := range q.Had {
+			var err error
+			if q.supposed, err = q.supposed.Do(had.Name, had.Value); err != nil {
+				return q, err
+			}
+		}
+	}
+	return q, q.checkAddresses(ctx)
+}
+
+// method finds the method that the options ask for.
+func (o *Options) method() (method, error) {
+	name := o.Method
+	if name == "" || name == "auto" {
+		if name = "auto"; o.Kernel != nil {
+			name = "mh"
+		}
+	}
+	all := append(methods(), method{name: "auto", run: runAuto, counterfactual: true})
+	i := slices.IndexFunc(all, func(m method) bool { return m.name == name })
+	switch {
+	case i < 0:
+		return method{}, fmt.Errorf("there is no method %s%s; the methods are %s", name, spell.Suggest(name, Methods()), strings.Join(Methods(), ", "))
+	case o.Kernel != nil && (name != "mh" || o.Proposal != nil):
+		return method{}, errors.New("a kernel is for the method mh, without a proposal")
+	case o.Proposal != nil && !slices.Contains([]string{"importance", "smc", "mh"}, name):
+		return method{}, fmt.Errorf("a proposal is for the methods importance, smc and mh, not %s", name)
+	}
+	return all[i], nil
+}
+
+// answer runs one method.
+func (q *query) answer(ctx context.Context, m method) (*Posterior, error) {
+	if len(q.Had) > 0 && !m.counterfactual {
+		return nil, unsupported(errors.New("it does not answer counterfactuals"))
+	}
+	q.meter.restart()
+	p, err := m.run(ctx, q)
+	if err != nil {
+		return nil, err
+	}
+	if p.Method == "" {
+		p.Method = m.name
+	}
+	if p.Engine == "" {
+		p.Engine = onEvaluator
+	}
+	return p, nil
+}
+
+// explain turns a method's error into one that says what to do.
+func (q *query) explain(ctx context.Context, m method, err error) error {
+	switch {
+	case ctx.Err() != nil:
+		return stoppedEarly(ctx)
+	case errors.Is(err, errNoRun), err == ErrImpossible: //nolint:errorlint // A wrapped one has its explanation.
+		return q.explainNoRun(ctx, m, err)
+	case errors.Is(err, ErrUnsupported):
+		return fmt.Errorf("%s cannot handle this model: %w\n%s", m.name, err, q.alternatives(ctx, m))
+	}
+	return err
+}
+
+// alternatives names the methods other than m that can handle the model.
+func (q *query) alternatives(ctx context.Context, m method) string {
+	var names []string
+	for _, other := range methods() {
+		if other.name != m.name && (other.counterfactual || len(q.Had) == 0) && (other.accepts == nil || other.accepts(ctx, q)) {
+			names = append(names, other.name)
+		}
+	}
+	if len(names) == 0 || m.name == "auto" {
+		return "no other method can"
+	}
+	return "methods that can: " + strings.Join(names, ", ") + "; auto picks one"
 }

@@ -29,6 +29,9 @@ func summarize(tallies ...*tally.Tally) (*Posterior, error) {
 	if math.IsInf(result.LogTotal, -1) {
 		return nil, errNoRun
 	}
+	if math.IsInf(result.LogTotal, 1) {
+		return nil, errInfiniteDensity
+	}
 	p := &Posterior{}
 	for _, s := range result.Variables {
 		p.Variables = append(p.Variables, variableOf(s))

@@ -18,6 +18,7 @@ type Model struct {
 
 	evidence, interventions *settings
 	asked                   []Name
+	askedAll                bool
 
 	plan     func() *plan
 	machines *sync.Pool
@@ -128,7 +129,8 @@ func (m *Model) Do(name string, value any) (*Model, error) {
 
 // Ask returns the model that reports the given names; given none, every variable and return.
 func (m *Model) Ask(names ...string) (*Model, error) {
-	if len(names) == 0 {
+	all := len(names) == 0
+	if all {
 		names = append(m.Variables(), returnName)
 	}
 	var asked []Name
@@ -142,7 +144,7 @@ func (m *Model) Ask(names ...string) (*Model, error) {
 			asked, seen[text] = append(asked, name), true
 		}
 	}
-	return m.changed(func(m *Model) { m.asked = asked }), nil
+	return m.changed(func(m *Model) { m.asked, m.askedAll = asked, all }), nil
 }
 
 // WithoutEvidence returns the model without what [Model.Observe] added.
@@ -171,6 +173,9 @@ func (m *Model) Asked() []string {
 	}
 	return names
 }
+
+// AskedAll reports whether no names were given to [Model.Ask].
+func (m *Model) AskedAll() bool { return m.askedAll }
 
 // Evidence lists what was observed, in order.
 func (m *Model) Evidence() []Setting { return m.evidence.asWritten() }

@@ -51,9 +51,19 @@ func (m *Model) Runner(rng *rand.Rand) *Runner {
 // Run runs the model once, and stops as soon as the run is impossible. The handler makes the free
 // choices; a nil one draws them from the prior.
 func (r *Runner) Run(ctx context.Context, handler Handler) (Result, error) {
+	return r.perform(ctx, handler, true)
+}
+
+// Simulate is [Runner.Run], but goes on to the end even if the run is impossible.
+func (r *Runner) Simulate(ctx context.Context, handler Handler) (Result, error) {
+	return r.perform(ctx, handler, false)
+}
+
+func (r *Runner) perform(ctx context.Context, handler Handler, strict bool) (Result, error) {
 	m, p := r.m, r.model.plan()
 	m.reset(ctx, m.rng, tracemeta.Tick())
 	r.run.reset(p, m.since, handler)
+	r.run.strict = strict
 	r.run.probes = make([]trace.Value, p.probeCount)
 	m.run = &r.run
 	var root *frame

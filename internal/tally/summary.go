@@ -14,7 +14,7 @@ type Result struct {
 	Variables []*Summary
 	Whole     *Summary // of Settings.Whole, if an engine set it boxed
 	Draws     int
-	LogTotal  float64 // the log of the sum of weights; -Inf if no draw has any
+	LogTotal  float64 // the log of the sum of weights; if it is infinite, nothing else is given
 	ESS       float64 // the effective number of weighted draws
 	Rows      []Row   // if Settings.Keep
 }
@@ -73,7 +73,10 @@ func Summarize(tallies ...*Tally) *Result {
 		total += t.total
 		squares += t.squares
 	}
-	if total == 0 {
+	if math.IsInf(shift, 1) {
+		r.LogTotal = shift
+	}
+	if !(total > 0) {
 		return r
 	}
 	r.LogTotal, r.ESS = shift+math.Log(total), total*total/squares

@@ -1,0 +1,177 @@
+package infer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"sort"
+	"strings"
+	"time"
+
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/propose"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// diagnosisTime bounds the search for the evidence at fault. When it runs out the
+// error still comes, and only names more of the evidence than it might have.
+const diagnosisTime = 8 * time.Second
+
+// A diagnosis finds out why a method met no possible run.
+type diagnosis struct {
+	q *query
+	// prover, if it has a run, decides exactly whether evidence is possible.
+	prover method
+}
+
+// explainNoRun says which evidence is at fault when the method m failed with
+// errNoRun, or proved ErrImpossible.
+func (q *query) explainNoRun(ctx context.Context, m method, failure error) error {
+	ctx, cancel := context.WithTimeout(ctx, diagnosisTime)
+	defer cancel()
+	evidence := q.model.Evidence()
+	d := &diagnosis{q: q}
+	proved := !errors.Is(failure, errNoRun)
+	for _, prover := range provers() {
+		if _, err := d.solve(ctx, prover, evidence); errors.Is(err, ErrImpossible) {
+			d.prover, proved = prover, true
+			break
+		} else if err == nil && !proved {
+			return tooUnlikely(m)
+		}
+	}
+	if !proved {
+		if _, err := d.search(ctx, evidence); err == nil {
+			return tooUnlikely(m)
+		}
+	}
+	culprits := d.narrow(ctx, evidence)
+	for _, s := range culprits {
+		if err := q.checkItem(ctx, q.model, s.Name); err != nil && ctx.Err() == nil {
+			return err
+		}
+	}
+	conflict, _ := d.search(ctx, culprits)
+	return describeImpossible(culprits, q.model.Interventions(), conflict, proved)
+}
+
+func tooUnlikely(m method) error {
+	return fmt.Errorf("the evidence is possible, but so unlikely that %s met no run that satisfies it; draw more, or try another method, such as exact, gibbs or mh", m.name)
+}
+
+// with gives the model with only this evidence.
+func (d *diagnosis) with(evidence []Setting) (*interp.Model, error) {
+	m, err := d.q.model.WithoutEvidence().Ask("return")
+	for _, s := range evidence {
+		if err == nil {
+			m, err = m.Observe(s.Name, s.Value)
+		}
+	}
+	return m, err
+}
+
+func (d *diagnosis) solve(ctx context.Context, prover method, evidence []Setting) (*Posterior, error) {
+	m, err := d.with(evidence)
+	if err != nil {
+		return nil, err
+	}
+	return prover.run(ctx, &query{model: m, names: m.Asked(), meter: new(meter), unrolling: new(unrolling)})
+}
+
+// search looks for a possible run, and otherwise gives what ruled out the best one.
+func (d *diagnosis) search(ctx context.Context, evidence []Setting) (interp.Conflict, error) {
+	m, err := d.with(evidence)
+	if err == nil {
+		_, err = propose.NewState(ctx, d.q.rng(diagnosisStream), m)
+	}
+	if none := new(propose.NoRunError); errors.As(err, &none) {
+		return none.Conflict, errNoRun
+	}
+	return interp.Conflict{}, err
+}
+
+// impossible reports whether the evidence is known, or after a search believed, to be impossible.
+func (d *diagnosis) impossible(ctx context.Context, evidence []Setting) bool {
+	if d.prover.run != nil {
+		if _, err := d.solve(ctx, d.prover, evidence); !errors.Is(err, ErrUnsupported) {
+			return errors.Is(err, ErrImpossible)
+		}
+	}
+	_, err := d.search(ctx, evidence)
+	return errors.Is(err, errNoRun)
+}
+
+// narrow reduces impossible evidence to a part that is impossible but has nothing
+// to spare. The shortest impossible start of the evidence ends with a culprit;
+// with that one granted, the same finds the next.
+func (d *diagnosis) narrow(ctx context.Context, evidence []Setting) []Setting {
+	var culprits []Setting
+	for len(evidence) > 0 {
+		n := sort.Search(len(evidence), func(n int) bool { return d.impossible(ctx, slices.Concat(evidence[:n], culprits)) })
+		if n == 0 || ctx.Err() != nil {
+			return slices.Concat(evidence[:n], culprits)
+		}
+		evidence, culprits = evidence[:n-1], slices.Insert(culprits, 0, evidence[n-1])
+	}
+	return culprits
+}
+
+func describeImpossible(culprits, interventions []Setting, conflict interp.Conflict, proved bool) error {
+	var b strings.Builder
+	switch len(culprits) {
+	case 0:
+		b.WriteString("no run satisfies the model's own observations and conditions")
+	case 1:
+		fmt.Fprintf(&b, "no run has %s", culprits[0])
+	default:
+		fmt.Fprintf(&b, "no run has %s together", listSettings(culprits))
+	}
+	if len(interventions) > 0 {
+		fmt.Fprintf(&b, ", after setting %s", listSettings(interventions))
+	}
+	computedReal := !proved && hasReal(conflict.Computed)
+	if !proved && !computedReal {
+		b.WriteString(" (or such runs are too rare to find)")
+	}
+	place, excerpt := "", ""
+	if at := conflict.Position; at.Line() > 0 {
+		place, excerpt = at.String()+": ", "\n"+at.Excerpt()
+	}
+	switch {
+	case computedReal:
+		fmt.Fprintf(&b, "\n%sthis asks a computed real number for an exact value, which has probability zero; observe the choice itself, or add noise, as in normal(value, 0.01)%s", place, excerpt)
+	case conflict.Computed != nil:
+		fmt.Fprintf(&b, "\n%s%s is wanted where the model computes values such as %s%s", place, trace.Brief(conflict.Wanted), trace.Brief(conflict.Computed), excerpt)
+	case place != "" && conflict.Wanted != nil:
+		fmt.Fprintf(&b, "\n%sthis cannot give %s%s", place, trace.Brief(conflict.Wanted), excerpt)
+	case place != "" && proved:
+		fmt.Fprintf(&b, "\n%sruns are ruled out here%s", place, excerpt)
+	case place != "":
+		fmt.Fprintf(&b, "\n%sruns are ruled out here; if this tests a real number for an exact value, observe the choice itself or add noise%s", place, excerpt)
+	}
+	return fmt.Errorf("%w: %s", ErrImpossible, b.String())
+}
+
+func listSettings(settings []Setting) string {
+	const most = 12
+	var texts []string
+	for _, s := range settings[:min(len(settings), most)] {
+		texts = append(texts, s.String())
+	}
+	if len(settings) > most {
+		texts = append(texts, fmt.Sprintf("%d more", len(settings)-most))
+	}
+	if last := len(texts) - 1; last > 0 {
+		return strings.Join(texts[:last], ", ") + " and " + texts[last]
+	}
+	return texts[0]
+}
+
+func hasReal(v trace.Value) bool {
+	if s, ok := v.(*trace.Seq); ok {
+		return slices.ContainsFunc(s.Items(), hasReal)
+	}
+	_, ok := v.(float64)
+	return ok
+}

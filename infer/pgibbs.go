@@ -1,0 +1,117 @@
+package infer
+
+import (
+	"cmp"
+	"context"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/metaprobgo/metaprob-go/internal/tally"
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// runParticleGibbs runs chains whose every step is a pass of sequential Monte Carlo
+// in which one particle repeats the present run. The next run is one of the particles.
+func runParticleGibbs(ctx context.Context, q *query) (*Posterior, error) {
+	return pgibbsOnEvaluator(ctx, q)
+}
+
+// pgibbsParticles is the number of particles in each pass.
+const pgibbsParticles = 32
+
+// pgibbsPlan gives the usual lengths of a chain of passes.
+func (q *query) pgibbsPlan() chainPlan {
+	const usualPasses = 1000
+	return chainPlan{samples: usualPasses, warmup: min(cmp.Or(q.Samples, usualPasses)/10, 200)}
+}
+
+func pgibbsOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
+	plan := q.pgibbsPlan()
+	plan.start = func(ctx context.Context, _ int, rng *rand.Rand, t *tally.Tally) (stepFunc, error) {
+		s, err := q.startOnEvaluator(ctx, rng)
+		if err != nil {
+			return nil, err
+		}
+		c := &conditionalFilter{population: newPopulation(pgibbsParticles), model: q.model, rng: rng, retained: appendValues(nil, s)}
+		reader := q.newReader(rng, nil)
+		return func(ctx context.Context, _ bool) error {
+			next, err := c.pass(ctx)
+			if err != nil {
+				return err
+			}
+			return next.report(ctx, reader, t)
+		}, nil
+	}
+	p, err := q.runChains(ctx, plan)
+	if err == nil {
+		p.detail("particles", pgibbsParticles)
+	}
+	return p, err
+}
+
+// A conditionalFilter is sequential Monte Carlo in which particle 0 repeats a
+// retained run and always survives. It is also the handler of its particles.
+type conditionalFilter struct {
+	*population
+	model    *interp.Model
+	rng      *rand.Rand
+	retained []trace.Value // the choices that particle 0 has yet to repeat
+	turn     int           // the particle that is advancing
+	points   []float64
+}
+
+// pass runs the filter and retains a particle picked by weight.
+func (c *conditionalFilter) pass(ctx context.Context) (*particle, error) {
+	c.start(c.model)
+	defer c.close()
+	for {
+		for c.turn = range c.particles {
+			p := &c.particles[c.turn]
+			gained, err := p.process.Advance(ctx, c.rng, c)
+			if err != nil {
+				return nil, err
+			}
+			p.logWeight += gained
+		}
+		_, degenerate, err := c.weigh()
+		if err != nil {
+			return nil, err
+		}
+		if c.done() {
+			break
+		}
+		if degenerate {
+			c.parents[0] = 0
+			c.pickIndependently(c.parents[1:])
+			c.descend()
+		}
+	}
+	c.pickIndependently(c.parents[:1])
+	next := &c.particles[c.parents[0]]
+	c.retained = next.past.inOrder()
+	return next, nil
+}
+
+// pickIndependently is multinomial resampling, which stays right when one parent is fixed.
+func (c *conditionalFilter) pickIndependently(parents []int) {
+	c.points = c.points[:0]
+	for range parents {
+		c.points = append(c.points, c.rng.Float64())
+	}
+	slices.Sort(c.points)
+	c.pickParents(parents, func(i int) float64 { return c.points[i] })
+}
+
+func (c *conditionalFilter) Observed(*interp.Choice, trace.Value, float64) {}
+
+func (c *conditionalFilter) Choose(choice *interp.Choice) (v trace.Value, err error) {
+	if c.turn == 0 {
+		v, c.retained = c.retained[0], c.retained[1:]
+	} else if v, err = choice.Sample(); err != nil {
+		return nil, err
+	}
+	p := &c.particles[c.turn]
+	p.past = &pastChoice{v, p.past}
+	return v, nil
+}

@@ -1,0 +1,102 @@
+package infer
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+
+	"github.com/metaprobgo/metaprob-go/internal/tally"
+)
+
+// rejectionWork is the most steps that rejection sets out to make: some minutes' worth.
+const rejectionWork = 2e9
+
+// runRejection keeps each run from the prior with probability exp(score - bound).
+//
+// That is right only if no score exceeds the bound, and densities and factors have
+// no bound that is known beforehand. So the bound comes from a pilot, and a run
+// that exceeds it starts the sampling again under a higher one. The answer thus
+// comes from runs that all respect their bound.
+func runRejection(ctx context.Context, q *query) (*Posterior, error) {
+	var first pilot
+	s := q.newSampler(q.rng(pilotStream))
+	err := first.fly(ctx, s, q.affordable(ctx)/10, func() bool { return first.runs >= 2000 && first.sum >= 20 })
+	if err != nil {
+		return nil, err
+	}
+	if first.possible == 0 {
+		return nil, errNoRun
+	}
+	samples := float64(cmp.Or(q.Samples, usualDraws))
+	for best := first.best; ; {
+		bound := boundAbove(best)
+		rate := first.sum / float64(first.runs) * math.Exp(first.best-bound)
+		if rate < 0.01 && samples/rate*float64(q.runSize(ctx)) > rejectionWork {
+			return nil, unsupported(fmt.Errorf("the evidence is so unlikely or so sharp that fewer than one run in %.0f would be kept", min(1/rate, 1e15)))
+		}
+		q.meter.restart()
+		p, err := rejectUnder(ctx, q, bound)
+		var above *aboveBound
+		if !errors.As(err, &above) {
+			return p, err
+		}
+		best = above.score
+	}
+}
+
+// boundAbove leaves a margin over the best score, so that few restarts are needed.
+// Probabilities never score above 0, so the margin stops there.
+func boundAbove(best float64) float64 {
+	const margin = 0.25
+	if best <= 0 {
+		return min(best+margin, 0)
+	}
+	return best + margin
+}
+
+type aboveBound struct{ score float64 }
+
+func (e *aboveBound) Error() string { return fmt.Sprintf("a run scores %v, above the bound", e.score) }
+
+func rejectUnder(ctx context.Context, q *query, bound float64) (*Posterior, error) {
+	tries := make(chan *int, streams)
+	p, err := q.runDraws(ctx, drawPlan{samples: usualDraws, start: func(_ context.Context, rng *rand.Rand, t *tally.Tally) (stepFunc, error) {
+		s, tried := q.newSampler(rng), new(int)
+		tries <- tried
+		return func(ctx context.Context, _ bool) error {
+			for {
+				score, err := s.draw(ctx)
+				if err != nil {
+					return err
+				}
+				if score > bound {
+					return &aboveBound{score}
+				}
+				if *tried++; score-bound >= -rng.ExpFloat64() {
+					if err = s.report(ctx, t); err == nil {
+						t.Add(0)
+					}
+					return err
+				}
+			}
+		}, nil
+	}})
+	if err != nil {
+		return nil, err
+	}
+	close(tries)
+	total := 0
+	for tried := range tries {
+		total += *tried
+	}
+	rate := float64(p.Samples) / float64(total)
+	p.setEvidence(bound + math.Log(rate))
+	p.detail("acceptance_rate", rate)
+	if bound != 0 {
+		p.note("runs were kept against a bound of %.4g on the log likelihood, which none of %d exceeded", bound, total)
+	}
+	return p, nil
+}

@@ -1,0 +1,310 @@
+package infer
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"strings"
+
+	"github.com/agnivade/levenshtein"
+
+	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// Streams of randomness for looking a model over, apart from those that answer it.
+const (
+	surveyStream = -1 - iota
+	sizeStream
+	pilotStream
+	diagnosisStream
+)
+
+// A surveyor is the handler of runs that find out what a model can reach. When
+// bold, it favours unlikely values, to get into branches that the prior seldom takes.
+type surveyor struct {
+	rng   *rand.Rand
+	bold  bool
+	steps int // of this run
+	seen  map[interp.SiteID]bool
+	sites []*interp.Site // where choices were made, in order of discovery
+}
+
+const (
+	maxSurveySites = 2000
+	maxBoldSteps   = 200 // after which a run follows the prior, so that recursion ends
+	boldRunLimit   = 1_000_000
+)
+
+func (s *surveyor) note(c *interp.Choice) {
+	if s.steps++; len(s.sites) < maxSurveySites && !s.seen[c.Site().ID()] {
+		s.seen[c.Site().ID()] = true
+		s.sites = append(s.sites, c.Site())
+	}
+}
+
+func (s *surveyor) Observed(c *interp.Choice, _ trace.Value, _ float64) {
+	if !c.Inline() {
+		s.note(c)
+	}
+}
+
+func (s *surveyor) Choose(c *interp.Choice) (trace.Value, error) {
+	s.note(c)
+	if s.bold && s.steps > boldRunLimit {
+		return nil, interp.ErrImpossible
+	}
+	if !s.bold || s.steps > maxBoldSteps {
+		return c.Sample()
+	}
+	var v trace.Value
+	if support, err := c.Support(); err == nil && len(support) > 0 {
+		v = support[s.rng.IntN(len(support))]
+	} else if ordered, ok := c.Distribution().(dist.Ordered); ok && s.rng.IntN(4) == 0 {
+		tail := math.Pow(1e-9, s.rng.Float64()) / 2
+		v = ordered.Quantile([]float64{tail, 1 - tail}[s.rng.IntN(2)])
+	}
+	if v != nil {
+		if logDensity, err := c.LogDensity(v); err == nil && !math.IsInf(logDensity, 0) {
+			return v, nil
+		}
+	}
+	return c.Sample()
+}
+
+// survey shows visit the ends of up to so many runs, taking the models in turn,
+// until it returns false. It gives the sites of their choices. A run that fails
+// is passed over, since it may be one that the evidence rules out; but if all
+// fail, the first error is returned.
+func (q *query) survey(ctx context.Context, runs int, visit func(interp.Result) bool, models ...*interp.Model) ([]*interp.Site, error) {
+	const mostWork, leastRuns = 1_000_000, 8
+	s := &surveyor{rng: q.rng(surveyStream), seen: map[interp.SiteID]bool{}}
+	runners := make([]*interp.Runner, len(models))
+	for i, m := range models {
+		runners[i] = m.Runner(s.rng)
+	}
+	var failure error
+	finished := false
+	for i, work := 0, 0; i < runs && (i < leastRuns || work < mostWork); i++ {
+		s.bold, s.steps = i/len(models)%2 == 1, 0
+		result, err := runners[i%len(models)].Simulate(ctx, s)
+		work += s.steps
+		switch {
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case err != nil:
+			failure, work = cmp.Or(failure, err), work+mostWork/100
+		case result.Values != nil:
+			if finished = true; !visit(result) {
+				return s.sites, nil
+			}
+		}
+	}
+	if finished {
+		failure = nil
+	}
+	return s.sites, failure
+}
+
+// askForChoices makes a Go model that asks for nothing in particular ask for the
+// addresses that it chooses at, having no variables of its own.
+func (q *query) askForChoices(ctx context.Context) error {
+	program, ok := q.model.Program().(*interp.Program)
+	if !q.askedAll || !ok || !program.Builtin() {
+		return nil
+	}
+	sites, err := q.survey(ctx, 200, func(interp.Result) bool { return true }, q.model)
+	if err != nil {
+		return err
+	}
+	var names []string
+	for _, site := range sites {
+		if address := site.Address(); len(address) > 0 {
+			names = append(names, q.nameOf(address))
+		}
+	}
+	asking, err := q.model.Ask(append(names, "return")...)
+	if err == nil {
+		q.model = asking
+	}
+	return err
+}
+
+// nameOf writes an address of a Go model as x or x[2] where that names it.
+func (q *query) nameOf(address trace.Address) string {
+	text := trace.Format(address[0].Value())
+	for _, key := range address[1:] {
+		text += "[" + trace.Format(key.Value()) + "]"
+	}
+	if name, err := q.model.Resolve(text); err == nil && slices.Equal(name.Address, address) {
+		return text
+	}
+	return address.String()
+}
+
+// checkAddresses reports an address that is observed, set or asked about but that
+// no run reaches. It costs nothing where the question names only variables.
+func (q *query) checkAddresses(ctx context.Context) error {
+	actual := namesOf(slices.Concat(q.model.Evidence(), q.model.Interventions()))
+	var asked []string
+	if !q.askedAll {
+		asked = q.names
+	}
+	if q.supposed == nil {
+		return q.checkReached(ctx, q.model, slices.Concat(actual, asked))
+	}
+	if err := q.checkReached(ctx, q.model, actual); err != nil {
+		return err
+	}
+	return q.checkReached(ctx, q.supposed, slices.Concat(namesOf(q.Had), asked))
+}
+
+func namesOf(settings []Setting) []string {
+	names := make([]string, len(settings))
+	for i, s := range settings {
+		names[i] = s.Name
+	}
+	return names
+}
+
+const surveyRuns = 4000
+
+func (q *query) checkReached(ctx context.Context, m *interp.Model, names []string) error {
+	unreached := map[string]trace.Address{}
+	for _, text := range names {
+		if name, err := m.Resolve(text); err == nil && len(name.Address) > 0 {
+			unreached[text] = name.Address
+		}
+	}
+	if len(unreached) == 0 {
+		return nil
+	}
+	// Evidence can open a branch, and wrong evidence can break a run: try both ways.
+	free, err := m.WithoutEvidence().Ask(slices.Sorted(maps.Keys(unreached))...)
+	if err != nil {
+		return err
+	}
+	sites, err := q.survey(ctx, surveyRuns, func(r interp.Result) bool {
+		missed := make(map[string]bool, len(r.Missed))
+		for _, text := range r.Missed {
+			missed[text] = true
+		}
+		maps.DeleteFunc(unreached, func(text string, _ trace.Address) bool { return !missed[text] })
+		return len(unreached) > 0
+	}, m, free)
+	if err != nil || len(unreached) == 0 {
+		return err
+	}
+	text := slices.Min(slices.Collect(maps.Keys(unreached)))
+	if address := unreached[text].String(); address != text {
+		return fmt.Errorf("no run of the model reaches %s, the address %s%s", text, address, nearestSites(address, sites))
+	}
+	return fmt.Errorf("no run of the model reaches the address %s%s", text, nearestSites(text, sites))
+}
+
+func nearestSites(address string, sites []*interp.Site) string {
+	const shown, longest = 4, 300
+	var known []string
+	distance := map[string]int{}
+	for _, site := range sites {
+		if text := site.String(); len(text) <= longest {
+			known, distance[text] = append(known, text), levenshtein.ComputeDistance(address[:min(len(address), longest)], text)
+		}
+	}
+	if len(known) == 0 {
+		return "; the model makes no choices"
+	}
+	slices.SortStableFunc(known, func(a, b string) int { return distance[a] - distance[b] })
+	return "; the nearest choices are at " + strings.Join(known[:min(len(known), shown)], ", ")
+}
+
+// checkAnswered deals with names that were asked for but are not in the answer:
+// an error if no run has them, and a warning if only the posterior lacks them.
+func (q *query) checkAnswered(ctx context.Context, p *Posterior) error {
+	if q.askedAll || p.Partial {
+		return nil
+	}
+	answered := map[string]bool{}
+	for _, v := range p.Variables {
+		for name := v.Name; !answered[name]; name = name[:strings.LastIndexByte(name, '[')] {
+			if answered[name] = true; !strings.Contains(name, "[") {
+				break
+			}
+		}
+	}
+	for _, name := range q.names {
+		if answered[name] {
+			continue
+		}
+		if err := q.checkItem(ctx, cmp.Or(q.supposed, q.model), name); err != nil {
+			return err
+		}
+		p.warn("there is nothing to report for %s: it is a program, or no run that satisfies the evidence was seen to have it", name)
+	}
+	return nil
+}
+
+// checkItem reports a name such as theta[20] that is beyond the end of its sequence in every run.
+func (q *query) checkItem(ctx context.Context, m *interp.Model, text string) error {
+	name, err := m.Resolve(text)
+	if err != nil || len(name.Items) == 0 {
+		return err
+	}
+	whole := strings.TrimSpace(text[:strings.LastIndexByte(text, '[')])
+	if m, err = m.WithoutEvidence().Ask(text, whole); err != nil {
+		return err
+	}
+	found, longest := false, -1
+	_, err = q.survey(ctx, surveyRuns, func(r interp.Result) bool {
+		if s, ok := trace.AsSeq(r.Values[1]); ok {
+			longest = max(longest, s.Len())
+		}
+		found = r.Values[0] != nil
+		return !found
+	}, m)
+	switch {
+	case err != nil || found:
+		return err
+	case longest < 0:
+		return fmt.Errorf("the model has no %s: %s is not a sequence", text, whole)
+	case longest == 0:
+		return fmt.Errorf("the model has no %s: %s is empty", text, whole)
+	}
+	return fmt.Errorf("the model has no %s: items count from 0, and the last is %s[%d]", text, whole, longest-1)
+}
+
+// runSize is the usual number of choices and observations in a run, plus a few for
+// the run itself. Budgets of work are counted in these steps, because a budget of
+// time would make the answer depend on the machine.
+func (q *query) runSize(ctx context.Context) int {
+	const overhead, enough, mostRuns = 3, 1000, 20
+	if q.size == 0 {
+		var counter stepCounter
+		runner, runs := q.model.Runner(q.rng(sizeStream)), 0
+		for ; runs < mostRuns && counter < enough; runs++ {
+			_, _ = runner.Simulate(ctx, &counter) // the method will meet any fault that matters
+		}
+		q.size = overhead + int(counter)/runs
+	}
+	return q.size
+}
+
+// affordable is the number of runs that auto allows one method: some seconds' worth.
+func (q *query) affordable(ctx context.Context) int {
+	const work = 30_000_000
+	return max(work/q.runSize(ctx), 100)
+}
+
+type stepCounter int
+
+func (n *stepCounter) Observed(*interp.Choice, trace.Value, float64) { *n++ }
+
+func (n *stepCounter) Choose(c *interp.Choice) (trace.Value, error) {
+	*n++
+	return c.Sample()
+}

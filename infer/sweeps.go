@@ -1,0 +1,118 @@
+package infer
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+
+	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/propose"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// A sweeper makes sweeps of Metropolis-Hastings on any program. Each step takes a
+// choice at random and either redraws it or, if it is numeric, nudges it by a
+// random walk whose scale is tuned for that address during warm-up.
+type sweeper struct {
+	state propose.State
+	rng   *rand.Rand
+	walks map[string]*walk
+	// length is the number of steps in a sweep. It is fixed after warm-up, since
+	// a number that depended on the state would bias the chain.
+	length float64
+	sweeps int
+}
+
+// A walk is the tuning of one address.
+type walk struct {
+	logScale float64
+	steps    int
+}
+
+const (
+	redrawShare    = 0.3  // of steps on numeric choices; these jump between modes
+	wantedAccepted = 0.44 // the best rate for a walk in one dimension
+)
+
+func newSweeper(s propose.State, rng *rand.Rand) *sweeper {
+	return &sweeper{state: s, rng: rng, walks: map[string]*walk{}, length: float64(s.Len())}
+}
+
+func (w *sweeper) sweep(ctx context.Context, warm bool) error {
+	if warm {
+		w.sweeps++
+		w.length += (float64(w.state.Len()) - w.length) / float64(w.sweeps)
+	}
+	for range int(math.Ceil(w.length)) {
+		if err := w.step(ctx, warm); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (w *sweeper) step(ctx context.Context, warm bool) error {
+	s, before := w.state, w.state.Len()
+	i := w.rng.IntN(before)
+	_, listed := s.Distribution(i).(dist.Finite)
+	if listed || !canNudge(s.Value(i)) || w.rng.Float64() < redrawShare {
+		weight, err := s.Redraw(ctx, w.rng, i)
+		if err == nil {
+			Decide(w.rng, s, weight+pickRatio(before, s.Len()))
+		}
+		return err
+	}
+	address := trace.Format(s.Choice(i).Address)
+	tuning := w.walks[address]
+	if tuning == nil {
+		if tuning = new(walk); warm {
+			w.walks[address] = tuning
+		}
+	}
+	weight, err := s.Set(ctx, w.rng, i, nudge(w.rng, s.Value(i), math.Exp(tuning.logScale)*w.rng.NormFloat64()))
+	if err != nil {
+		return err
+	}
+	weight += pickRatio(before, s.Len())
+	Decide(w.rng, s, weight)
+	if warm {
+		tuning.steps++
+		tuning.logScale += 2 * (math.Exp(min(weight, 0)) - wantedAccepted) / math.Sqrt(float64(tuning.steps))
+	}
+	return nil
+}
+
+// canNudge reports whether v is a number or a vector of reals.
+func canNudge(v trace.Value) bool {
+	switch v := v.(type) {
+	case int64, float64:
+		return true
+	case *trace.Seq:
+		for _, item := range v.Items() {
+			if _, ok := item.(float64); !ok {
+				return false
+			}
+		}
+		return v.Len() > 0
+	}
+	return false
+}
+
+// nudge moves a value by a step, symmetrically. Half the time a vector's step is
+// taken from a second item, which keeps a vector of probabilities summing to 1.
+func nudge(rng *rand.Rand, v trace.Value, step float64) trace.Value {
+	switch v := v.(type) {
+	case float64:
+		return v + step
+	case int64:
+		return v + int64(math.Copysign(min(math.Ceil(math.Abs(step)), 1<<40), step))
+	}
+	floats, _ := v.(*trace.Seq).Floats()
+	xs := append([]float64(nil), floats...)
+	i := rng.IntN(len(xs))
+	xs[i] += step
+	if len(xs) > 1 && rng.IntN(2) == 0 {
+		xs[(i+1+rng.IntN(len(xs)-1))%len(xs)] -= step
+	}
+	return trace.FloatSeq(xs)
+}

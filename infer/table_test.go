@@ -1,0 +1,155 @@
+package infer_test
+
+import (
+	"io"
+	"maps"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/stdlib"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// A testMethod is a method with the effort that it gets, and the models that it is given.
+type testMethod struct {
+	options       infer.Options
+	needs, avoids trait
+	factual       bool    // it does not answer counterfactuals
+	bias          float64 // allowed error of an approximation, in standard deviations
+	meansOnly     bool
+}
+
+func testMethods() []testMethod {
+	return []testMethod{
+		{options: infer.Options{Method: "auto"}},
+
+		// exact
+
+		{options: infer.Options{Method: "enumerate"}, needs: finite, avoids: large},
+		{options: infer.Options{Method: "rejection", Samples: 2000}, avoids: large},
+		{options: infer.Options{Method: "importance", Samples: 20_000}, avoids: large},
+		{options: infer.Options{Method: "mh", Samples: 15_000}, avoids: frozen},
+		{options: infer.Options{Method: "gibbs", Samples: 2500}, avoids: frozen},
+		{options: infer.Options{Method: "smc", Samples: 10_000}},
+		{options: infer.Options{Method: "pgibbs", Samples: 200}},
+
+		// nuts, vi
+
+		// ep
+	}
+}
+
+func TestEveryMethodOnEveryModel(t *testing.T) {
+	for _, method := range testMethods() {
+		for i, model := range testModels() {
+			if model.traits&method.needs != method.needs || model.traits&method.avoids != 0 ||
+				(method.factual && model.had != nil) || (testing.Short() && i%5 != 1) {
+				continue
+			}
+			t.Run(method.options.Method+"/"+model.name, func(t *testing.T) {
+				options := method.options
+				options.Seed, options.Had = 1, settings(t, model.had)
+				p, err := infer.Run(t.Context(), model.build(t), options)
+				require.NoError(t, err)
+				model.check(t, p, method)
+			})
+		}
+	}
+}
+
+// check allows four and a half standard errors, and insists that those be small.
+func (m testModel) check(t *testing.T, p *infer.Posterior, method testMethod) {
+	const errors, rounding = 4.5, 1e-8
+	for name, want := range m.want {
+		got, err := p.Variable(name)
+		require.NoError(t, err)
+		room := method.bias
+		if got.ESS > 0 {
+			assert.Greater(t, got.ESS, 150.0, "effective size of %s", name)
+			room += errors / math.Sqrt(got.ESS)
+		}
+		if want.probs == nil {
+			assert.InDelta(t, want.mean, got.Mean, max(room*want.sd, errors*got.MCSE)+rounding, "mean of %s", name)
+			if !method.meansOnly {
+				assert.InDelta(t, want.sd, got.SD, room*want.sd+rounding, "sd of %s", name)
+			}
+			continue
+		}
+		probs := probsOf(got)
+		assert.Subset(t, slices.Collect(maps.Keys(want.probs)), slices.Collect(maps.Keys(probs)))
+		for value, prob := range want.probs {
+			assert.InDelta(t, prob, probs[value], max(room*math.Sqrt(prob*(1-prob)), errors*got.MCSE)+rounding, "P(%s = %s)", name, value)
+		}
+	}
+	if p.HasEvidence && m.evidence > 0 {
+		room := method.bias + rounding
+		if p.Samples > 0 {
+			room += 12 / math.Sqrt(float64(p.Samples))
+		}
+		assert.InDelta(t, math.Log(m.evidence), p.LogEvidence, room, "log evidence")
+	}
+}
+
+// probsOf gives the values that have any probability, by their text.
+func probsOf(v *infer.Variable) map[string]float64 {
+	probs := map[string]float64{}
+	for _, o := range v.Probs {
+		if o.Prob > 0 {
+			probs[trace.Format(o.Value)] += o.Prob
+		}
+	}
+	return probs
+}
+
+func (m testModel) build(t testing.TB) *interp.Model {
+	model := modelOf(t, m.source)
+	var err error
+	for _, s := range settings(t, m.observe) {
+		model, err = model.Observe(s.Name, s.Value)
+		require.NoError(t, err)
+	}
+	for _, s := range settings(t, m.do) {
+		model, err = model.Do(s.Name, s.Value)
+		require.NoError(t, err)
+	}
+	model, err = model.Ask(slices.Sorted(maps.Keys(m.want))...)
+	require.NoError(t, err)
+	return model
+}
+
+func settings(t testing.TB, values map[string]any) []infer.Setting {
+	var all []infer.Setting
+	for _, name := range slices.Sorted(maps.Keys(values)) {
+		v, err := trace.ValueOf(values[name])
+		require.NoError(t, err)
+		all = append(all, infer.Setting{Name: name, Value: v})
+	}
+	return all
+}
+
+// programOf runs a script and gives the program that it defines under a name.
+func programOf(t testing.TB, source, name string) trace.Value {
+	env, err := stdlib.New(io.Discard)
+	require.NoError(t, err)
+	_, err = env.Eval(t.Context(), seeded(0), "test.mp", source)
+	require.NoError(t, err)
+	program, ok := env.Lookup(name)
+	require.True(t, ok)
+	return program
+}
+
+// modelOf gives the program `model` of a script.
+func modelOf(t testing.TB, source string, inputs ...trace.Value) *interp.Model {
+	model, err := interp.NewModel(programOf(t, source, "model"), inputs...)
+	require.NoError(t, err)
+	return model
+}
+
+func seeded(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 99)) }

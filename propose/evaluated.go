@@ -1,0 +1,106 @@
+package propose
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// evaluated is a State that runs the whole model for each proposal. Its two
+// recordings take turns, so a step allocates nothing of its own.
+type evaluated struct {
+	editor
+	present, other *recording // other is the run before a pending proposal, and else spare
+	pending        bool
+	lookup         finder // over present
+	selected       []int
+}
+
+func newState(model *interp.Model, start recording) *evaluated {
+	s := &evaluated{editor: editor{model: model}, present: &start, other: &recording{}}
+	s.lookup.reset(start.records)
+	return s
+}
+
+func (s *evaluated) Len() int                             { return len(s.present.records) }
+func (s *evaluated) Value(i int) trace.Value              { return s.present.records[i].value }
+func (s *evaluated) Distribution(i int) dist.Distribution { return s.present.records[i].distribution }
+func (s *evaluated) Values() []trace.Value                { return s.present.result.Values }
+func (s *evaluated) LogLikelihood() float64               { return s.present.result.Score }
+func (s *evaluated) LogJoint() float64                    { return s.present.logJoint() }
+
+func (s *evaluated) Choice(i int) Choice {
+	r := &s.present.records[i]
+	return Choice{r.site.Address(), r.value, r.logDensity}
+}
+
+func (s *evaluated) Find(address trace.Address) (int, bool) {
+	return s.lookup.find(interp.AddressID(address))
+}
+
+func (s *evaluated) Redraw(ctx context.Context, rng *rand.Rand, choices ...int) (float64, error) {
+	for _, i := range choices {
+		if err := s.checkChoice(i); err != nil {
+			return 0, err
+		}
+	}
+	s.selected = append(s.selected[:0], choices...)
+	slices.Sort(s.selected)
+	return s.propose(ctx, rng, edit{redraw: s.selected})
+}
+
+func (s *evaluated) Set(ctx context.Context, rng *rand.Rand, i int, value trace.Value) (float64, error) {
+	value, err := trace.ValueOf(value)
+	if err = errors.Join(err, s.checkChoice(i)); err != nil {
+		return 0, err
+	}
+	return s.propose(ctx, rng, edit{set: i, value: value})
+}
+
+func (s *evaluated) Update(ctx context.Context, rng *rand.Rand, changes *trace.Trace) (float64, error) {
+	return s.propose(ctx, rng, edit{changes: changes})
+}
+
+func (s *evaluated) checkChoice(i int) error {
+	if i < 0 || i >= s.Len() {
+		return fmt.Errorf("there is no choice %d in a run with %d latent choices", i, s.Len())
+	}
+	return nil
+}
+
+func (s *evaluated) propose(ctx context.Context, rng *rand.Rand, change edit) (float64, error) {
+	if s.pending {
+		return 0, errors.New("a proposal is pending: call Accept or Reject before the next")
+	}
+	weight, err := s.apply(ctx, rng, s.present, s.other, change)
+	if err == nil {
+		s.swap()
+		s.pending = true
+	}
+	return weight, err
+}
+
+func (s *evaluated) swap() {
+	s.present, s.other = s.other, s.present
+	s.lookup.reset(s.present.records)
+}
+
+func (s *evaluated) Accept() {
+	if !s.present.possible() {
+		s.Reject()
+	}
+	s.pending = false
+}
+
+func (s *evaluated) Reject() {
+	if s.pending {
+		s.swap()
+		s.pending = false
+	}
+}

@@ -1,0 +1,91 @@
+package propose
+
+import (
+	"context"
+	"math"
+	"math/rand/v2"
+
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// A NoRunError says that a search found no run that satisfies the evidence.
+type NoRunError struct {
+	// Conflict is what ruled out the run that got furthest.
+	Conflict interp.Conflict
+}
+
+func (e *NoRunError) Error() string {
+	text := "no run was found that satisfies the evidence, which may be impossible"
+	if at := e.Conflict.Position; at.Line() > 0 {
+		text += "; runs get no further than " + at.String()
+	}
+	return text
+}
+
+// NewState starts a Markov chain on the evaluator at some possible run of a model,
+// or fails with a *NoRunError. Its choices are numbered in the order of the run.
+//
+// It first draws whole runs from the prior. Where the evidence has many hard
+// constraints that would never succeed, so it goes on to keep the start of the run
+// that got furthest, and draw only the rest again.
+func NewState(ctx context.Context, rng *rand.Rand, model *interp.Model) (State, error) {
+	const (
+		wholeRuns = 100
+		leastRuns = 300       // however large the model
+		mostWork  = 2_000_000 // in choices and observations
+		mostLong  = 50        // times more while the search is gaining ground
+		runCost   = 10
+	)
+	runner := model.Runner(rng)
+	var best, trial attempt
+	var furthest interp.Conflict
+	reach, work, idle, sinceBest := -1, 0, 0, 0
+	for runs := 0; runs < leastRuns || (idle < mostWork && work < mostLong*mostWork); runs++ {
+		trial = attempt{records: trial.records[:0]}
+		if runs >= wholeRuns {
+			// Step back by 1, 2, 4, ... choices, each about as often.
+			back := int(math.Pow(2*float64(len(best.records)+1), rng.Float64()))
+			trial.kept = best.records[:max(len(best.records)-back, 0)]
+		}
+		result, err := runner.Run(ctx, &trial)
+		if err != nil {
+			return nil, err
+		}
+		if !math.IsInf(result.Score, -1) {
+			return newState(model, recording{trial.records, result}), nil
+		}
+		work += trial.steps + runCost
+		idle += trial.steps + runCost
+		if trial.steps > reach && result.Conflict != nil {
+			reach, furthest, idle = trial.steps, *result.Conflict, 0
+		}
+		// A long run can be a dead end, so one that leads nowhere is given up.
+		if sinceBest++; trial.steps > best.steps || sinceBest > 200 {
+			sinceBest = 0
+		}
+		if trial.steps >= best.steps || sinceBest == 0 {
+			best, trial = trial, best
+		}
+	}
+	return nil, &NoRunError{furthest}
+}
+
+// An attempt is the handler of a run that repeats some first choices and draws the rest.
+type attempt struct {
+	kept, records []record
+	steps         int // choices and observations made
+}
+
+func (a *attempt) Observed(*interp.Choice, trace.Value, float64) { a.steps++ }
+
+func (a *attempt) Choose(c *interp.Choice) (trace.Value, error) {
+	a.steps++
+	if i := len(a.records); i < len(a.kept) {
+		a.records = append(a.records, a.kept[i])
+		return a.kept[i].value, nil
+	}
+	r, err := drawRecord(c)
+	a.records = append(a.records, r)
+	return r.value, err
+}
