@@ -28,6 +28,14 @@ func (s Items) String() string {
 	return "[" + strings.Join(parts, ", ") + "]"
 }
 
+func (s Items) inOrder() []trace.Value {
+	values := make([]trace.Value, 0, len(s.Values))
+	for _, i := range slices.Sorted(maps.Keys(s.Values)) {
+		values = append(values, s.Values[i])
+	}
+	return values
+}
+
 // Matches reports whether a value is as wanted: equal, or, if want is [Items], a sequence that
 // has those items.
 func Matches(want, v trace.Value) bool {

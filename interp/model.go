@@ -101,7 +101,10 @@ func (m *Model) setting(name string, value any) (Check, error) {
 	if err != nil {
 		return Check{}, fmt.Errorf("the value of %s: %w", name, err)
 	}
-	return Check{resolved, v}, nil
+	if states := m.body.states(resolved.Variable); states != nil {
+		err = checkState(name, v, states)
+	}
+	return Check{resolved, v}, err
 }
 
 // Observe returns the model with one more piece of evidence. A run that lacks the name is impossible.

@@ -73,25 +73,22 @@ func (m *Model) Resolve(text string) (Name, error) {
 }
 
 func (m *Model) unknownName(name string) error {
-	p, _ := callee(m.program)
-	if slices.Contains(p.Params(), name) {
+	if slices.Contains(m.body.program.Params(), name) {
 		return fmt.Errorf("%s is a parameter of the model, not a variable; give it as an input", name)
 	}
 	known := append(m.Variables(), returnName)
 	hint := spell.Suggest(name, known)
 	if hint == "" {
-		const most = 12
-		if len(known) > most {
-			known = append(known[:most:most], "...")
-		}
-		hint = "; it has " + strings.Join(known, ", ")
+		hint = "; it has " + listSome(known)
 	}
 	return fmt.Errorf("the model has no variable %s%s", name, hint)
 }
 
 // body is what a model's own source defines.
 type body struct {
+	program   *Program
 	inGo      bool
+	bound     map[string]bool
 	variables []string
 	// places holds for each name the definitions that can be the last to run.
 	places map[string][]definitionPlace
@@ -100,6 +97,7 @@ type body struct {
 type definitionPlace struct {
 	// address is that of the right side; nil under a with_address whose tag is computed.
 	address trace.Address
+	value   *syntax.Node
 	// items lead through a tuple pattern to the name.
 	items    []int
 	branches []branchTaken
@@ -121,8 +119,9 @@ func (p definitionPlace) excludes(other definitionPlace) bool {
 }
 
 func readModelBody(p *Program) *body {
-	b := &body{inGo: p.builtin != nil, places: map[string][]definitionPlace{}}
+	b := &body{program: p, inGo: p.builtin != nil, bound: map[string]bool{}, places: map[string][]definitionPlace{}}
 	if p.code != nil {
+		b.noteBound(p.code.tree, false)
 		b.walk(p.code.tree.Kids[1], definitionPlace{address: trace.Address{}})
 	}
 	return b
@@ -162,6 +161,7 @@ func (b *body) walk(n *syntax.Node, at definitionPlace) {
 	case syntax.Definition:
 		at = at.under(trace.StringKey(syntax.DefiniensKey(n.Kids[0])))
 		b.walk(n.Kids[1], at)
+		at.value = n.Kids[1]
 		b.define(n.Kids[0], at, n.Kids[1].Kind != syntax.Program)
 	}
 }

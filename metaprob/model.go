@@ -1,0 +1,188 @@
+package metaprob
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"maps"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/spell"
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// Model is a program to ask questions of.
+type Model struct{ program trace.Value }
+
+// Load returns the model that a file defines, as [Workspace.Load] and [Workspace.Model] do. Whatever
+// the file prints is dropped, and any choices at its top level use a fixed seed.
+func Load(ctx context.Context, path string) (*Model, error) {
+	return modelOf(func(w *Workspace, rng *rand.Rand) error { return w.Load(ctx, rng, path) })
+}
+
+// Parse is [Load] for Metaprob source text.
+func Parse(ctx context.Context, source string) (*Model, error) {
+	return modelOf(func(w *Workspace, rng *rand.Rand) error {
+		_, err := w.Eval(ctx, rng, "source", source)
+		return err
+	})
+}
+
+func modelOf(fill func(*Workspace, *rand.Rand) error) (*Model, error) {
+	w, err := NewWorkspace(nil)
+	if err == nil {
+		err = fill(w, rand.New(rand.NewPCG(0, 0)))
+	}
+	if err != nil {
+		return nil, err
+	}
+	return w.Model("")
+}
+
+// Program returns the model's program, to call from another or to run with package interp.
+func (m *Model) Program() trace.Value { return m.program }
+
+// Params returns the names of the model's inputs.
+func (m *Model) Params() []string {
+	if p, ok := m.program.(*interp.Program); ok {
+		return p.Params()
+	}
+	t, _ := trace.AsTrace(m.program)
+	pattern := t.Sub(trace.Path("source", "pattern"))
+	var names []string
+	for _, key := range pattern.Keys() {
+		name, _ := pattern.Child(key).Get(trace.Path("name"))
+		names = append(names, fmt.Sprint(name))
+	}
+	return names
+}
+
+// Values gives values to names. A value is anything that [trace.ValueOf] takes, a [Text], or, for
+// a sequence with gaps, [interp.Items].
+type Values map[string]any
+
+// Query is a question. A name in it is a variable of the model's own body (alarm), an item of one
+// (theta[2]), return, or an address (/datum/0/).
+type Query struct {
+	// Inputs are the model's arguments, by parameter.
+	Inputs Values
+	// Observe is the evidence, read in the world that Do has changed.
+	Observe Values
+	// Do holds interventions.
+	Do Values
+	// Had makes the question a counterfactual: evidence is read in the actual world, and the
+	// answer describes the world that had these values instead.
+	Had Values
+	// Ask lists the names to report; if empty, every variable and return.
+	Ask []string
+	// Data is the path of a JSON file or a table. A key or column that names a parameter is that
+	// input, unless Inputs has it. One that names a variable is evidence, with gaps left unobserved.
+	Data string
+	// Log, if set, is told what Data bound and what it left unused.
+	Log io.Writer
+	// Options choose the method and its effort.
+	Options infer.Options
+}
+
+// Infer answers a question. If ctx ends first, a sampler reports what it knows so far, marked partial.
+func (m *Model) Infer(ctx context.Context, q Query) (*infer.Posterior, error) {
+	prepared, warnings, err := m.prepare(ctx, q)
+	if err != nil {
+		return nil, err
+	}
+	options := q.Options
+	options.Had = slices.Clip(options.Had)
+	err = eachSetting(prepared, q.Had, func(name string, v trace.Value) error {
+		options.Had = append(options.Had, infer.Setting{Name: name, Value: v})
+		_, err := prepared.Do(name, v)
+		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	posterior, err := infer.Run(ctx, prepared, options)
+	if err != nil {
+		return nil, err
+	}
+	posterior.Warnings = append(warnings, posterior.Warnings...)
+	return posterior, nil
+}
+
+// Prepare checks a question's names and returns the model with its inputs, data, evidence and
+// interventions, ready for any inference. It ignores Had and Options.
+func (m *Model) Prepare(ctx context.Context, q Query) (*interp.Model, error) {
+	prepared, _, err := m.prepare(ctx, q)
+	return prepared, err
+}
+
+func (m *Model) prepare(ctx context.Context, q Query) (prepared *interp.Model, warnings []string, err error) {
+	data, err := readData(q.Data)
+	if err != nil {
+		return nil, nil, err
+	}
+	inputs, err := m.inputs(q.Inputs, data)
+	if err != nil {
+		return nil, nil, err
+	}
+	if prepared, err = interp.NewModel(m.program, inputs...); err != nil {
+		return nil, nil, fmt.Errorf("%w; give it as an input, or in a data file%s", err, data.unusedHint())
+	}
+	if prepared, err = data.observe(ctx, prepared); err != nil {
+		return nil, nil, err
+	}
+	if warnings, err = data.account(q.Log, slices.Concat(m.Params(), prepared.Variables())); err != nil {
+		return nil, nil, err
+	}
+	err = eachSetting(prepared, q.Do, func(name string, v trace.Value) (err error) {
+		prepared, err = prepared.Do(name, v)
+		return err
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	err = eachSetting(prepared, q.Observe, func(name string, v trace.Value) (err error) {
+		prepared, err = prepared.Observe(name, v)
+		return err
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	prepared, err = prepared.Ask(q.Ask...)
+	return prepared, warnings, err
+}
+
+func (m *Model) inputs(given Values, data *boundData) ([]trace.Value, error) {
+	params := m.Params()
+	inputs := make([]trace.Value, len(params))
+	for _, name := range slices.Sorted(maps.Keys(given)) {
+		i := slices.Index(params, name)
+		if i < 0 {
+			return nil, fmt.Errorf("the model has no parameter %s%s", name, spell.Suggest(name, params))
+		}
+		var err error
+		if inputs[i], err = valueFor(given[name], nil); err != nil {
+			return nil, fmt.Errorf("the input %s: %w", name, err)
+		}
+	}
+	return inputs, data.fillInputs(params, inputs)
+}
+
+// eachSetting goes through the values in the order of their names, so that one seed gives one answer.
+func eachSetting(model *interp.Model, values Values, use func(name string, v trace.Value) error) error {
+	for _, name := range slices.Sorted(maps.Keys(values)) {
+		if _, err := model.Resolve(name); err != nil {
+			return err
+		}
+		v, err := valueFor(values[name], model.States(name))
+		if err != nil {
+			return fmt.Errorf("the value of %s: %w", name, err)
+		}
+		if err := use(name, v); err != nil {
+			return err
+		}
+	}
+	return nil
+}

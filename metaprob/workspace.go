@@ -1,0 +1,173 @@
+package metaprob
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"slices"
+	"strings"
+
+	"github.com/metaprobgo/metaprob-go/internal/dice"
+	"github.com/metaprobgo/metaprob-go/internal/network"
+	"github.com/metaprobgo/metaprob-go/internal/spell"
+	"github.com/metaprobgo/metaprob-go/internal/syntax"
+	"github.com/metaprobgo/metaprob-go/internal/text"
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/stdlib"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// usualModel is the name of the model that a file is taken to be about.
+const usualModel = "model"
+
+// Workspace is a top-level scope with the whole library.
+type Workspace struct {
+	env *interp.Env
+	// preferred is the name of the default model, and settled whether a file or the name "model"
+	// decided that, so that a later helper program does not take its place.
+	preferred string
+	settled   bool
+}
+
+// NewWorkspace returns an empty workspace whose programs print to out, which may be nil.
+func NewWorkspace(out io.Writer) (*Workspace, error) {
+	env, err := stdlib.New(out)
+	if err != nil {
+		return nil, err
+	}
+	return &Workspace{env: env}, nil
+}
+
+// Env returns the workspace's scope, in which to look names up.
+func (w *Workspace) Env() *interp.Env { return w.env }
+
+// Define gives a name to data, to a [*Model], or to a program made with [interp.Func] or
+// [interp.Distribution], for source to use.
+func (w *Workspace) Define(name string, value any) error {
+	if model, ok := value.(*Model); ok && model != nil {
+		value = model.program
+	}
+	v, err := trace.ValueOf(value)
+	if err != nil {
+		return fmt.Errorf("defining %s: %w", name, err)
+	}
+	w.env.Define(name, v)
+	return nil
+}
+
+// Eval runs source text and returns the value of its last statement. The file name is for messages
+// and for finding imports.
+func (w *Workspace) Eval(ctx context.Context, rng *rand.Rand, filename, source string) (trace.Value, error) {
+	return w.eval(ctx, rng, filename, source, false)
+}
+
+func (w *Workspace) eval(ctx context.Context, rng *rand.Rand, filename, source string, isFile bool) (trace.Value, error) {
+	before := w.program(usualModel)
+	v, err := w.env.Eval(ctx, rng, filename, source)
+	if err != nil {
+		return nil, err
+	}
+	if w.program(usualModel) != before {
+		w.preferred, w.settled = usualModel, true
+	} else if isFile || !w.settled {
+		if name := w.lastProgram(filename, source); name != "" {
+			w.preferred, w.settled = name, isFile
+		}
+	}
+	return v, nil
+}
+
+// program returns the program with a name, or nil.
+func (w *Workspace) program(name string) trace.Value {
+	v, _ := w.env.Lookup(name)
+	switch p := v.(type) {
+	case *interp.Program:
+		return p
+	case *trace.Trace:
+		if _, err := interp.NewModel(p); err == nil || !p.Sub(trace.Path("source", "body")).Empty() {
+			return p
+		}
+	}
+	return nil
+}
+
+func (w *Workspace) lastProgram(filename, source string) string {
+	script, err := syntax.Parse(filename, source)
+	if err != nil {
+		return ""
+	}
+	for _, statement := range slices.Backward(script.Kids) {
+		if statement.Kind == syntax.Definition && w.program(statement.Kids[0].Name) != nil {
+			return statement.Kids[0].Name
+		}
+	}
+	return ""
+}
+
+// Load runs a file in the workspace. Its ending says what it is: a Bayesian network (.bif, .xmlbif,
+// .xml or .net, also gzipped), a Dice program (.dice), or else Metaprob source. The first two
+// define model.
+func (w *Workspace) Load(ctx context.Context, rng *rand.Rand, path string) error {
+	data, err := readFile(path)
+	if err != nil {
+		return err
+	}
+	var script *syntax.Node
+	switch _, isNetwork := network.FormatOf(path); {
+	case isNetwork:
+		n, err := network.Read(path, data)
+		if err != nil {
+			return err
+		}
+		source := n.Source()
+		w.env.Define(source.TablesName, source.Tables)
+		script = source.Script
+	case strings.HasSuffix(strings.TrimSuffix(strings.ToLower(path), ".gz"), ".dice"):
+		if script, err = dice.Read(path, data); err != nil {
+			return err
+		}
+	default:
+		source, err := text.Decode(data)
+		if err != nil {
+			return fmt.Errorf("%s: %w", path, err)
+		}
+		_, err = w.eval(ctx, rng, path, source, true)
+		return err
+	}
+	if _, err := w.env.EvalSource(ctx, rng, syntax.ToTrace(script)); err != nil {
+		return err
+	}
+	w.preferred, w.settled = usualModel, true
+	return nil
+}
+
+func readFile(path string) ([]byte, error) {
+	data, err := os.ReadFile(path)
+	if failed, ok := errors.AsType[*fs.PathError](err); ok {
+		err = fmt.Errorf("cannot read %s: %w", path, failed.Err)
+	}
+	return data, err
+}
+
+// Model returns the program with a name. For "", that is the one named model, or else the last
+// program defined by the latest file.
+func (w *Workspace) Model(name string) (*Model, error) {
+	if name == "" {
+		if name = w.preferred; name == "" && w.program(usualModel) == nil {
+			return nil, errors.New("no model is defined; define one, as in: model = () ~> { coin = flip(0.5) };")
+		} else if name == "" {
+			name = usualModel
+		}
+	}
+	if p := w.program(name); p != nil {
+		return &Model{program: p}, nil
+	}
+	if v, defined := w.env.Lookup(name); defined {
+		return nil, fmt.Errorf("%s is %s, not a program", name, trace.Brief(v))
+	}
+	return nil, fmt.Errorf("no program is named %s%s", name, spell.Suggest(name, w.env.Names()))
+}
