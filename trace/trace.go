@@ -239,11 +239,11 @@ func (t *Trace) graft(from *node) {
 	if old == from {
 		return
 	}
-	n := t.claim()
+	n, cutsOff := t.claim(), old.width() > 0
 	*n = *from.cloneFor(n.owner)
 	t.tree.shape++
 	t.prune(n)
-	if old.width() > 0 {
+	if cutsOff {
 		// Views of the nodes just cut off must stop trusting them.
 		t.tree.owner.Store(0)
 	}
