@@ -46,6 +46,7 @@ func sections() []section {
 		{"Evidence", evidenceEntries()},
 		{"Interpreters", interpreterEntries()},
 		{"Inference written in Metaprob", metaProgramEntries()},
+		{"Queries", inferenceEntries()},
 		{"Memory", memoryEntries()},
 		{"Sequences", sequenceEntries()},
 		{"Loops", loopEntries()},

@@ -34,7 +34,7 @@ func rootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.CompletionOptions.HiddenDefaultCmd = true
-	root.AddCommand(runCommand(), evalCommand())
+	root.AddCommand(runCommand(), evalCommand(), queryCommand())
 	return root
 }
 

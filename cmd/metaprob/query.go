@@ -1,0 +1,177 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/atomicfile"
+	"github.com/metaprobgo/metaprob-go/internal/report"
+	"github.com/metaprobgo/metaprob-go/internal/spell"
+	"github.com/metaprobgo/metaprob-go/plot"
+)
+
+// queryFlags are the flags of query beyond those of the question itself.
+type queryFlags struct {
+	ask                  []string
+	options              infer.Options
+	timeout, draws, plot string
+	json                 bool
+}
+
+func queryCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "query FILE",
+		Short: "Ask a model a question",
+		Long: `Ask a model a question. FILE is Metaprob source, a Bayesian network (.bif, .xmlbif, .xml or .net,
+also gzipped) or a Dice program (.dice).
+
+A NAME is a variable of the model's own body (alarm), an item of one (theta[2]), return, or an
+address (/datum/0/). A VALUE is a literal or the name of a state.`,
+		Example: `  metaprob query examples/alarm.mp --observe alarm=true --ask burglary
+  metaprob query examples/alarm.mp --do alarm=true --ask burglary`,
+		Args: arguments("FILE"),
+	}
+	q, f := questionFlags(cmd), &queryFlags{}
+	flags := cmd.Flags()
+	flags.StringArrayVar(&q.had, "had", nil, "a counterfactual, as `NAME=VALUE`: answer for the world where it had been so; repeatable")
+	flags.StringArrayVar(&f.ask, "ask", nil, "a `NAME` to report; repeatable (default: every variable, and return)")
+	flags.StringVar(&f.options.Method, "method", "auto", "method `M`: "+strings.Join(infer.Methods(), ", "))
+	flags.IntVar(&f.options.Samples, "samples", 0, "`N` draws kept per chain, or particles (default: the method's own)")
+	flags.IntVar(&f.options.Warmup, "warmup", 0, "`N` draws that each chain discards first (default: the method's own)")
+	flags.IntVar(&f.options.Chains, "chains", 4, "`N` Markov chains")
+	flags.StringVar(&f.timeout, "timeout", "", "stop after a time `D` such as 30s or 2m, and report what is known as partial")
+	flags.BoolVar(&f.json, "json", false, "print the answer as JSON")
+	flags.StringVar(&f.draws, "draws", "", "write every draw to a CSV `FILE`")
+	flags.StringVar(&f.plot, "plot", "", "draw the answer in an SVG or PNG `FILE`")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error { return runQuery(cmd, args[0], q, f) }
+	return cmd
+}
+
+func runQuery(cmd *cobra.Command, path string, q *question, f *queryFlags) error {
+	limit, err := f.check(cmd, path, q.data)
+	if err != nil {
+		return err
+	}
+	if limit > 0 {
+		ctx, cancel := context.WithTimeout(cmd.Context(), limit)
+		defer cancel()
+		cmd.SetContext(ctx)
+	}
+	posterior, err := f.answer(cmd, path, q)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return fmt.Errorf("nothing was known after the timeout of %s; allow more time or try another --method\n%w", limit, err)
+	}
+	if err != nil {
+		return err
+	}
+	// The answer comes first, so that a file that cannot be written does not lose it.
+	return errors.Join(f.print(cmd, posterior), f.save(posterior))
+}
+
+func (f *queryFlags) answer(cmd *cobra.Command, path string, q *question) (*infer.Posterior, error) {
+	model, query, err := q.load(path)
+	if err != nil {
+		return nil, err
+	}
+	f.options.Seed, f.options.KeepDraws = query.Options.Seed, f.draws != ""
+	query.Ask, query.Options = f.ask, f.options
+	var finish func()
+	query.Options.Progress, finish = report.Progress(os.Stderr)
+	defer finish()
+	return model.Infer(cmd.Context(), query)
+}
+
+// check refuses bad flags before any long work, and returns the timeout.
+func (f *queryFlags) check(cmd *cobra.Command, inputs ...string) (time.Duration, error) {
+	o, given := &f.options, cmd.Flags().Changed
+	switch {
+	case !slices.Contains(infer.Methods(), o.Method):
+		return 0, usageErrorf("there is no method %s%s; the methods are %s", o.Method, spell.Suggest(o.Method, infer.Methods()), strings.Join(infer.Methods(), ", "))
+	case given("samples") && o.Samples < 1, o.Chains < 1:
+		return 0, usageErrorf("--samples and --chains must be at least 1")
+	case o.Warmup < 0:
+		return 0, usageErrorf("--warmup cannot be negative")
+	case given("warmup") && o.Warmup == 0:
+		o.Warmup = infer.NoWarmup
+	}
+	if f.plot != "" {
+		if _, err := plot.FormatOf(f.plot); err != nil {
+			return 0, usageErrorf("--plot: %w", err)
+		}
+	}
+	if err := errors.Join(checkOutput(f.draws, inputs), checkOutput(f.plot, inputs)); err != nil {
+		return 0, err
+	}
+	return parseTimeout(f.timeout)
+}
+
+func checkOutput(path string, inputs []string) error {
+	if path == "" {
+		return nil
+	}
+	if folder, err := os.Stat(filepath.Dir(path)); err != nil || !folder.IsDir() {
+		return fmt.Errorf("cannot write %s: there is no folder %s", path, filepath.Dir(path))
+	}
+	output, err := os.Stat(path)
+	if err != nil {
+		return nil
+	}
+	for _, input := range inputs {
+		if info, err := os.Stat(input); err == nil && os.SameFile(info, output) {
+			return usageErrorf("writing %s would overwrite an input of this query; choose another name", path)
+		}
+	}
+	return nil
+}
+
+// parseTimeout takes a bare number for seconds.
+func parseTimeout(text string) (time.Duration, error) {
+	if text == "" {
+		return 0, nil
+	}
+	if _, err := strconv.ParseFloat(text, 64); err == nil {
+		text += "s"
+	}
+	limit, err := time.ParseDuration(text)
+	if err != nil || limit <= 0 {
+		return 0, usageErrorf("--timeout needs a positive time such as 30s or 2m, not %s", text)
+	}
+	return limit, nil
+}
+
+func (f *queryFlags) print(cmd *cobra.Command, p *infer.Posterior) (err error) {
+	if f.json {
+		err = json.NewEncoder(cmd.OutOrStdout()).Encode(p)
+	} else {
+		_, err = fmt.Fprint(cmd.OutOrStdout(), report.Posterior(p))
+		for _, note := range p.Notes {
+			cmd.PrintErrln("note:", note)
+		}
+	}
+	for _, warning := range p.Warnings {
+		cmd.PrintErrln("warning:", warning)
+	}
+	return err
+}
+
+func (f *queryFlags) save(p *infer.Posterior) error {
+	var draws, picture error
+	if f.draws != "" {
+		draws = atomicfile.Write(f.draws, p.WriteDraws)
+	}
+	if f.plot != "" {
+		picture = plot.Save(f.plot, plot.Posterior(p))
+	}
+	return errors.Join(draws, picture)
+}

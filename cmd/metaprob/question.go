@@ -1,0 +1,73 @@
+package main
+
+import (
+	"fmt"
+	"math/rand/v2"
+
+	"github.com/spf13/cobra"
+
+	"github.com/metaprobgo/metaprob-go/metaprob"
+)
+
+// question holds the flags that name a model and say what is known of it.
+type question struct {
+	cmd                      *cobra.Command
+	model, data              string
+	inputs, observe, do, had []string
+	seed                     func() uint64
+}
+
+// questionFlags adds --model, --input, --data, --observe, --do and --seed.
+func questionFlags(cmd *cobra.Command) *question {
+	q := &question{cmd: cmd, seed: seedFlag(cmd)}
+	flags := cmd.Flags()
+	flags.StringVar(&q.model, "model", "", "the program to use, by `NAME` (default: model, else the file's last program)")
+	flags.StringArrayVar(&q.inputs, "input", nil, "an input of the model, as `PARAMETER=VALUE`; repeatable")
+	flags.StringVar(&q.data, "data", "", "a JSON or CSV `FILE` whose keys or columns are inputs and evidence")
+	flags.StringArrayVar(&q.observe, "observe", nil, "evidence, as `NAME=VALUE`; repeatable")
+	flags.StringArrayVar(&q.do, "do", nil, "an intervention, as `NAME=VALUE`; repeatable")
+	return q
+}
+
+// load reads the file and the flags. What the file prints goes to standard error, clear of the answer.
+func (q *question) load(path string) (*metaprob.Model, metaprob.Query, error) {
+	query := metaprob.Query{Data: q.data, Log: q.cmd.ErrOrStderr()}
+	query.Options.Seed = q.seed()
+	for _, flag := range []struct {
+		name     string
+		settings []string
+		into     *metaprob.Values
+	}{{"input", q.inputs, &query.Inputs}, {"observe", q.observe, &query.Observe}, {"do", q.do, &query.Do}, {"had", q.had, &query.Had}} {
+		var err error
+		if *flag.into, err = parseSettings(flag.name, flag.settings); err != nil {
+			return nil, query, err
+		}
+	}
+	workspace, err := metaprob.NewWorkspace(q.cmd.ErrOrStderr())
+	if err != nil {
+		return nil, query, err
+	}
+	if err := workspace.Load(q.cmd.Context(), rand.New(rand.NewPCG(query.Options.Seed, 0)), path); err != nil {
+		return nil, query, err
+	}
+	model, err := workspace.Model(q.model)
+	if err != nil {
+		return nil, query, fmt.Errorf("%s: %w", path, err)
+	}
+	return model, query, nil
+}
+
+func parseSettings(flag string, settings []string) (metaprob.Values, error) {
+	values := metaprob.Values{}
+	for _, setting := range settings {
+		name, value, err := metaprob.ParseSetting(setting)
+		if err != nil {
+			return nil, usageErrorf("--%s: %w", flag, err)
+		}
+		if earlier, given := values[name]; given && earlier != value {
+			return nil, fmt.Errorf("--%s gives both %s=%s and %s=%s, which is impossible; keep one", flag, name, earlier, name, value)
+		}
+		values[name] = value
+	}
+	return values, nil
+}

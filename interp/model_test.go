@@ -1,0 +1,174 @@
+package interp_test
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"math"
+	"sync"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/metaprobgo/metaprob-go/internal/progen"
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/stdlib"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+func must[T any](v T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return v
+}
+
+// modelOf makes a model of the value of the source, which can call the Go function go_call.
+func modelOf(source string) *interp.Model {
+	env := must(stdlib.New(nil))
+	env.Define("go_call", interp.Func("go_call(f)", func(c *interp.Call, args []trace.Value) (trace.Value, error) { return c.Call(args[0]) }))
+	return must(interp.NewModel(must(env.Eval(context.Background(), seeded(1), "test.mp", source))))
+}
+
+func runOnce(m *interp.Model) interp.Result {
+	return must(m.Runner(seeded(1)).Run(context.Background(), nil))
+}
+
+func TestNames(t *testing.T) {
+	const impossible = 0.0
+	for _, c := range []struct {
+		body, observe string
+		value         any
+		probability   float64
+	}{
+		{"x = flip(0.2)", "x", true, 0.2},
+		{"x = flip(0.2); x = flip(0.3)", "x", true, 0.3},
+		{"if (false) { x = flip(0.2) } else { x = flip(0.3) }", "x", true, 0.3},
+		{"x = true; if (false) { x = flip(0.3) }", "x", false, impossible},
+		{"x = flip(1); if (true) { x = flip(0.3) }", "x", false, 0.7},
+		{"if (false) { x = flip() }", "x", true, impossible},
+		{"(a, (b, x)) = (1, (flip(), flip(0.2)))", "x", true, 0.2},
+		{"x = map((p) ~> [1, flip(p)], [0.1, 0.2])", "x[1][1]", true, 0.2},
+		{"x = replicate(2, flip)", "x[2]", true, impossible},
+		{"x = replicate(3, flip)", "x", interp.Items{Len: 3, Values: map[int]any{0: true, 2: true}}, 0.25},
+		{"x = replicate(4, flip)", "x", interp.Items{Len: 3, Values: map[int]any{0: true}}, impossible},
+		{"x = reverse([1, 2])", "x[0]", 2, 1},
+		{"1; flip(0.2)", "return", true, 0.2},
+		{"with_address /a/: flip(0.2); 1", "/a/", true, 0.2},
+		{"if (false) flip()", "/0/then/", true, impossible},
+	} {
+		m := must(modelOf("() ~> {"+c.body+"}").Observe(c.observe, c.value))
+		assert.InDelta(t, c.probability, math.Exp(runOnce(m).Score), 1e-12, c.body)
+	}
+}
+
+func TestInterventionsOnItems(t *testing.T) {
+	m := modelOf("() ~> { x = map((i) ~> if (i == 1) error(\"skipped\") else i, [0, 1]); y = reverse(x); sum(y) }")
+	m = must(must(must(m.Do("x[1]", 5)).Do("y[1]", 10)).Ask("x", "y[0]", "return", "/1/y/1/", "/nowhere/"))
+	result := runOnce(m)
+	assert.Equal(t, "[[0, 5] 5 15 [0, 5] <nil>]", fmt.Sprint(result.Values))
+	assert.Equal(t, []string{"/nowhere/"}, result.Missed)
+}
+
+func TestMisspellingsAreRefused(t *testing.T) {
+	m := modelOf(`kinds = ["sunny", "wet"]; () ~> { sky = uniform_sample(kinds); days = replicate(2, flip); label = "a" }`)
+	_, err := m.Observe("skye", "wet")
+	assert.ErrorContains(t, err, "sky?")
+	_, err = m.Do("sky", "suny")
+	assert.ErrorContains(t, err, "sunny?")
+	_, err = m.Do("days", []any{true, "flase"})
+	assert.ErrorContains(t, err, "false?")
+	_, err = m.Do("label", "b")
+	assert.NoError(t, err)
+}
+
+func TestRunsShareNoState(t *testing.T) {
+	_, err := modelOf("count = {{ 0 }}; () ~> count := *count + 1").Runner(seeded(1)).Run(context.Background(), nil)
+	assert.ErrorContains(t, err, "leak")
+
+	m := modelOf(`fib = mem((n) -> if (n < 2) n else fib(n - 1) + fib(n - 2));
+		() ~> { t = {{ }}; t.x := fib(50); f = () -> 1; f.name := *fib[/name/]; t.x }`)
+	var group sync.WaitGroup
+	for range 4 {
+		group.Go(func() { assert.EqualValues(t, 12586269025, runOnce(m).Value) })
+	}
+	group.Wait()
+}
+
+// tape gives a run's choices by address: those it holds, and else new ones, which it keeps.
+type tape struct {
+	values   map[interp.SiteID]trace.Value
+	observed int
+}
+
+func (h *tape) Choose(c *interp.Choice) (v trace.Value, err error) {
+	if c.Site().ID() != interp.AddressID(c.Site().Address()) {
+		return nil, fmt.Errorf("the ID of %s is not that of its address", c.Site())
+	}
+	if h.values[c.Site().ID()] == nil {
+		h.values[c.Site().ID()], err = c.Sample()
+	}
+	return h.values[c.Site().ID()], err
+}
+
+func (h *tape) Observed(*interp.Choice, trace.Value, float64) { h.observed++ }
+
+// checkForks forks a run at every stop, and requires each to end as a plain run with its choices does.
+func checkForks(t *testing.T, m *interp.Model) {
+	type particle struct {
+		*interp.Process
+		tape  *tape
+		score float64
+	}
+	ctx, rng := context.Background(), seeded(2)
+	particles := []*particle{{m.Start(), &tape{values: map[interp.SiteID]trace.Value{}}, 0}}
+	for running := true; running; {
+		running = false
+		for _, p := range particles {
+			if p.Done() {
+				continue
+			}
+			running = true
+			p.score += must(p.Advance(ctx, rng, p.tape))
+			if len(particles) < 24 {
+				particles = append(particles, &particle{p.Fork(), &tape{maps.Clone(p.tape.values), p.tape.observed}, p.score})
+			}
+		}
+	}
+	for _, p := range particles {
+		plain := &tape{values: p.tape.values}
+		want := must(m.Runner(nil).Run(ctx, plain))
+		require.Equal(t, fmt.Sprint(want.Values), fmt.Sprint(p.Result().Values))
+		require.InDelta(t, math.Exp(want.Score), math.Exp(p.score), 1e-9*math.Exp(want.Score))
+		require.InDelta(t, math.Exp(want.Score), math.Exp(p.Result().Score), 1e-9*math.Exp(want.Score))
+		require.Equal(t, plain.observed, p.tape.observed)
+	}
+}
+
+func TestForksEndAsPlainRunsDo(t *testing.T) {
+	for _, body := range []string{
+		"reduce((x, y) ~> { next = see(x); append([next], y)[0] }, 0, range(5))",
+		"f = (n) ~> if (n == 0) 0 else see(0) + f(n - 1) * see(1); f(3)",
+		"f = (n) ~> { x = see(n); if (n == 0) x else f(n - 1) }; (f(2), f(1))",
+		"later = () -> y; x = see(0); y = see(x); z = see(later()); later()",
+		"x = see(0); get = () -> x; see(0); x = see(1); see(0); get()",
+		"root = &this; map((i) ~> with_address /$root/a/$i/: { see(i); me = &this; see(0) + with_address /$me/b/: see(1) }, range(2))",
+		"filter((i) ~> see(i) > i, range(4))",
+		"f = (a = see(0), b = see(a)) ~> a + b; if (see(0) > 0) f() else f(b = 1)",
+		"h = mem((i) ~> see(i)); (h(1), h(2), h(1), h(3))",
+		"t = {{ 0 }}; repeat(3, () ~> t := *t + see(0)); *t",
+		"seat = make_chinese_restaurant_sampler(1); replicate(4, () ~> see(seat()))",
+		"a = see(0); b = go_call(() ~> see(a) + see(1)); see(b)",
+		"a = see(0); (b, _) = propose(() ~> see(a)); condition(see(b) > -1); b",
+		"observe((flip(), normal(see(0), 1)), (true, see(1))); see(2)",
+	} {
+		t.Run(body, func(t *testing.T) {
+			checkForks(t, modelOf("see = (m) ~> { x = normal(m, 1); observe(normal(x, 3), 0.5); x }; () ~> {"+body+"}"))
+		})
+	}
+	for seed := range uint64(60) {
+		source := progen.New(seed, progen.Options{Reals: true, Evidence: true}).Source
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { checkForks(t, modelOf(source+"\nmodel")) })
+	}
+}

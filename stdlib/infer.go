@@ -1,0 +1,258 @@
+package stdlib
+
+import (
+	"errors"
+	"fmt"
+	"os"
+
+	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/operator"
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+func inferenceEntries() []entry {
+	return []entry{
+		{signature: "infer(model, inputs?, observe?, do?, had?, method?, ask?, samples?, warmup?, chains?, seed?)", run: runInfer,
+			doc: "Answers a question as `metaprob query` does. `observe`, `do` and `had` are traces such as `{{ alarm = true, \"theta[2]\" = 0, */3/x/ = 1 }}`, " +
+				"and `ask` is a sequence of names. The result is a posterior. Calling it is a choice that draws the model's return value, so one model can query another. " +
+				"Inside a traced run it is a fixed function of its arguments."},
+		{signature: "probability(posterior, name, value)", run: probability,
+			doc: "The posterior probability that a discrete variable has the value."},
+		{signature: "mean(of, name?)", run: mean,
+			doc: "The posterior mean of a variable, by default `\"return\"`; or, given a sequence, the mean of its numbers or booleans."},
+		{signature: "standard_deviation(posterior, name?)", run: summary(func(v *infer.Variable) float64 { return v.SD }),
+			doc: "The posterior standard deviation of a variable, by default `\"return\"`."},
+		{signature: "log_evidence(posterior)", run: logEvidence,
+			doc: "The natural log of the probability or density of the evidence, if the method gives one."},
+	}
+}
+
+// answer is kept in a posterior's trace, where Go code can find it.
+type answer struct{ posterior *infer.Posterior }
+
+func (a answer) String() string { return "<answer by " + a.posterior.Method + ">" }
+
+var answerAddress = trace.Path("answer")
+
+// PosteriorOf returns the answer behind a value that the language's infer gave.
+func PosteriorOf(v trace.Value) (*infer.Posterior, bool) {
+	p, ok := v.(*interp.Program)
+	if !ok || !p.Builtin() {
+		return nil, false
+	}
+	held, _ := p.Trace().Get(answerAddress)
+	a, ok := held.(answer)
+	return a.posterior, ok
+}
+
+func runInfer(c *interp.Call, args []trace.Value) (trace.Value, error) {
+	model, err := questionModel(args[0], args[1], args[2], args[3], args[6])
+	if err != nil {
+		return nil, err
+	}
+	options, err := inferOptions(c, args[5], args[7:])
+	if err != nil {
+		return nil, err
+	}
+	if options.Had, err = settingsOf(model, "had", args[4]); err != nil {
+		return nil, err
+	}
+	posterior, err := infer.Run(c.Context(), model, options)
+	if err == nil {
+		err = c.Context().Err() // A script must not carry on with a partial answer.
+	}
+	if err != nil {
+		return nil, err
+	}
+	if c.Rand() != nil {
+		for _, warning := range posterior.Warnings {
+			fmt.Fprintf(os.Stderr, "%s: warning: %s\n", c.Position(), warning)
+		}
+	}
+	return posteriorProgram(posterior), nil
+}
+
+func posteriorProgram(posterior *infer.Posterior) *interp.Program {
+	returns, err := posterior.Distribution()
+	_, finite := returns.(dist.Finite)
+	p := interp.Distribution(&dist.Family{Name: "posterior", Finite: finite,
+		New: func([]trace.Value) (dist.Distribution, error) { return returns, err }})
+	p.Trace().Set(answerAddress, answer{posterior})
+	return p
+}
+
+func questionModel(program, inputs, observe, do, ask trace.Value) (*interp.Model, error) {
+	given, err := optionalItems("inputs", inputs)
+	if err != nil {
+		return nil, err
+	}
+	model, err := interp.NewModel(program, given...)
+	if err != nil {
+		return nil, err
+	}
+	for _, kind := range []struct {
+		name     string
+		settings trace.Value
+		apply    func(*interp.Model, string, any) (*interp.Model, error)
+	}{{"do", do, (*interp.Model).Do}, {"observe", observe, (*interp.Model).Observe}} {
+		settings, err := settingsOf(model, kind.name, kind.settings)
+		for i := 0; i < len(settings) && err == nil; i++ {
+			model, err = kind.apply(model, settings[i].Name, settings[i].Value)
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	asked, err := optionalItems("ask", ask)
+	if err != nil || len(asked) == 0 {
+		return model, err
+	}
+	names := make([]string, len(asked))
+	for i, name := range asked {
+		names[i] = trace.Format(name)
+	}
+	return model.Ask(append(names, "return")...)
+}
+
+func optionalItems(name string, v trace.Value) ([]trace.Value, error) {
+	if v == nil {
+		return nil, nil
+	}
+	seq, ok := trace.AsSeq(v)
+	if !ok {
+		return nil, fmt.Errorf("%s must be a sequence, not %s", name, operator.Describe(v))
+	}
+	return seq.Items(), nil
+}
+
+// settingsOf reads a trace whose root stands for return, whose single string keys are names, and
+// whose other addresses are items of a variable, as /theta/2/, or else addresses in the run.
+func settingsOf(model *interp.Model, what string, v trace.Value) ([]infer.Setting, error) {
+	t, ok := v.(*trace.Trace)
+	if seq, isSeq := v.(*trace.Seq); v != nil && !ok && (!isSeq || seq.Len() > 0) {
+		return nil, fmt.Errorf("%s must be a trace such as {{ alarm = true }}, not %s", what, operator.Describe(v))
+	}
+	var settings []infer.Setting
+	for address, value := range t.All() {
+		settings = append(settings, infer.Setting{Name: settingName(model, address), Value: value})
+	}
+	return settings, nil
+}
+
+func settingName(model *interp.Model, address trace.Address) string {
+	if len(address) == 0 {
+		return "return"
+	}
+	name, isName := address[0].Value().(string)
+	if isName && len(address) == 1 {
+		return name
+	}
+	if resolved, err := model.Resolve(name); !isName || err != nil || resolved.Variable == "" {
+		return address.String()
+	}
+	for _, key := range address[1:] {
+		if _, isIndex := key.Value().(int64); !isIndex {
+			return address.String()
+		}
+		name += "[" + key.String() + "]"
+	}
+	return name
+}
+
+func inferOptions(c *interp.Call, method trace.Value, counts []trace.Value) (infer.Options, error) {
+	options := infer.Options{KeepReturns: true}
+	if method != nil {
+		options.Method = trace.Format(method)
+	}
+	var n [4]int64
+	for i, name := range []string{"samples", "warmup", "chains", "seed"} {
+		var ok bool
+		if n[i], ok = trace.Integer(counts[i]); counts[i] != nil && (!ok || n[i] < 0) {
+			return options, fmt.Errorf("%s must be a whole number, not %s", name, operator.Describe(counts[i]))
+		}
+	}
+	options.Samples, options.Warmup, options.Chains, options.Seed = int(n[0]), int(n[1]), int(n[2]), uint64(n[3])
+	if counts[1] != nil && n[1] == 0 {
+		options.Warmup = infer.NoWarmup
+	}
+	if rng := c.Rand(); rng != nil && counts[3] == nil {
+		options.Seed = rng.Uint64()
+	}
+	return options, nil
+}
+
+func posteriorArgument(v trace.Value) (*infer.Posterior, error) {
+	if posterior, ok := PosteriorOf(v); ok {
+		return posterior, nil
+	}
+	return nil, fmt.Errorf("expected a posterior from infer, not %s", operator.Describe(v))
+}
+
+func variableArgument(args []trace.Value) (*infer.Variable, error) {
+	posterior, err := posteriorArgument(args[0])
+	if err != nil {
+		return nil, err
+	}
+	if args[1] == nil {
+		return posterior.Variable("return")
+	}
+	return posterior.Variable(trace.Format(args[1]))
+}
+
+func probability(_ *interp.Call, args []trace.Value) (trace.Value, error) {
+	v, err := variableArgument(args)
+	if err != nil {
+		return nil, err
+	}
+	if len(v.Probs) == 0 {
+		return nil, fmt.Errorf("%s is not discrete, so no one value has a probability; define a test such as above = %s > 0 in the model", v.Name, v.Name)
+	}
+	return v.Prob(args[2]), nil
+}
+
+func summary(of func(*infer.Variable) float64) builtin {
+	return func(_ *interp.Call, args []trace.Value) (trace.Value, error) {
+		v, err := variableArgument(args)
+		if err != nil {
+			return nil, err
+		}
+		if !v.Numeric {
+			return nil, fmt.Errorf("%s is not a number or a boolean; use probability", v.Name)
+		}
+		return of(v), nil
+	}
+}
+
+func mean(c *interp.Call, args []trace.Value) (trace.Value, error) {
+	seq, isSeq := trace.AsSeq(args[0])
+	if !isSeq || args[1] != nil {
+		return summary(func(v *infer.Variable) float64 { return v.Mean })(c, args)
+	}
+	if seq.Len() == 0 {
+		return nil, errors.New("an empty sequence has no mean")
+	}
+	total := 0.0
+	for _, item := range seq.All() {
+		x, ok := trace.Number(item)
+		if truth, isBool := item.(bool); isBool && truth {
+			x = 1
+		} else if !isBool && !ok {
+			return nil, fmt.Errorf("expected numbers or booleans, not %s", operator.Describe(item))
+		}
+		total += x
+	}
+	return total / float64(seq.Len()), nil
+}
+
+func logEvidence(_ *interp.Call, args []trace.Value) (trace.Value, error) {
+	posterior, err := posteriorArgument(args[0])
+	if err != nil {
+		return nil, err
+	}
+	if !posterior.HasEvidence {
+		return nil, fmt.Errorf("the method %s does not estimate the evidence; exact, enumerate, importance and smc do", posterior.Method)
+	}
+	return posterior.LogEvidence, nil
+}
