@@ -34,11 +34,18 @@ func (n *application) eval(m *machine, fr *frame, g *guide) trace.Value {
 	for i, part := range n.parts[1:] {
 		v := part.eval(m, fr, nil)
 		if v == nil {
-			return n.resumeAfter(m, nil, slices.Concat([]trace.Value{f}, callee.slots[:i])...)
+			return n.resumeCall(m, f, callee.slots[:i])
 		}
 		callee.slots[i] = v
 	}
+	if !n.tail && !m.run.tracked {
+		return m.execute(callee, nil)
+	}
 	return n.enter(m, fr, callee, p.label, nil)
+}
+
+func (n *application) resumeCall(m *machine, f trace.Value, operands []trace.Value) trace.Value {
+	return n.resumeAfter(m, nil, slices.Concat([]trace.Value{f}, operands)...)
 }
 
 func (n *application) enter(m *machine, fr, callee *frame, name *label, g *guide) trace.Value {

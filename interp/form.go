@@ -3,7 +3,6 @@ package interp
 import (
 	"slices"
 
-	"github.com/metaprobgo/metaprob-go/internal/operator"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -71,101 +70,4 @@ func (n *tuple) eval(m *machine, fr *frame, g *guide) trace.Value {
 
 func makeTuple(_ *machine, _ *frame, _ *guide, values []trace.Value) trace.Value {
 	return trace.NewSeq(slices.Clone(values)...)
-}
-
-// binary is the quick way through an operator that no trace reaches into.
-type binary struct {
-	*application
-	op          *operator.Operator
-	quick       quickOp
-	left, right operand
-}
-
-// quickOp names the operators that are done in line on integers.
-type quickOp uint8
-
-const (
-	notQuick quickOp = iota
-	quickAdd
-	quickSub
-	quickLess
-	quickAtMost
-	quickMore
-	quickEqual
-)
-
-var quickOps = map[string]quickOp{"+": quickAdd, "-": quickSub, "<": quickLess, "<=": quickAtMost, ">": quickMore, "==": quickEqual}
-
-// operand spares the commonest expressions an indirect call.
-type operand struct {
-	expr
-	constant trace.Value
-	slot     int
-}
-
-func newOperand(e expr) operand {
-	switch e := e.(type) {
-	case *constant:
-		return operand{e, e.value, -1}
-	case *localVariable:
-		return operand{e, nil, e.slot}
-	}
-	return operand{e, nil, -1}
-}
-
-// peek returns the value if it needs no evaluation, else nil.
-func (o *operand) peek(fr *frame) trace.Value {
-	if o.slot >= 0 {
-		return fr.slots[o.slot]
-	}
-	return o.constant
-}
-
-func newBinary(call *application, op *operator.Operator) *binary {
-	return &binary{call, op, quickOps[op.Symbol], newOperand(call.parts[1]), newOperand(call.parts[2])}
-}
-
-func (n *binary) eval(m *machine, fr *frame, g *guide) trace.Value {
-	if g != nil {
-		return n.from(m, fr, g)
-	}
-	a := n.left.peek(fr)
-	if a == nil {
-		if a = n.left.eval(m, fr, nil); a == nil {
-			return n.resumeAfter(m, nil, n.parts[0].eval(m, fr, nil))
-		}
-	}
-	b := n.right.peek(fr)
-	if b == nil {
-		if b = n.right.eval(m, fr, nil); b == nil {
-			return n.resumeAfter(m, nil, n.parts[0].eval(m, fr, nil), a)
-		}
-	}
-	if i, ok := a.(int64); ok {
-		if j, ok := b.(int64); ok {
-			switch n.quick {
-			case quickAdd:
-				if sum := i + j; (sum > i) == (j > 0) {
-					return sum
-				}
-			case quickSub:
-				if difference := i - j; (difference < i) == (j > 0) {
-					return difference
-				}
-			case quickLess:
-				return i < j
-			case quickAtMost:
-				return i <= j
-			case quickMore:
-				return i > j
-			case quickEqual:
-				return i == j
-			}
-		}
-	}
-	v, err := n.op.Binary(a, b)
-	if err != nil {
-		return m.fail(&n.pos, err)
-	}
-	return v
 }

@@ -171,7 +171,19 @@ func (m *machine) execute(fr *frame, g *guide) trace.Value {
 	}
 	m.depth++
 	m.weight += weight
-	v := m.trampoline(fr, g)
+	var v trace.Value
+	if g != nil || m.untilPoll <= 0 {
+		v = m.trampoline(fr, g)
+	} else {
+		// The first turn of the trampoline, which is the only one for most calls.
+		m.untilPoll--
+		fr.this = nil
+		if v = fr.code.body.eval(m, fr, nil); v != nil {
+			m.release(fr)
+		} else {
+			v = m.bounce(fr, nil)
+		}
+	}
 	m.depth--
 	m.weight -= weight
 	return v
@@ -181,17 +193,19 @@ func (m *machine) executeDeep(fr *frame, g *guide) trace.Value {
 	return m.deeper(fr.code.weight, fr.calledAt, func() trace.Value { return m.trampoline(fr, g) })
 }
 
-func (m *machine) trampoline(fr *frame, g *guide) trace.Value {
+func (m *machine) trampoline(fr *frame, g *guide) trace.Value { return m.bounce(fr, m.evalBody(fr, g)) }
+
+func (m *machine) evalBody(fr *frame, g *guide) trace.Value {
+	if fr.this = g; !m.poll(fr.calledAt) {
+		return nil
+	}
+	return m.evalPart(fr.code.body, fr, g)
+}
+
+// bounce ends a call whose body gave v, making any tail calls that follow from it.
+func (m *machine) bounce(fr *frame, v trace.Value) trace.Value {
 	first, firstAt := fr.code, fr.calledAt
 	for {
-		var v trace.Value
-		switch fr.this = g; {
-		case !m.poll(fr.calledAt):
-		case g == nil:
-			v = fr.code.body.eval(m, fr, nil)
-		default:
-			v = m.evalGuided(fr.code.body, fr, g)
-		}
 		if v == nil && m.tail == nil {
 			return m.leave(fr, first, firstAt)
 		}
@@ -199,11 +213,12 @@ func (m *machine) trampoline(fr *frame, g *guide) trace.Value {
 		if v != nil {
 			return v
 		}
-		fr, g, m.tail = m.tail, m.tailGuide, nil
+		fr, m.tail = m.tail, nil
 		if fr.code.weight > first.weight {
 			// The stack was counted for a shallower body than this one.
-			return m.executeHeavier(fr, g, first, firstAt)
+			return m.executeHeavier(fr, m.tailGuide, first, firstAt)
 		}
+		v = m.evalBody(fr, m.tailGuide)
 	}
 }
 

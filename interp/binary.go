@@ -1,0 +1,145 @@
+package interp
+
+import (
+	"github.com/metaprobgo/metaprob-go/internal/operator"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// binary is the quick way through an operator that no trace reaches into.
+type binary struct {
+	*application
+	op          *operator.Operator
+	quick       quickOp
+	left, right operand
+}
+
+// quickOp names the operators that are done in line on integers.
+type quickOp uint8
+
+const (
+	notQuick quickOp = iota
+	quickAdd
+	quickSub
+	quickLess
+	quickAtMost
+	quickMore
+	quickEqual
+)
+
+var quickOps = map[string]quickOp{"+": quickAdd, "-": quickSub, "<": quickLess, "<=": quickAtMost, ">": quickMore, "==": quickEqual}
+
+// operand spares the commonest expressions an indirect call.
+type operand struct {
+	expr
+	constant trace.Value
+	slot     int
+}
+
+func newOperand(e expr) operand {
+	switch e := e.(type) {
+	case *constant:
+		return operand{e, e.value, -1}
+	case *localVariable:
+		return operand{e, nil, e.slot}
+	}
+	return operand{e, nil, -1}
+}
+
+// peek returns the value if it needs no evaluation, else nil.
+func (o *operand) peek(fr *frame) trace.Value {
+	if o.slot >= 0 {
+		return fr.slots[o.slot]
+	}
+	return o.constant
+}
+
+func newBinary(call *application, op *operator.Operator) expr {
+	n := &binary{call, op, quickOps[op.Symbol], newOperand(call.parts[1]), newOperand(call.parts[2])}
+	if by, ok := n.right.constant.(int64); ok && n.left.slot >= 0 && n.quick != notQuick {
+		return &counting{n, n.left.slot, n.quick, by}
+	}
+	return n
+}
+
+func (n *binary) eval(m *machine, fr *frame, g *guide) trace.Value {
+	if g != nil {
+		return n.from(m, fr, g)
+	}
+	a := n.left.peek(fr)
+	if a == nil {
+		if a = n.left.eval(m, fr, nil); a == nil {
+			return n.resumeWith(m, nil)
+		}
+	}
+	b := n.right.peek(fr)
+	if b == nil {
+		if b = n.right.eval(m, fr, nil); b == nil {
+			return n.resumeWith(m, a)
+		}
+	}
+	if i, ok := a.(int64); ok {
+		if j, ok := b.(int64); ok {
+			if v := n.quick.apply(i, j); v != nil {
+				return v
+			}
+		}
+	}
+	return n.apply(m, a, b)
+}
+
+func (n *binary) apply(m *machine, a, b trace.Value) trace.Value {
+	v, err := n.op.Binary(a, b)
+	if err != nil {
+		return m.fail(&n.pos, err)
+	}
+	return v
+}
+
+// resumeWith takes the left operand's value if it is known.
+func (n *binary) resumeWith(m *machine, left trace.Value) trace.Value {
+	program := n.parts[0].eval(m, nil, nil)
+	if left == nil {
+		return n.resumeAfter(m, nil, program)
+	}
+	return n.resumeAfter(m, nil, program, left)
+}
+
+// apply gives nil where the operator's own definition must decide.
+func (op quickOp) apply(i, j int64) trace.Value {
+	switch op {
+	case quickAdd:
+		if sum := i + j; (sum > i) == (j > 0) {
+			return sum
+		}
+	case quickSub:
+		if difference := i - j; (difference < i) == (j > 0) {
+			return difference
+		}
+	case quickLess:
+		return i < j
+	case quickAtMost:
+		return i <= j
+	case quickMore:
+		return i > j
+	case quickEqual:
+		return i == j
+	}
+	return nil
+}
+
+// counting is a local variable against a whole number, as in n - 1 and n == 0.
+type counting struct {
+	*binary
+	slot  int
+	quick quickOp
+	by    int64
+}
+
+func (n *counting) eval(m *machine, fr *frame, g *guide) trace.Value {
+	if i, ok := fr.slots[n.slot].(int64); ok && g == nil {
+		if v := n.quick.apply(i, n.by); v != nil {
+			return v
+		}
+	}
+	return n.binary.eval(m, fr, g)
+}
