@@ -10,12 +10,13 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/metaprobgo/metaprob-go/internal/operator"
+	"github.com/metaprobgo/metaprob-go/internal/seeded"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
 func TestIntegersAreExactOrOverflow(t *testing.T) {
 	integers := rapid.OneOf(rapid.Int64(), rapid.Int64Range(-70, 70), rapid.SampledFrom([]int64{math.MinInt64, math.MaxInt64, -1}))
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		a, b := integers.Draw(t, "a"), integers.Draw(t, "b")
 		x, y := big.NewInt(a), big.NewInt(b)
 		exact := map[string]*big.Int{"+": new(big.Int).Add(x, y), "-": new(big.Int).Sub(x, y), "*": new(big.Int).Mul(x, y)}

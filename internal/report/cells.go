@@ -100,20 +100,46 @@ func Bar(p float64, fullWidth int) string {
 	return strings.Repeat("█", eighths/8) + []string{"", "▏", "▎", "▍", "▌", "▋", "▊", "▉"}[eighths%8]
 }
 
-// Histogram draws the shape of a numeric variable in one line.
+// Histogram draws the shape of a numeric variable in one line of at most the given width.
 func Histogram(v *infer.Variable, bins int) string {
-	histogram := v.Histogram(bins)
-	tallest := 0.0
-	for _, bin := range histogram {
-		tallest = max(tallest, bin.Prob)
+	masses := wholeNumberBins(v, bins)
+	if masses == nil {
+		for _, bin := range v.Histogram(bins) {
+			masses = append(masses, bin.Prob)
+		}
 	}
-	if len(histogram) < 2 || tallest == 0 {
+	if len(masses) < 2 || slices.Max(masses) == 0 {
 		return ""
 	}
-	heights := []rune(" ▁▂▃▄▅▆▇█")
-	shape := make([]rune, len(histogram))
-	for i, bin := range histogram {
-		shape[i] = heights[int(math.Ceil(8*max(bin.Prob, 0)/tallest))]
+	heights, tallest := []rune(" ▁▂▃▄▅▆▇█"), slices.Max(masses)
+	shape := make([]rune, len(masses))
+	for i, mass := range masses {
+		shape[i] = heights[int(math.Ceil(8*(max(mass, 0)/tallest)))]
 	}
 	return string(shape)
+}
+
+// wholeNumberBins gives each bin as many integers as the next, or a smooth shape would look like
+// a comb. It gives nil unless the values are integers.
+func wholeNumberBins(v *infer.Variable, bins int) []float64 {
+	if len(v.Probs) == 0 {
+		return nil
+	}
+	low, high := v.Interval(0.99)
+	size := math.Ceil((high - low + 1) / float64(bins))
+	masses := make([]float64, 0, bins)
+	for _, outcome := range v.Probs {
+		i, whole := outcome.Value.(int64)
+		if !whole {
+			return nil
+		}
+		if x := float64(i); x >= low && x <= high {
+			bin := int((x - low) / size)
+			for len(masses) <= bin {
+				masses = append(masses, 0)
+			}
+			masses[bin] += outcome.Prob
+		}
+	}
+	return masses
 }

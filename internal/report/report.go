@@ -21,6 +21,8 @@ const (
 	mostBars = 12
 	// Of other variables, only the likeliest values are listed.
 	mostValues = 24
+	// Among more variables than this, those with one value, such as data, share a line.
+	fewVariables = 8
 )
 
 // Posterior returns a heading and tables: bars for discrete variables, and summaries with small
@@ -32,9 +34,13 @@ func Posterior(p *infer.Posterior) string {
 	if p.Method == "map" {
 		return Heading(p) + "\n\n" + modeTable(p).String()
 	}
-	var absences []string
+	var absences, fixed []string
 	for _, v := range p.Variables {
 		switch {
+		case len(v.Probs) == 1 && len(p.Variables) > fewVariables:
+			fixed = append(fixed, Printable(v.Name)+" = "+Printable(trace.Format(v.Probs[0].Value)))
+		case v.Numeric && v.SD == 0 && len(p.Variables) > fewVariables:
+			fixed = append(fixed, Printable(v.Name)+" = "+Number(v.Mean))
 		case v.Numeric && (len(v.Probs) == 0 || len(v.Probs) > mostBars):
 			numeric.Rows = append(numeric.Rows, append(summaryRow(v), diagnosticCells(v)[:len(diagnostics)]...))
 		case len(v.Probs) > 0:
@@ -46,8 +52,19 @@ func Posterior(p *infer.Posterior) string {
 			absences = append(absences, fmt.Sprintf("%s exists with probability %s; its figures are for the runs that have it.\n", Printable(v.Name), Probability(1-v.Absent)))
 		}
 	}
-	parts := []string{Heading(p) + "\n", discrete.String(), numeric.String(), strings.Join(absences, "")}
+	parts := []string{Heading(p) + "\n", discrete.String(), numeric.String(), fixedLine(fixed), strings.Join(absences, "")}
 	return strings.Join(slices.DeleteFunc(parts, func(part string) bool { return part == "" }), "\n")
+}
+
+func fixedLine(settings []string) string {
+	if len(settings) == 0 {
+		return ""
+	}
+	line := "one value only: " + strings.Join(settings[:min(len(settings), fewVariables)], ", ")
+	if hidden := len(settings) - fewVariables; hidden > 0 {
+		line += fmt.Sprintf(" and %d more", hidden)
+	}
+	return line + "\n"
 }
 
 // Heading says in one line how the answer was reached.
