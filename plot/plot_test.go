@@ -20,6 +20,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/metaprobgo/metaprob-go/internal/diagram"
+	"github.com/metaprobgo/metaprob-go/internal/seeded"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -128,7 +129,7 @@ func TestOutliersAreReported(t *testing.T) {
 }
 
 func TestAnyFiniteNumbersDraw(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		centre := rapid.Float64Range(-1e299, 1e299).Draw(t, "centre")
 		xs := rapid.SliceOfN(rapid.Float64Range(-1e299, 1e299), 1, 5).Draw(t, "offsets")
 		for i := range xs {

@@ -32,9 +32,10 @@ func rootCommand() *cobra.Command {
 		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
+		RunE:          runREPL,
 	}
 	root.CompletionOptions.HiddenDefaultCmd = true
-	root.AddCommand(runCommand(), evalCommand(), queryCommand())
+	root.AddCommand(runCommand(), evalCommand(), queryCommand(), kernelCommand())
 	return root
 }
 

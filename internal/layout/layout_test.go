@@ -7,6 +7,8 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
+
+	"github.com/metaprobgo/metaprob-go/internal/seeded"
 )
 
 // depth is how far p lies inside b: zero on the border, negative outside.
@@ -15,7 +17,7 @@ func depth(b Box, p Point) float64 {
 }
 
 func TestAnyGraphIsDrawnWithoutOverlap(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		side := rapid.Float64Range(20, 150)
 		nodes := rapid.SliceOfN(rapid.Custom(func(t *rapid.T) Size {
 			return Size{side.Draw(t, "width"), side.Draw(t, "height")}

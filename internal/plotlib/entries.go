@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/plot"
+	"github.com/metaprobgo/metaprob-go/stdlib"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -21,6 +22,7 @@ func entries() []entry {
 		{"scatter_plot(xs, ys, groups?, title?, x_label?, y_label?, file?)", scatterPlot,
 			"Draws points. `groups` gives each point a value, and points with equal values share a colour."},
 		{"tree_plot(trace, title?, file?)", treePlot, "Draws a trace as a tree."},
+		{"posterior_plot(posterior, title?, file?)", posteriorPlot, "Draws each variable of an answer from `infer`, up to twelve."},
 	}
 }
 
@@ -111,4 +113,15 @@ func scatterPlot(a *arguments) plot.Picture {
 
 func treePlot(a *arguments) plot.Picture {
 	return plot.Tree{Title: a.text("title"), Trace: a.trace("trace", a.get("trace"))}
+}
+
+func posteriorPlot(a *arguments) plot.Picture {
+	posterior, ok := stdlib.PosteriorOf(a.get("posterior"))
+	if !ok {
+		a.refuse("posterior", "an answer from infer", a.get("posterior"))
+		return nil
+	}
+	grid := plot.Posterior(posterior)
+	grid.Title = cmp.Or(a.text("title"), grid.Title)
+	return grid
 }
