@@ -120,7 +120,7 @@ func TestPicturesAreInline(t *testing.T) {
 	c := startKernel(t)
 	for _, code := range []string{"binned_histogram([1, 2])", ":examples kidney_stones\n:compare open_surgery=true", ":trace"} {
 		_, output := c.execute(code)
-		assert.Contains(t, strings.Join(output, "\n"), `display_data {"data":{"image/svg+xml":`, code)
+		assert.Contains(t, strings.Join(output, "\n"), `display_data {"data":{"image/png":`, code)
 	}
 	written, err := filepath.Glob("*")
 	require.NoError(t, err)

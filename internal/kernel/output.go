@@ -1,7 +1,8 @@
 package kernel
 
 import (
-	"strings"
+	"bytes"
+	"image/png"
 	"sync"
 	"time"
 
@@ -86,11 +87,21 @@ func (o *output) Result(text string) {
 func (o *output) Inline() bool { return true }
 
 // Show draws a picture. The text stands in for it in a console.
+//
+// It is a PNG because Jupyter hides the SVG of a notebook that it does not
+// trust, as any downloaded one, and some versions of nbconvert blank it.
 func (o *output) Show(picture plot.Picture, text string) error {
-	var svg strings.Builder
-	if err := plot.Write(&svg, plot.SVG, picture); err != nil {
+	var content bytes.Buffer
+	if err := plot.Write(&content, plot.PNG, picture); err != nil {
 		return err
 	}
-	o.emit("display_data", object{"data": object{"image/svg+xml": svg.String(), "text/plain": text}, "metadata": object{}})
+	size, err := png.DecodeConfig(bytes.NewReader(content.Bytes()))
+	if err != nil {
+		return err
+	}
+	o.emit("display_data", object{
+		"data":     object{"image/png": content.Bytes(), "text/plain": text}, // JSON writes bytes in base64
+		"metadata": object{"image/png": object{"width": size.Width * 2 / 3}}, // from 144 dots an inch to a browser's 96
+	})
 	return nil
 }
