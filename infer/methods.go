@@ -54,3 +54,13 @@ func provers() []method {
 		{name: "enumerate", run: runEnumerateIfCheap, counterfactual: true},
 	}
 }
+
+// methodNamed gives a method of the table, or one without a name.
+func methodNamed(name string) method {
+	for _, m := range methods() {
+		if m.name == name {
+			return m
+		}
+	}
+	return method{}
+}

@@ -59,19 +59,25 @@ func (q *query) runOnEvaluator(ctx context.Context, plan chainPlan, mover func(p
 		if err != nil {
 			return nil, err
 		}
-		move, reader := mover(s, rng), q.newReader(rng, nil)
-		var choices []trace.Value
-		return func(ctx context.Context, warm bool) error {
-			if err := move(ctx, warm); err != nil || warm {
-				return err
-			}
-			if reader.needsChoices() {
-				choices = appendValues(choices[:0], s)
-			}
-			return reader.read(ctx, t, s.Values(), choices)
-		}, nil
+		return q.reading(rng, t, mover(s, rng), func() propose.State { return s }), nil
 	}
 	return q.runChains(ctx, plan)
+}
+
+// reading follows each move after warm-up by setting the tally from the state.
+func (q *query) reading(rng *rand.Rand, t *tally.Tally, move stepFunc, state func() propose.State) stepFunc {
+	reader := q.newReader(rng, nil)
+	var choices []trace.Value
+	return func(ctx context.Context, warm bool) error {
+		if err := move(ctx, warm); err != nil || warm {
+			return err
+		}
+		s := state()
+		if reader.needsChoices() {
+			choices = appendValues(choices[:0], s)
+		}
+		return reader.read(ctx, t, s.Values(), choices)
+	}
 }
 
 func (q *query) startOnEvaluator(ctx context.Context, rng *rand.Rand) (propose.State, error) {

@@ -39,6 +39,7 @@ type Posterior struct {
 	// Partial says that the work was stopped early.
 	Partial bool
 
+	suspect bool      // the reported errors are too small, as when weights collapse
 	returns *Variable // the return value unsplit, under Options.KeepReturns
 }
 

@@ -62,6 +62,7 @@ func (q *query) runIslands(ctx context.Context, most int, island islandFunc) (*P
 			}
 		}
 		if ancestors < fewAncestors && ancestors < p.Samples/2 {
+			p.suspect = true
 			p.warn("the particles have collapsed: all %d descend from %d of the first, so choices made early in the run are poorly estimated; use more particles, or a Markov chain method", p.Samples, ancestors)
 		}
 		return p, nil

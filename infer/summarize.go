@@ -54,6 +54,7 @@ func summarize(tallies ...*tally.Tally) (*Posterior, error) {
 		p.Samples = result.Draws
 		p.setEvidence(result.LogTotal - math.Log(float64(result.Draws)))
 		if result.ESS < fewDraws && result.ESS < float64(result.Draws)/2 {
+			p.suspect = true
 			p.warn("the weights have collapsed: %d draws count as only %.1f, so the answer and its error are unreliable; draw more, or try smc or a Markov chain method",
 				result.Draws, result.ESS)
 		}
@@ -163,7 +164,8 @@ func (p *Posterior) more(draws, most int) int {
 	if factor <= 1 {
 		return draws
 	}
-	if draws < most {
+	const hopeless = 4 // times the most draws
+	if draws < most && factor*float64(draws) < hopeless*float64(most) {
 		return int(min(float64(draws)*min(max(1.2*factor, 1.5), 4), float64(most)))
 	}
 	relative := 1 / math.Sqrt(worst.ESS)

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -16,7 +17,10 @@ import (
 type sweeper struct {
 	state propose.State
 	rng   *rand.Rand
-	walks map[string]*walk
+	walks map[interp.SiteID]*walk
+	// heat is the share of the log likelihood that the sweeper ignores: 0 for the
+	// posterior and 1 for the prior.
+	heat float64
 	// length is the number of steps in a sweep. It is fixed after warm-up, since
 	// a number that depended on the state would bias the chain.
 	length float64
@@ -35,7 +39,7 @@ const (
 )
 
 func newSweeper(s propose.State, rng *rand.Rand) *sweeper {
-	return &sweeper{state: s, rng: rng, walks: map[string]*walk{}, length: float64(s.Len())}
+	return &sweeper{state: s, rng: rng, walks: map[interp.SiteID]*walk{}, length: float64(s.Len())}
 }
 
 func (w *sweeper) sweep(ctx context.Context, warm bool) error {
@@ -52,34 +56,46 @@ func (w *sweeper) sweep(ctx context.Context, warm bool) error {
 }
 
 func (w *sweeper) step(ctx context.Context, warm bool) error {
-	s, before := w.state, w.state.Len()
-	i := w.rng.IntN(before)
+	s := w.state
+	i := w.rng.IntN(s.Len())
 	_, listed := s.Distribution(i).(dist.Finite)
 	if listed || !canNudge(s.Value(i)) || w.rng.Float64() < redrawShare {
-		weight, err := s.Redraw(ctx, w.rng, i)
-		if err == nil {
-			Decide(w.rng, s, weight+pickRatio(before, s.Len()))
-		}
+		_, err := w.try(func() (float64, error) { return s.Redraw(ctx, w.rng, i) })
 		return err
 	}
-	address := trace.Format(s.Choice(i).Address)
-	tuning := w.walks[address]
+	site := interp.AddressID(s.Choice(i).Address)
+	tuning := w.walks[site]
 	if tuning == nil {
 		if tuning = new(walk); warm {
-			w.walks[address] = tuning
+			w.walks[site] = tuning
 		}
 	}
-	weight, err := s.Set(ctx, w.rng, i, nudge(w.rng, s.Value(i), math.Exp(tuning.logScale)*w.rng.NormFloat64()))
-	if err != nil {
-		return err
-	}
-	weight += pickRatio(before, s.Len())
-	Decide(w.rng, s, weight)
+	logRatio, err := w.try(func() (float64, error) {
+		return s.Set(ctx, w.rng, i, nudge(w.rng, s.Value(i), math.Exp(tuning.logScale)*w.rng.NormFloat64()))
+	})
 	if warm {
 		tuning.steps++
-		tuning.logScale += 2 * (math.Exp(min(weight, 0)) - wantedAccepted) / math.Sqrt(float64(tuning.steps))
+		tuning.logScale += 2 * (math.Exp(min(logRatio, 0)) - wantedAccepted) / math.Sqrt(float64(tuning.steps))
 	}
-	return nil
+	return err
+}
+
+// try makes a proposal for one choice picked at random, and decides it.
+func (w *sweeper) try(proposal func() (float64, error)) (logRatio float64, err error) {
+	s := w.state
+	choices, likelihood := s.Len(), 0.0
+	if w.heat > 0 {
+		likelihood = s.LogLikelihood()
+	}
+	if logRatio, err = proposal(); err != nil {
+		return 0, err
+	}
+	if w.heat > 0 && !math.IsInf(logRatio, -1) {
+		logRatio -= w.heat * (s.LogLikelihood() - likelihood)
+	}
+	logRatio += pickRatio(choices, s.Len())
+	Decide(w.rng, s, logRatio)
+	return logRatio, nil
 }
 
 // canNudge reports whether v is a number or a vector of reals.

@@ -1,0 +1,119 @@
+package infer
+
+import (
+	"context"
+	"errors"
+	"math"
+	"math/rand/v2"
+	"sort"
+
+	"github.com/metaprobgo/metaprob-go/internal/tally"
+	"github.com/metaprobgo/metaprob-go/propose"
+)
+
+// rungs is the number of temperatures in a ladder.
+const rungs = 10
+
+// runTempered is auto's answer to chains that stay in different modes: parallel
+// tempering. Each chain is a ladder of runs that heed less and less of the
+// likelihood. The top one samples the prior and so finds every mode; swaps between
+// neighbours carry its runs down to the bottom, which samples the posterior.
+func runTempered(ctx context.Context, q *query) (*Posterior, error) {
+	const leastDraws = 100
+	probe, err := q.startOnEvaluator(ctx, q.rng(pilotStream))
+	if err != nil {
+		return nil, err
+	}
+	most := q.affordable(ctx) / (rungs * max(probe.Len(), 1) * q.chains())
+	if most < leastDraws {
+		return nil, unsupported(errors.New("it is too large to temper"))
+	}
+	plan := chainPlan{samples: min(1000, most), warmup: min(512, most/2), most: most}
+	plan.start = func(ctx context.Context, _ int, rng *rand.Rand, t *tally.Tally) (stepFunc, error) {
+		l := &ladder{rng: rng}
+		for i := range l.rungs {
+			s, err := q.startOnEvaluator(ctx, rng)
+			if err != nil {
+				return nil, err
+			}
+			l.rungs[i] = newSweeper(s, rng)
+			l.rungs[i].heat = 1 - math.Pow(0.25, float64(i))
+		}
+		l.rungs[rungs-1].heat = 1
+		return q.reading(rng, t, l.step, func() propose.State { return l.rungs[0].state }), nil
+	}
+	p, err := q.runChains(ctx, plan)
+	if err == nil {
+		p.detail("temperatures", rungs)
+	}
+	return p, err
+}
+
+// A ladder is one chain of non-reversible parallel tempering: even and odd pairs
+// of rungs take turns to swap.
+type ladder struct {
+	rungs    [rungs]*sweeper
+	rejected [rungs - 1]float64 // by each pair of neighbours, since the last spacing
+	steps    int
+	rng      *rand.Rand
+	all      []int
+}
+
+func (l *ladder) step(ctx context.Context, warm bool) error {
+	if err := l.refresh(ctx, l.rungs[rungs-1].state); err != nil {
+		return err
+	}
+	for _, rung := range l.rungs {
+		if err := rung.sweep(ctx, warm); err != nil {
+			return err
+		}
+	}
+	for i := range l.rejected {
+		cold, hot := l.rungs[i], l.rungs[i+1]
+		logRatio := (hot.heat - cold.heat) * (hot.state.LogLikelihood() - cold.state.LogLikelihood())
+		if !(logRatio < 0) {
+			logRatio = 0
+		}
+		l.rejected[i] += 1 - math.Exp(logRatio)
+		if i%2 == l.steps%2 && -l.rng.ExpFloat64() < logRatio {
+			cold.state, hot.state = hot.state, cold.state
+		}
+	}
+	if l.steps++; warm && l.steps >= 16 && l.steps&(l.steps-1) == 0 {
+		l.space()
+	}
+	return nil
+}
+
+// refresh proposes a whole new run from the prior, which the top rung takes if it is possible.
+func (l *ladder) refresh(ctx context.Context, s propose.State) error {
+	l.all = l.all[:0]
+	for i := range s.Len() {
+		l.all = append(l.all, i)
+	}
+	weight, err := s.Redraw(ctx, l.rng, l.all...)
+	switch {
+	case err != nil:
+		return err
+	case math.IsInf(weight, -1):
+		s.Reject()
+	default:
+		s.Accept()
+	}
+	return nil
+}
+
+// space moves the rungs so that all pairs reject swaps about equally often.
+func (l *ladder) space() {
+	var barrier, heats [rungs]float64
+	for i, rejected := range l.rejected {
+		barrier[i+1], heats[i+1] = barrier[i]+rejected+1e-3*float64(l.steps), l.rungs[i+1].heat
+	}
+	for i := 1; i < rungs-1; i++ {
+		want := barrier[rungs-1] * float64(i) / (rungs - 1)
+		above := sort.SearchFloat64s(barrier[:], want)
+		share := (want - barrier[above-1]) / (barrier[above] - barrier[above-1])
+		l.rungs[i].heat = heats[above-1] + share*(heats[above]-heats[above-1])
+	}
+	clear(l.rejected[:])
+}
