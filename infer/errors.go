@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+
+	"github.com/metaprobgo/metaprob-go/propose"
 )
 
 // ErrImpossible is wrapped by the error for evidence that no run satisfies.
@@ -16,7 +18,7 @@ var ErrUnsupported = errors.New("the method cannot handle this model")
 // then works out which evidence is at fault. A method that has proved there is
 // none returns ErrImpossible, bare for the same treatment or wrapped with its own
 // explanation.
-var errNoRun = errors.New("no possible run was found")
+var errNoRun = propose.ErrNoRun
 
 var errInfiniteDensity = errors.New("the evidence has an infinite density, so runs cannot be weighed against each other; move the observed value off the edge of its distribution")
 

@@ -27,8 +27,8 @@ type diagnosis struct {
 
 // explainNoRun says which evidence is at fault when the method m failed with
 // errNoRun, or proved ErrImpossible.
-func (q *query) explainNoRun(ctx context.Context, m method, failure error) error {
-	ctx, cancel := context.WithTimeout(ctx, diagnosisTime)
+func (q *query) explainNoRun(outer context.Context, m method, failure error) error {
+	ctx, cancel := context.WithTimeout(outer, diagnosisTime)
 	defer cancel()
 	evidence := q.model.Evidence()
 	d := &diagnosis{q: q}
@@ -42,7 +42,7 @@ func (q *query) explainNoRun(ctx context.Context, m method, failure error) error
 		}
 	}
 	if !proved {
-		if _, err := d.search(ctx, evidence); err == nil {
+		if d.search(ctx, evidence) == nil {
 			return tooUnlikely(m)
 		}
 	}
@@ -52,8 +52,7 @@ func (q *query) explainNoRun(ctx context.Context, m method, failure error) error
 			return err
 		}
 	}
-	conflict, _ := d.search(ctx, culprits)
-	return describeImpossible(culprits, q.model.Interventions(), conflict, proved)
+	return describeImpossible(culprits, q.model.Interventions(), d.conflict(outer, culprits), proved)
 }
 
 func tooUnlikely(m method) error {
@@ -79,16 +78,34 @@ func (d *diagnosis) solve(ctx context.Context, prover method, evidence []Setting
 	return prover.run(ctx, &query{model: m, names: m.Asked(), meter: new(meter), unrolling: new(unrolling)})
 }
 
-// search looks for a possible run, and otherwise gives what ruled out the best one.
-func (d *diagnosis) search(ctx context.Context, evidence []Setting) (interp.Conflict, error) {
+// search looks for a possible run.
+func (d *diagnosis) search(ctx context.Context, evidence []Setting) error {
 	m, err := d.with(evidence)
 	if err == nil {
 		_, err = propose.NewState(ctx, d.q.rng(diagnosisStream), m)
 	}
-	if none := new(propose.NoRunError); errors.As(err, &none) {
-		return none.Conflict, errNoRun
+	return err
+}
+
+// conflict gives what rules out the run that gets furthest, among a few.
+func (d *diagnosis) conflict(ctx context.Context, evidence []Setting) (furthest interp.Conflict) {
+	const mostRuns, mostWork = 500, 200_000
+	m, err := d.with(evidence)
+	if err != nil {
+		return furthest
 	}
-	return interp.Conflict{}, err
+	runner, reach := m.Runner(d.q.rng(diagnosisStream)), stepCounter(-1)
+	for runs, work := 0, 0; runs < mostRuns && work < mostWork; runs++ {
+		var steps stepCounter
+		result, err := runner.Run(ctx, &steps)
+		if err != nil {
+			break
+		}
+		if work += int(steps); result.Conflict != nil && steps > reach {
+			furthest, reach = *result.Conflict, steps
+		}
+	}
+	return furthest
 }
 
 // impossible reports whether the evidence is known, or after a search believed, to be impossible.
@@ -98,8 +115,7 @@ func (d *diagnosis) impossible(ctx context.Context, evidence []Setting) bool {
 			return errors.Is(err, ErrImpossible)
 		}
 	}
-	_, err := d.search(ctx, evidence)
-	return errors.Is(err, errNoRun)
+	return errors.Is(d.search(ctx, evidence), propose.ErrNoRun)
 }
 
 // narrow reduces impossible evidence to a part that is impossible but has nothing

@@ -73,10 +73,9 @@ func TestCheckKernelCatchesOtherFaults(t *testing.T) {
 // the weight a value only when it makes the coin tricky.
 const coinProposals = `
 tricky_at = /0/tricky/flip/;
-weight_at = /1/weight/then/uniform/;
 lopsided = () ~> with_address /0/tricky/: flip(0.7);
 jump = (now) ~> {
-  was = if (now[tricky_at]?) *now[tricky_at] else false;
+  was = length(addresses_of(now)) > 0 && *now[tricky_at];
   if (with_address /0/tricky/: flip(if (was) 0.3 else 0.6)) with_address /1/weight/then/: uniform(0, 1);
 };`
 

@@ -3,7 +3,6 @@ package infer
 import (
 	"cmp"
 	"context"
-	"errors"
 	"math/rand/v2"
 
 	"github.com/metaprobgo/metaprob-go/internal/tally"
@@ -55,7 +54,7 @@ func sweepsOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
 // the state after every step.
 func (q *query) runOnEvaluator(ctx context.Context, plan chainPlan, mover func(propose.State, *rand.Rand) stepFunc) (*Posterior, error) {
 	plan.start = func(ctx context.Context, _ int, rng *rand.Rand, t *tally.Tally) (stepFunc, error) {
-		s, err := q.startOnEvaluator(ctx, rng)
+		s, err := propose.NewState(ctx, rng, q.model)
 		if err != nil {
 			return nil, err
 		}
@@ -78,14 +77,6 @@ func (q *query) reading(rng *rand.Rand, t *tally.Tally, move stepFunc, state fun
 		}
 		return reader.read(ctx, t, s.Values(), choices)
 	}
-}
-
-func (q *query) startOnEvaluator(ctx context.Context, rng *rand.Rand) (propose.State, error) {
-	s, err := propose.NewState(ctx, rng, q.model)
-	if none := new(propose.NoRunError); errors.As(err, &none) {
-		return nil, errNoRun
-	}
-	return s, err
 }
 
 // appendValues lists the choices of a state on the evaluator, in the order of its run.

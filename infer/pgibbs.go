@@ -8,6 +8,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/tally"
 	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -29,7 +30,7 @@ func (q *query) pgibbsPlan() chainPlan {
 func pgibbsOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
 	plan := q.pgibbsPlan()
 	plan.start = func(ctx context.Context, _ int, rng *rand.Rand, t *tally.Tally) (stepFunc, error) {
-		s, err := q.startOnEvaluator(ctx, rng)
+		s, err := propose.NewState(ctx, rng, q.model)
 		if err != nil {
 			return nil, err
 		}

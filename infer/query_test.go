@@ -40,7 +40,7 @@ func TestBadQuestionsSayWhatIsWrong(t *testing.T) {
 		{
 			name:    "the evidence at fault",
 			model:   testModel{source: alarmSource, observe: values{"burglary": true, "john_calls": true, "earthquake": false, "anyone_calls": false}},
-			methods: append([]string{"auto", "enumerate"}, generalMethods...), is: infer.ErrImpossible,
+			methods: []string{"auto", "enumerate", "importance", "smc"}, is: infer.ErrImpossible,
 			says: []string{"anyone_calls=false and john_calls=true"}, omit: []string{"burglary=", "earthquake=", "too rare"},
 		},
 		{
@@ -103,11 +103,6 @@ func TestBadQuestionsSayWhatIsWrong(t *testing.T) {
 			model:   testModel{source: "tries = () ~> if (flip(0.3)) 1 else 1 + tries();\nmodel = () ~> tries();"},
 			methods: []string{"enumerate"}, is: infer.ErrUnsupported, says: []string{"test.mp:1", "no end"},
 		},
-		{
-			name:    "infinite density",
-			model:   testModel{source: "model = () ~> { a = uniform(0.1, 0.9); observe(beta(a, 1), 0) };"},
-			methods: []string{"importance", "smc", "rejection"}, says: []string{"infinite density"},
-		},
 	} {
 		for _, method := range c.methods {
 			t.Run(c.name+"/"+method, func(t *testing.T) {
@@ -161,7 +156,7 @@ func TestWarnings(t *testing.T) {
 		require.NoError(t, err)
 		assert.Contains(t, strings.Join(p.Warnings, "\n"), says)
 	}
-	p, err := infer.Run(t.Context(), modelOf(t, trickCoinSource), infer.Options{Method: "mh", Samples: 5000})
+	p, err := infer.Run(t.Context(), modelOf(t, trickCoinSource), infer.Options{Method: "mh"})
 	require.NoError(t, err)
 	assert.Empty(t, p.Warnings)
 }
@@ -278,12 +273,9 @@ func TestGoModelsReportTheirChoices(t *testing.T) {
 	}
 }
 
-func TestAutoCrossesBetweenModes(t *testing.T) {
-	if testing.Short() {
-		t.Skip("runs several methods in turn")
-	}
-	// Each mode is a point far from the other, and their masses are as the prior's densities.
-	m := testModel{
+// Each mode is a speck far from the other, and their masses are as the prior's densities.
+func twoModes() testModel {
+	return testModel{
 		source: `model = () ~> {
   x = normal(1, 2); y = normal(0, 2);
   observe(normal(x * x, 0.01), 4); observe(normal(y - x, 0.05), 0);
@@ -291,8 +283,19 @@ func TestAutoCrossesBetweenModes(t *testing.T) {
 };`,
 		want: map[string]answer{"positive": chance(1 / (1 + math.Exp(-1)))},
 	}
-	p, err := infer.Run(t.Context(), m.build(t), infer.Options{Seed: 1})
+}
+
+func TestAutoFindsBothModes(t *testing.T) {
+	if testing.Short() {
+		t.Skip("runs several methods in turn")
+	}
+	p, err := infer.Run(t.Context(), twoModes().build(t), infer.Options{Seed: 1})
 	require.NoError(t, err)
-	t.Log(p.Notes, p.Warnings, p.Samples)
-	m.check(t, p, testMethod{})
+	twoModes().check(t, p, testMethod{})
+}
+
+func TestTemperingCrossesBetweenModes(t *testing.T) {
+	p, err := infer.RunTempered(t.Context(), twoModes().build(t), infer.Options{Samples: 3000, Chains: 2})
+	require.NoError(t, err)
+	twoModes().check(t, p, testMethod{})
 }

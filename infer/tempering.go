@@ -12,7 +12,7 @@ import (
 )
 
 // rungs is the number of temperatures in a ladder.
-const rungs = 10
+const rungs = 16
 
 // runTempered is auto's answer to chains that stay in different modes: parallel
 // tempering. Each chain is a ladder of runs that heed less and less of the
@@ -20,7 +20,7 @@ const rungs = 10
 // neighbours carry its runs down to the bottom, which samples the posterior.
 func runTempered(ctx context.Context, q *query) (*Posterior, error) {
 	const leastDraws = 100
-	probe, err := q.startOnEvaluator(ctx, q.rng(pilotStream))
+	probe, err := propose.NewState(ctx, q.rng(pilotStream), q.model)
 	if err != nil {
 		return nil, err
 	}
@@ -30,14 +30,14 @@ func runTempered(ctx context.Context, q *query) (*Posterior, error) {
 	}
 	plan := chainPlan{samples: min(1000, most), warmup: min(512, most/2), most: most}
 	plan.start = func(ctx context.Context, _ int, rng *rand.Rand, t *tally.Tally) (stepFunc, error) {
-		l := &ladder{rng: rng}
+		l := &ladder{rng: rng, spaceUntil: q.warmup(plan.warmup) / 2}
 		for i := range l.rungs {
-			s, err := q.startOnEvaluator(ctx, rng)
+			s, err := propose.NewState(ctx, rng, q.model)
 			if err != nil {
 				return nil, err
 			}
 			l.rungs[i] = newSweeper(s, rng)
-			l.rungs[i].heat = 1 - math.Pow(0.25, float64(i))
+			l.rungs[i].heat = 1 - math.Pow(0.4, float64(i))
 		}
 		l.rungs[rungs-1].heat = 1
 		return q.reading(rng, t, l.step, func() propose.State { return l.rungs[0].state }), nil
@@ -55,8 +55,10 @@ type ladder struct {
 	rungs    [rungs]*sweeper
 	rejected [rungs - 1]float64 // by each pair of neighbours, since the last spacing
 	steps    int
-	rng      *rand.Rand
-	all      []int
+	// spaceUntil leaves the rest of the warm-up for tuning at the final temperatures.
+	spaceUntil int
+	rng        *rand.Rand
+	all        []int
 }
 
 func (l *ladder) step(ctx context.Context, warm bool) error {
@@ -79,7 +81,7 @@ func (l *ladder) step(ctx context.Context, warm bool) error {
 			cold.state, hot.state = hot.state, cold.state
 		}
 	}
-	if l.steps++; warm && l.steps >= 16 && l.steps&(l.steps-1) == 0 {
+	if l.steps++; l.steps <= l.spaceUntil && l.steps >= 16 && l.steps&(l.steps-1) == 0 {
 		l.space()
 	}
 	return nil
@@ -114,6 +116,9 @@ func (l *ladder) space() {
 		above := sort.SearchFloat64s(barrier[:], want)
 		share := (want - barrier[above-1]) / (barrier[above] - barrier[above-1])
 		l.rungs[i].heat = heats[above-1] + share*(heats[above]-heats[above-1])
+		for _, tuning := range l.rungs[i].walks {
+			tuning.steps = 0
+		}
 	}
 	clear(l.rejected[:])
 }

@@ -93,6 +93,7 @@ func (f *finder) index() {
 // An edit says how a new run differs from an old one.
 type edit struct {
 	redraw  []int        // old choices to draw again, sorted
+	drawn   trace.Value  // the new value of the only one, if that is already drawn
 	set     int          // the old choice to give the value, if there is one
 	value   trace.Value  // its new value
 	changes *trace.Trace // values by address
@@ -170,6 +171,9 @@ func (e *editor) Choose(c *interp.Choice) (trace.Value, error) {
 	}
 	_, redrawn := slices.BinarySearch(e.redraw, i)
 	switch {
+	case existed && redrawn && e.drawn != nil:
+		e.records = append(e.records, record{old.site, e.drawn, old.distribution.LogProb(e.drawn), old.distribution})
+		return e.drawn, nil
 	case !existed || redrawn:
 		return e.draw(c)
 	case e.value != nil && i == e.set:

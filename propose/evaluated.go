@@ -18,6 +18,7 @@ type evaluated struct {
 	editor
 	present, other *recording // other is the run before a pending proposal, and else spare
 	pending        bool
+	swapped        bool   // the pending proposal is a different run
 	lookup         finder // over present
 	selected       []int
 }
@@ -45,43 +46,55 @@ func (s *evaluated) Find(address trace.Address) (int, bool) {
 }
 
 func (s *evaluated) Redraw(ctx context.Context, rng *rand.Rand, choices ...int) (float64, error) {
-	for _, i := range choices {
-		if err := s.checkChoice(i); err != nil {
-			return 0, err
-		}
+	if err := s.checkReady(choices...); err != nil {
+		return 0, err
 	}
 	s.selected = append(s.selected[:0], choices...)
 	slices.Sort(s.selected)
-	return s.propose(ctx, rng, edit{redraw: s.selected})
+	change := edit{redraw: s.selected}
+	// A discrete choice often draws the value that it has, which needs no run.
+	if len(choices) == 1 && s.Distribution(choices[0]) != nil {
+		if change.drawn = s.Distribution(choices[0]).Rand(rng); change.drawn == s.Value(choices[0]) {
+			s.pending = true
+			return 0, nil
+		}
+	}
+	return s.propose(ctx, rng, change)
 }
 
 func (s *evaluated) Set(ctx context.Context, rng *rand.Rand, i int, value trace.Value) (float64, error) {
 	value, err := trace.ValueOf(value)
-	if err = errors.Join(err, s.checkChoice(i)); err != nil {
+	if err = errors.Join(err, s.checkReady(i)); err != nil {
 		return 0, err
 	}
 	return s.propose(ctx, rng, edit{set: i, value: value})
 }
 
 func (s *evaluated) Update(ctx context.Context, rng *rand.Rand, changes *trace.Trace) (float64, error) {
+	if err := s.checkReady(); err != nil {
+		return 0, err
+	}
 	return s.propose(ctx, rng, edit{changes: changes})
 }
 
-func (s *evaluated) checkChoice(i int) error {
-	if i < 0 || i >= s.Len() {
-		return fmt.Errorf("there is no choice %d in a run with %d latent choices", i, s.Len())
+// checkReady says why the state cannot take a proposal for these choices.
+func (s *evaluated) checkReady(choices ...int) error {
+	if s.pending {
+		return errors.New("a proposal is pending: call Accept or Reject before the next")
+	}
+	for _, i := range choices {
+		if i < 0 || i >= s.Len() {
+			return fmt.Errorf("there is no choice %d in a run with %d latent choices", i, s.Len())
+		}
 	}
 	return nil
 }
 
 func (s *evaluated) propose(ctx context.Context, rng *rand.Rand, change edit) (float64, error) {
-	if s.pending {
-		return 0, errors.New("a proposal is pending: call Accept or Reject before the next")
-	}
 	weight, err := s.apply(ctx, rng, s.present, s.other, change)
 	if err == nil {
 		s.swap()
-		s.pending = true
+		s.pending, s.swapped = true, true
 	}
 	return weight, err
 }
@@ -95,12 +108,12 @@ func (s *evaluated) Accept() {
 	if !s.present.possible() {
 		s.Reject()
 	}
-	s.pending = false
+	s.pending, s.swapped = false, false
 }
 
 func (s *evaluated) Reject() {
-	if s.pending {
+	if s.swapped {
 		s.swap()
-		s.pending = false
 	}
+	s.pending, s.swapped = false, false
 }

@@ -2,6 +2,7 @@ package propose
 
 import (
 	"context"
+	"errors"
 	"math"
 	"math/rand/v2"
 
@@ -9,22 +10,11 @@ import (
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-// A NoRunError says that a search found no run that satisfies the evidence.
-type NoRunError struct {
-	// Conflict is what ruled out the run that got furthest.
-	Conflict interp.Conflict
-}
-
-func (e *NoRunError) Error() string {
-	text := "no run was found that satisfies the evidence, which may be impossible"
-	if at := e.Conflict.Position; at.Line() > 0 {
-		text += "; runs get no further than " + at.String()
-	}
-	return text
-}
+// ErrNoRun says that a search found no run that satisfies the evidence.
+var ErrNoRun = errors.New("no run was found that satisfies the evidence, which may be impossible")
 
 // NewState starts a Markov chain on the evaluator at some possible run of a model,
-// or fails with a *NoRunError. Its choices are numbered in the order of the run.
+// or fails with ErrNoRun. Its choices are numbered in the order of the run.
 //
 // It first draws whole runs from the prior. Where the evidence has many hard
 // constraints that would never succeed, so it goes on to keep the start of the run
@@ -39,7 +29,6 @@ func NewState(ctx context.Context, rng *rand.Rand, model *interp.Model) (State, 
 	)
 	runner := model.Runner(rng)
 	var best, trial attempt
-	var furthest interp.Conflict
 	reach, work, idle, sinceBest := -1, 0, 0, 0
 	for runs := 0; runs < leastRuns || (idle < mostWork && work < mostLong*mostWork); runs++ {
 		trial = attempt{records: trial.records[:0]}
@@ -57,8 +46,8 @@ func NewState(ctx context.Context, rng *rand.Rand, model *interp.Model) (State, 
 		}
 		work += trial.steps + runCost
 		idle += trial.steps + runCost
-		if trial.steps > reach && result.Conflict != nil {
-			reach, furthest, idle = trial.steps, *result.Conflict, 0
+		if trial.steps > reach {
+			reach, idle = trial.steps, 0
 		}
 		// A long run can be a dead end, so one that leads nowhere is given up.
 		if sinceBest++; trial.steps > best.steps || sinceBest > 200 {
@@ -68,7 +57,7 @@ func NewState(ctx context.Context, rng *rand.Rand, model *interp.Model) (State, 
 			best, trial = trial, best
 		}
 	}
-	return nil, &NoRunError{furthest}
+	return nil, ErrNoRun
 }
 
 // An attempt is the handler of a run that repeats some first choices and draws the rest.

@@ -1,0 +1,16 @@
+package infer
+
+import (
+	"context"
+
+	"github.com/metaprobgo/metaprob-go/interp"
+)
+
+// RunTempered runs the sampler that auto keeps as its last resort.
+func RunTempered(ctx context.Context, model *interp.Model, options Options) (*Posterior, error) {
+	q, err := newQuery(ctx, model, options)
+	if err != nil {
+		return nil, err
+	}
+	return runTempered(ctx, q)
+}
