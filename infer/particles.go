@@ -58,7 +58,7 @@ func newPopulation(n int) *population {
 
 func (p *population) start(model *interp.Model) {
 	for i := range p.particles {
-		p.particles[i] = particle{process: model.Start()}
+		p.particles[i] = particle{process: model.Start(), origin: i}
 	}
 }
 

@@ -18,7 +18,7 @@ func runParticleGibbs(ctx context.Context, q *query) (*Posterior, error) {
 	return pgibbsOnEvaluator(ctx, q)
 }
 
-// pgibbsParticles is the number of particles in each pass.
+// pgibbsParticles is the usual number of particles in each pass.
 const pgibbsParticles = 32
 
 // pgibbsPlan gives the usual lengths of a chain of passes.
@@ -34,21 +34,21 @@ func pgibbsOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
 		if err != nil {
 			return nil, err
 		}
-		c := &conditionalFilter{population: newPopulation(pgibbsParticles), model: q.model, rng: rng, retained: appendValues(nil, s)}
+		c := &conditionalFilter{population: newPopulation(pgibbsParticles / 2), model: q.model, rng: rng, retained: appendValues(nil, s)}
 		reader := q.newReader(rng, nil)
-		return func(ctx context.Context, _ bool) error {
+		return func(ctx context.Context, warm bool) error {
 			next, err := c.pass(ctx)
 			if err != nil {
 				return err
 			}
+			if warm {
+				c.adapt(next.origin == 0)
+				return nil
+			}
 			return next.report(ctx, reader, t)
 		}, nil
 	}
-	p, err := q.runChains(ctx, plan)
-	if err == nil {
-		p.detail("particles", pgibbsParticles)
-	}
-	return p, err
+	return q.runChains(ctx, plan)
 }
 
 // A conditionalFilter is sequential Monte Carlo in which particle 0 repeats a
@@ -60,6 +60,23 @@ type conditionalFilter struct {
 	retained []trace.Value // the choices that particle 0 has yet to repeat
 	turn     int           // the particle that is advancing
 	points   []float64
+	// passes and stays count, in warm-up, the passes with the present number of
+	// particles, and those in which the start of the run stayed as it was.
+	passes, stays int
+}
+
+// adapt doubles the particles, twice at most, if the start of the run mostly stays.
+func (c *conditionalFilter) adapt(stayed bool) {
+	const window = 40
+	if c.passes++; stayed {
+		c.stays++
+	}
+	if c.passes == window {
+		if n := len(c.particles); c.stays > window/2 && n <= pgibbsParticles {
+			c.population = newPopulation(2 * n)
+		}
+		c.passes, c.stays = 0, 0
+	}
 }
 
 // pass runs the filter and retains a particle picked by weight.

@@ -112,7 +112,7 @@ func (f *filter) run(ctx context.Context, stream int) error {
 		rngs[i] = f.query.rng(stream + i)
 	}
 	for i := range f.particles {
-		if f.particles[i].origin = i; f.Proposal != nil {
+		if f.Proposal != nil {
 			f.particles[i].choices = trace.New()
 		}
 	}

@@ -12,6 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/metaprobgo/metaprob-go/internal/progen"
+	"github.com/metaprobgo/metaprob-go/internal/seeded"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/stdlib"
@@ -54,15 +55,15 @@ func assertTrace(t assert.TestingT, want, got *trace.Trace) {
 	assert.Equal(t, want.Tree(), got.Tree())
 }
 
-func seeded(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 1)) }
+func generator(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 1)) }
 
 func TestProposeScoresTheTarget(t *testing.T) {
 	program, output := modelOf(t, coin).Program(), trace.New()
-	_, score, err := propose.Propose(t.Context(), seeded(1), program, nil, nil, traceOf(tricky, false, weight, 0.3))
+	_, score, err := propose.Propose(t.Context(), generator(1), program, nil, nil, traceOf(tricky, false, weight, 0.3))
 	require.NoError(t, err)
 	assert.InDelta(t, math.Log(0.9*0.5), score, 1e-12)
 
-	_, score, err = propose.ProposeAndTraceChoices(t.Context(), seeded(1), program, nil, traceOf(tricky, true), traceOf(weight, 0.3, next, false), output)
+	_, score, err = propose.ProposeAndTraceChoices(t.Context(), generator(1), program, nil, traceOf(tricky, true), traceOf(weight, 0.3, next, false), output)
 	require.NoError(t, err)
 	assert.InDelta(t, math.Log(0.6*0.3*0.7), score, 1e-12)
 	assertTrace(t, traceOf(tricky, true, weight, 0.3, next, false), output)
@@ -85,7 +86,7 @@ func TestScoreNeedsExactlyTheLatentChoices(t *testing.T) {
 }
 
 func TestUpdateWeighsDiscardsAndLeavesTheOldRun(t *testing.T) {
-	ctx, rng := t.Context(), seeded(1)
+	ctx, rng := t.Context(), generator(1)
 	before := traceOf(tricky, true, weight, 0.3, next, false)
 	old, _, err := propose.Generate(ctx, rng, modelOf(t, coin), before)
 	require.NoError(t, err)
@@ -116,7 +117,7 @@ func TestUpdateWeighsDiscardsAndLeavesTheOldRun(t *testing.T) {
 }
 
 func TestStateGuardsAgainstMisuse(t *testing.T) {
-	ctx, rng := t.Context(), seeded(1)
+	ctx, rng := t.Context(), generator(1)
 	s, err := propose.NewState(ctx, rng, modelOf(t, coin))
 	require.NoError(t, err)
 	_, err = s.Redraw(ctx, rng, 7)
@@ -132,9 +133,9 @@ func TestStateGuardsAgainstMisuse(t *testing.T) {
 }
 
 func TestStateAlwaysScoresAsItsTraceDoes(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		seed := rapid.Uint64().Draw(t, "seed")
-		ctx, rng := context.Background(), seeded(seed)
+		ctx, rng := context.Background(), generator(seed)
 		model := modelOf(t, progen.New(seed, progen.Options{Reals: true, Evidence: true}).Source)
 		s, err := propose.NewState(ctx, rng, model)
 		require.NoError(t, err)
