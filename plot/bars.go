@@ -94,7 +94,7 @@ func (s barSeries) Plot(c draw.Canvas, p *gonum.Plot) {
 		if math.Abs(value) >= 1000 && math.Abs(value) < 1e7 {
 			number = strconv.FormatFloat(value, 'f', 0, 64)
 		}
-		if style.Width(number) <= right-left+2 {
+		if max(style.Width(number), style.Width("0.000")) <= right-left+2 {
 			c.FillText(style, vg.Point{X: (left + right) / 2, Y: toY(value) + vg.Length(math.Copysign(7, value))}, number)
 		}
 	}

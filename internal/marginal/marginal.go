@@ -70,7 +70,8 @@ func (a Axis) Labels() []string {
 		labels = append(labels, trace.Format(state))
 	}
 	for i := range a.bins {
-		labels = append(labels, fmt.Sprintf("%.3g", a.low+(float64(i)+0.5)*a.width))
+		decimals := max(0, int(math.Ceil(math.Log10(5/a.width)))) // enough to tell neighbours apart
+		labels = append(labels, fmt.Sprintf("%.*f", decimals, a.low+(float64(i)+0.5)*a.width))
 	}
 	return labels
 }

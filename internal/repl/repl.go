@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/metaprobgo/metaprob-go/internal/report"
 	"github.com/metaprobgo/metaprob-go/internal/session"
 )
 
@@ -39,6 +40,7 @@ func Run(ctx context.Context, in io.Reader, out, errs io.Writer, banner string) 
 		defer stop()
 		editor := openEditor(ctx, s, screen)
 		defer editor.close()
+		s.Progress = func() (func(done, total int64), func()) { return report.Progress(os.Stderr) }
 		screen.Result(banner)
 		_, err := loop(ctx, s, editor, screen)
 		return err
@@ -80,7 +82,7 @@ func loop(ctx context.Context, s *session.Session, input reader, screen *screen)
 // readEntry reads lines until they make whole statements or a command.
 func readEntry(input reader) (string, error) {
 	var entry strings.Builder
-	for {
+	for lines := 0; ; lines++ {
 		line, err := input.line(entry.Len() > 0)
 		if errors.Is(err, io.EOF) && entry.Len() > 0 {
 			return entry.String(), nil // running it says what is missing
@@ -92,6 +94,11 @@ func readEntry(input reader) (string, error) {
 			continue
 		}
 		entry.WriteString(line + "\n")
+		// Parsing again after every line of a long table would take quadratic time.
+		const longEntry = 200
+		if lines > longEntry && strings.TrimLeft(line, " \t") != line {
+			continue
+		}
 		if text := entry.String(); !session.Incomplete(text) && (!mayTakeElse(text) || !input.elseFollows()) {
 			return text, nil
 		}

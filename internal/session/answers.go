@@ -38,7 +38,12 @@ func (s *Session) ask(ctx context.Context, operands string) error {
 
 // answer infers, warns, and notes the question for :save.
 func (s *Session) answer(ctx context.Context, q Question, asked []string) (*infer.Posterior, error) {
+	finish := func() {}
+	if s.Progress != nil {
+		q.Options.Progress, finish = s.Progress()
+	}
 	p, err := q.Answer(ctx, asked...)
+	finish()
 	if err != nil {
 		return nil, err
 	}

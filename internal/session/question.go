@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"path/filepath"
 	"slices"
 	"strings"
 
@@ -133,7 +134,7 @@ func (q Question) check(ctx context.Context, log io.Writer) error {
 func (q Question) inForce() string {
 	var parts []string
 	if q.Data != "" {
-		parts = append(parts, "data "+q.Data)
+		parts = append(parts, "data "+filepath.Base(q.Data))
 	}
 	for _, s := range q.Settings {
 		parts = append(parts, s.String())

@@ -36,6 +36,9 @@ var ErrQuit = errors.New(":quit only ends the REPL; a notebook is shut down from
 
 // Session serves one goroutine at a time. No error harms it.
 type Session struct {
+	// Progress, if set, starts to show the progress of one answer.
+	Progress func() (advance func(done, total int64), finish func())
+
 	screen    Screen
 	muted     atomic.Bool // programs neither print nor draw
 	workspace *metaprob.Workspace
