@@ -172,7 +172,7 @@ func benchPrograms(s *session) error {
 			return err
 		}
 	}
-	for _, n := range []int{3500, 10_000, 35_000} {
+	for _, n := range []int{3000, 10_000, 30_000} {
 		text, logEvidence := cipherText(n)
 		data, err := s.write("cipher.json", map[string]any{"text": text})
 		if err != nil {

@@ -17,8 +17,7 @@ type method struct {
 // methods is the table of every method but auto, exact ones first.
 func methods() []method {
 	return []method{
-		// exact
-
+		{name: "exact", run: runExact, accepts: acceptsExact, counterfactual: true},
 		{name: "enumerate", run: runEnumerate, accepts: canEnumerate, counterfactual: true},
 
 		{name: "rejection", run: runRejection, counterfactual: true},
@@ -34,7 +33,7 @@ func methods() []method {
 
 		// ep
 
-		// map
+		{name: "map", run: runMap, accepts: acceptsMap},
 	}
 }
 
@@ -51,6 +50,7 @@ func Methods() []string {
 // large for them. They are the first that auto tries.
 func provers() []method {
 	return []method{
+		{name: "exact", run: runExactIfCheap, counterfactual: true},
 		{name: "enumerate", run: runEnumerateIfCheap, counterfactual: true},
 	}
 }

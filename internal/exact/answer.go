@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -30,6 +31,9 @@ type answer struct {
 func (l *lowering) answers(list []*answer, name string, term graph.Term) []*answer {
 	length, split, number := 0, false, false
 	listed := mapCases(term, func(t graph.Term) graph.Term {
+		if _, isProgram := t.Const.(*interp.Program); isProgram {
+			return graph.Term{}
+		}
 		items, ok := itemsOf(t)
 		number = number || t.Kind == graph.TermNode || isNumber(t.Const)
 		if length = max(length, len(items)); ok && !l.listable(items) {

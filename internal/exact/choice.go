@@ -10,6 +10,9 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/exact/finite"
 )
 
+// Finite reports whether a choice has finitely many values, given its parameters.
+func Finite(g *graph.Graph, c *graph.Choice) bool { return c.Family.Finite || g.Finite(c.Node) }
+
 // choose lowers a choice to a variable, and returns the function of its node.
 func (l *lowering) choose(c *graph.Choice) *function {
 	parts, err := l.tabulateChoice(c)
@@ -26,7 +29,7 @@ func (l *lowering) choose(c *graph.Choice) *function {
 
 // tabulateChoice returns a function for each number in the choice's value.
 func (l *lowering) tabulateChoice(c *graph.Choice) ([]*function, error) {
-	if !c.Family.Finite && !l.g.Finite(c.Node) && c.Family.Domain != dist.Counts {
+	if !Finite(l.g, c) {
 		l.checkParameters(c)
 		return nil, &Unsupported{l.g.Position(c.Node), fmt.Sprintf("%s has infinitely many values", c.Family.Name)}
 	}

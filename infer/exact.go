@@ -1,0 +1,160 @@
+package infer
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/exact"
+	"github.com/metaprobgo/metaprob-go/internal/tally"
+)
+
+const (
+	// cheapExactWork is a few seconds of exact inference.
+	cheapExactWork = 1e9
+	// exactDraws is the number of draws, where the options leave it open.
+	exactDraws = 1000
+	// maxExactDraws keeps a slip of the finger from exhausting memory.
+	maxExactDraws = 10_000_000
+)
+
+// runExact sums over a model whose choices are finite.
+func runExact(ctx context.Context, q *query) (*Posterior, error) {
+	return q.solveExactly(ctx, exact.Options{})
+}
+
+// runExactIfCheap is runExact, but declines whatever would take long.
+func runExactIfCheap(ctx context.Context, q *query) (*Posterior, error) {
+	return q.solveExactly(ctx, exact.Options{Work: cheapExactWork})
+}
+
+func acceptsExact(ctx context.Context, q *query) bool {
+	_, err := runExactIfCheap(ctx, q)
+	return !errors.Is(err, ErrUnsupported)
+}
+
+func (q *query) solveExactly(ctx context.Context, options exact.Options) (*Posterior, error) {
+	g, err := q.unrolled(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if q.KeepReturns {
+		options.Whole = "return"
+	}
+	solved, err := exact.Solve(ctx, g, options)
+	if err != nil {
+		return nil, exactError(ctx, err)
+	}
+	p := &Posterior{Engine: onGraph}
+	p.setEvidence(solved.LogEvidence)
+	p.detail("technique", string(solved.Technique))
+	for _, m := range solved.Marginals {
+		p.Variables = append(p.Variables, discreteVariable(m.Name, m.Values, m.Probs))
+	}
+	if m := solved.Whole; m != nil {
+		p.returns = discreteVariable(m.Name, m.Values, m.Probs)
+	} else if q.KeepReturns && slices.Contains(q.names, "return") {
+		if err := q.drawReturns(ctx, p, solved); err != nil {
+			return nil, err
+		}
+	}
+	if q.KeepDraws {
+		err = q.drawExactly(ctx, p, solved)
+	}
+	return p, err
+}
+
+// drawExactly adds independent draws from the posterior.
+func (q *query) drawExactly(ctx context.Context, p *Posterior, solved *exact.Posterior) error {
+	n, rng := cmp.Or(q.Samples, exactDraws), q.rng(0)
+	if n > maxExactDraws {
+		return fmt.Errorf("at most %d exact draws can be kept, not %d", maxExactDraws, n)
+	}
+	q.meter.expect(int64(n))
+	for len(p.Draws) < n && ctx.Err() == nil {
+		p.Draws = append(p.Draws, Draw{Chain: 1, Index: len(p.Draws) + 1, Values: solved.Draw(rng)})
+		q.meter.advance(1)
+	}
+	for i := range p.Draws {
+		p.Draws[i].Weight = 1 / float64(len(p.Draws))
+	}
+	p.Partial = len(p.Draws) < n
+	return nil
+}
+
+// drawReturns stands draws in for a return value with too many values to list.
+func (q *query) drawReturns(ctx context.Context, p *Posterior, solved *exact.Posterior) error {
+	n, rng := cmp.Or(q.Samples, exactDraws), q.rng(1)
+	t, at := tally.New(tally.Settings{Kind: tally.Exact, Names: []string{"return"}, Whole: "return"}), slices.Index(q.names, "return")
+	for range n {
+		if ctx.Err() != nil {
+			return stoppedEarly(ctx)
+		}
+		t.Column(0).Set(solved.DrawWhole(rng)[at])
+		t.Add(0)
+	}
+	p.returns = variableOf(tally.Summarize(t).Whole)
+	p.note("the return value has too many values to list, so its joint distribution is that of %d exact draws", n)
+	return nil
+}
+
+// runMap finds the most probable run: exactly if every choice is finite, and
+// otherwise by optimisation.
+func runMap(ctx context.Context, q *query) (*Posterior, error) {
+	g, err := q.unrolled(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if !allFinite(g) {
+		return nil, unsupported(errors.New("it has a choice that is not finite"))
+	}
+	best, err := exact.Explain(ctx, g, exact.Options{})
+	if err != nil {
+		return nil, exactError(ctx, err)
+	}
+	t := q.newTally(tally.Exact)
+	t.Set(best.Values)
+	t.Add(best.LogEvidence)
+	p, err := summarize(t)
+	if err != nil {
+		return nil, err
+	}
+	p.Engine = onGraph
+	p.detail("technique", string(best.Technique))
+	p.detail("log_density", best.LogDensity)
+	p.detail("probability", min(1, math.Exp(best.LogDensity-best.LogEvidence)))
+	if slices.ContainsFunc(g.Choices(), func(c graph.Choice) bool { return c.Auxiliary }) {
+		p.warn("the run is the most probable when hidden choices count too, such as the entries of a mem table or the steps inside a distribution of your own")
+	}
+	return p, nil
+}
+
+func acceptsMap(ctx context.Context, q *query) bool {
+	g, err := q.unrolled(ctx)
+	return err == nil && (!allFinite(g) || acceptsExact(ctx, q))
+}
+
+func allFinite(g *graph.Graph) bool {
+	return !slices.ContainsFunc(g.Choices(), func(c graph.Choice) bool { return !c.Observed && !exact.Finite(g, &c) })
+}
+
+// exactError puts an error of package exact in the terms that Run expects.
+func exactError(ctx context.Context, err error) error {
+	_, infinite := errors.AsType[*exact.Unsupported](err)
+	_, tooLarge := errors.AsType[*exact.TooLarge](err)
+	switch {
+	case ctx.Err() != nil:
+		return stoppedEarly(ctx)
+	case errors.Is(err, exact.ErrImpossible):
+		return ErrImpossible
+	case tooLarge:
+		return unsupported(fmt.Errorf("%w; ask for fewer variables, or use a sampling method such as gibbs", err))
+	case infinite:
+		return unsupported(err)
+	}
+	return err
+}
