@@ -129,11 +129,9 @@ func (g *Graph) Failure(id ID, values []float64) error {
 	}
 	var err error
 	if c := g.Choice(id); c != nil {
-		if err = check(c, g.Params(nil, c, values)); err != nil {
-			err = fmt.Errorf("%s: %w", c.Family.Name, err)
-		}
+		err = check(c, g.Params(nil, c, values))
 	} else if op == OpFail {
-		err = g.effects[g.nodes[id].detail].failure(values)
+		err = g.errors[g.nodes[id].detail]
 	}
 	if err == nil {
 		return nil

@@ -39,7 +39,7 @@ type Graph struct {
 	choices []Choice
 	columns []column
 	kernels []*dist.Family // of OpCDF and OpQuantile
-	effects []effect       // of OpFactor, OpCondition and OpFail
+	errors  []error        // of OpFail
 	asked   []Asked
 }
 
@@ -56,13 +56,6 @@ type node struct {
 type column struct {
 	table *Table
 	index int
-}
-
-// An effect describes a factor, condition or failure.
-type effect struct {
-	at       *place
-	evidence string
-	failure  func(values []float64) error
 }
 
 // A Table is a constant array with a row of Width numbers for each combination
@@ -117,15 +110,19 @@ type Choice struct {
 	Value    []ID
 	Observed bool
 
-	// Auxiliary marks a choice that is not simply one of the model's own: a step
-	// inside the sampler of a user's distribution, an entry of a mem table that a
-	// run may never look up, or counterfactual noise. Every distribution of asked
-	// values is right regardless, but the density of a single run counts it too.
+	// Labels holds the value at each position of a categorical choice among
+	// constants. It is nil if the position is the value, or the values are random.
+	Labels []trace.Value
+
+	// Auxiliary marks a choice that does not simply hold the value at its address:
+	// a position among random values, a step inside the sampler of a user's
+	// distribution, an entry of a mem table that a run may never look up, or
+	// counterfactual noise. Every distribution of asked values is right regardless,
+	// but the density of a single run counts it too.
 	Auxiliary bool
 
-	at       *place
-	evidence string
-	labels   []trace.Value // the value at each position, if they are constants
+	at     *place
+	inline bool // its value was given to observe
 }
 
 // Len returns the number of nodes.
@@ -212,29 +209,14 @@ func (g *Graph) Asked() []Asked { return g.asked }
 // Position returns where in the source a node comes from, as file:line:column.
 func (g *Graph) Position(id ID) string { return g.nodes[id].pos.String() }
 
-// Address returns the trace address of a node with an effect, and nil for a pure
-// one. Two choices share an address only if no run makes both, or if they are in
-// the two worlds of a counterfactual.
+// Address returns the trace address of a choice or observation, and nil for any
+// other node. Two choices share an address only if no run makes both, or if one
+// is Auxiliary.
 func (g *Graph) Address(id ID) trace.Address {
 	if c := g.Choice(id); c != nil {
 		return c.at.address()
 	}
-	if g.Op(id).Pure() {
-		return nil
-	}
-	return g.effects[g.nodes[id].detail].at.address()
-}
-
-// Evidence returns the name of the query's evidence that a scoring node enforces.
-// It is empty if the node comes from the model's own observe, condition or factor.
-func (g *Graph) Evidence(id ID) string {
-	if c := g.Choice(id); c != nil {
-		return c.evidence
-	}
-	if g.Op(id).Pure() {
-		return ""
-	}
-	return g.effects[g.nodes[id].detail].evidence
+	return nil
 }
 
 // String lists the nodes, one to a line.

@@ -22,6 +22,7 @@ type Model struct {
 
 	plan     func() *plan
 	machines *sync.Pool
+	inspectionDoor
 }
 
 // Setting gives a value to a name, as evidence or as an intervention. The value may be [Items].
@@ -81,7 +82,7 @@ func NewModel(program trace.Value, inputs ...trace.Value) (*Model, error) {
 	if _, err := s.complete(p, inputs); err != nil {
 		return nil, err
 	}
-	m := &Model{program: program, inputs: inputs, body: readModelBody(p), machines: new(sync.Pool)}
+	m := &Model{program: program, inputs: inputs, body: readModelBody(p), machines: new(sync.Pool), inspectionDoor: newInspectionDoor()}
 	return m.Ask()
 }
 

@@ -1,0 +1,240 @@
+package graph
+
+import (
+	"fmt"
+	"math"
+	"slices"
+
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// mathOp finds the operation of a built-in from numbers to a number.
+func mathOp(name string) (Op, bool) {
+	op := Op(slices.Index(opNames[:OpSum], name))
+	return op, OpAdd <= op && op <= OpAtan2 || OpNeg <= op && op < OpSum
+}
+
+// calculate gives a built-in of logic or mathematics its meaning on random
+// arguments. It reports false if it has none for arguments of these kinds.
+func (u *unroller) calculate(name string, args []value) (value, bool) {
+	switch {
+	case (name == "eq" || name == "neq") && len(args) == 2:
+		test := u.equal(args[0], args[1])
+		if name == "neq" {
+			test = u.op(OpNot, test)
+		}
+		return u.wrap(test), true
+	case name == "not" && u.isBoolean(args[0]):
+		return u.wrap(u.op(OpNot, u.node(args[0]))), true
+	case name == "contains":
+		return u.contains(args[0], args[1])
+	case u.allNumbers(args):
+		return u.onNumbers(name, args)
+	}
+	return u.onVectors(name, args)
+}
+
+func (u *unroller) contains(sequence, v value) (value, bool) {
+	items, ok := u.items(sequence)
+	found := False
+	for _, item := range items {
+		found = u.op(OpOr, found, u.equal(item, v))
+	}
+	return u.wrap(found), ok
+}
+
+func (u *unroller) onNumbers(name string, args []value) (value, bool) {
+	compare := func(op Op, a, b int) (value, bool) {
+		return u.wrap(u.op(op, u.node(args[a]), u.node(args[b]))), true
+	}
+	switch name {
+	case "lt":
+		return compare(OpLt, 0, 1)
+	case "le":
+		return compare(OpLe, 0, 1)
+	case "gt":
+		return compare(OpLt, 1, 0)
+	case "ge":
+		return compare(OpLe, 1, 0)
+	case "pos":
+		return args[0], true
+	case "min", "max":
+		return u.extreme(name, args), true
+	case "log2":
+		return u.binary(OpMul, u.unary(OpLog, args[0]), math.Log2E), true
+	case "log10":
+		return u.binary(OpMul, u.unary(OpLog, args[0]), math.Log10E), true
+	case "logit":
+		return u.binary(OpSub, u.unary(OpLog, args[0]), u.unary(OpLog1p, u.unary(OpNeg, args[0]))), true
+	case "round":
+		if digits, ok := args[len(args)-1].(int64); ok && len(args) == 2 && digits >= 0 && digits < 16 {
+			scale := u.real(math.Pow10(int(digits)))
+			return u.wrap(u.op(OpDiv, u.op(OpRound, u.op(OpMul, u.node(args[0]), scale)), scale)), true
+		}
+	}
+	op, ok := mathOp(name)
+	switch {
+	case ok && op < OpNot && len(args) == 2:
+		return u.binary(op, args[0], args[1]), true
+	case ok && op > OpNot && len(args) == 1:
+		return u.unary(op, args[0]), true
+	}
+	return nil, false
+}
+
+func (u *unroller) binary(op Op, a, b value) value {
+	x, y, whole := u.node(a), u.node(b), u.wholeness(a, b)
+	switch op {
+	case OpDiv:
+		whole = False
+		if u.mayBe(x, 0) && u.mayBe(y, 0) {
+			u.undefinedIf(u.op(OpAnd, u.isZero(x), u.isZero(y)), "0 / 0")
+		}
+	case OpMod:
+		if u.mayBe(y, 0) {
+			u.undefinedIf(u.isZero(y), "a remainder after division by 0")
+		}
+	case OpPow:
+		if u.g.Type(y) == Real && u.facts.of(x).low < 0 {
+			fractional := u.op(OpLt, u.op(OpFloor, y), y)
+			u.undefinedIf(u.op(OpAnd, u.op(OpLt, x, u.real(0)), fractional), "a negative number to a fractional power")
+		}
+		if whole != False {
+			whole = u.op(OpAnd, whole, u.op(OpLe, u.integer(0), y))
+		}
+	case OpAtan2:
+		whole = False
+	}
+	return u.wrapNumber(u.op(op, x, y), whole)
+}
+
+func (u *unroller) unary(op Op, a value) value {
+	x, whole := u.node(a), False
+	switch op {
+	case OpNeg, OpAbs:
+		whole = u.wholeness(a)
+	case OpFloor, OpCeil, OpRound:
+		whole = True
+	}
+	domain, known := domainOf(op), u.facts.of(x)
+	if known.low < domain.low {
+		u.undefinedIf(u.op(OpLt, x, u.real(domain.low)), fmt.Sprintf("%v of a number below %v", op, domain.low))
+	}
+	if known.high > domain.high {
+		u.undefinedIf(u.op(OpLt, u.real(domain.high), x), fmt.Sprintf("%v of a number above %v", op, domain.high))
+	}
+	return u.wrapNumber(u.op(op, x), whole)
+}
+
+func (u *unroller) isZero(x ID) ID { return u.op(OpEq, x, u.integer(0)) }
+
+func (u *unroller) undefinedIf(test ID, what string) {
+	if test != False {
+		u.failIf(test, fmt.Errorf("%s is undefined", what))
+	}
+}
+
+// mayBe reports whether a node could equal x with positive probability.
+func (u *unroller) mayBe(id ID, x float64) bool {
+	const depth = 4
+	return u.facts.of(id).contains(x) && !u.isDiffuse(id, depth)
+}
+
+// isDiffuse recognises some of the nodes that take no one value with positive probability.
+func (u *unroller) isDiffuse(id ID, depth int) bool {
+	if c := u.g.Choice(id); c != nil {
+		return c.Family.Domain.Continuous()
+	}
+	if depth == 0 {
+		return false
+	}
+	diffuse := func(id ID) bool { return u.isDiffuse(id, depth-1) }
+	nonzero := func(id ID) bool { return !u.facts.of(id).contains(0) }
+	switch args := u.g.Args(id); u.g.Op(id) {
+	case OpNeg, OpAbs, OpExp, OpLog, OpSqrt, OpSigmoid:
+		return diffuse(args[0])
+	case OpAdd, OpSum:
+		return slices.ContainsFunc(args, diffuse)
+	case OpMul, OpDiv, OpPow:
+		return diffuse(args[0]) && (nonzero(args[1]) || diffuse(args[1])) || nonzero(args[0]) && diffuse(args[1])
+	}
+	return false
+}
+
+// extreme builds the least or greatest of some numbers. It is the first such
+// number itself, and so is an integer if that is.
+func (u *unroller) extreme(name string, numbers []value) value {
+	op, _ := mathOp(name)
+	best := numbers[0]
+	for _, v := range numbers[1:] {
+		x, y, whole := u.node(best), u.node(v), u.wholeness(best)
+		if other := u.wholeness(v); other != whole {
+			better := u.op(OpLt, y, x)
+			if op == OpMax {
+				better = u.op(OpLt, x, y)
+			}
+			whole = u.op(OpIf, better, other, whole)
+		}
+		best = u.wrapNumber(u.op(op, x, y), whole)
+	}
+	return best
+}
+
+// vector returns the items of a sequence of numbers, if it has any.
+func (u *unroller) vector(v value) ([]value, bool) {
+	items, ok := u.items(v)
+	return items, ok && len(items) > 0 && u.allNumbers(items)
+}
+
+func (u *unroller) onVectors(name string, args []value) (value, bool) {
+	if !slices.Contains([]string{"sum", "dot", "normalize", "logsumexp", "min", "max", "sort"}, name) {
+		return nil, false
+	}
+	xs, ok := u.vector(args[0])
+	switch {
+	case !ok:
+		return nil, false
+	case name == "dot":
+		ys, ok := u.vector(args[1])
+		if !ok || len(xs) != len(ys) {
+			return nil, false
+		}
+		both := append(xs, ys...)
+		return u.wrapNumber(u.op(OpDot, u.nodes(both)...), u.wholeness(both...)), true
+	case len(args) > 1:
+		return nil, false
+	case name == "sum":
+		return u.wrapNumber(u.op(OpSum, u.nodes(xs)...), u.wholeness(xs...)), true
+	case name == "logsumexp":
+		return u.wrap(u.op(OpLogSumExp, u.nodes(xs)...)), true
+	case name == "normalize":
+		return u.normalize(u.nodes(xs)), true
+	case name == "sort":
+		return u.sort(xs), true
+	}
+	return u.extreme(name, xs), true
+}
+
+func (u *unroller) normalize(weights []ID) value {
+	total := u.op(OpSum, weights...)
+	if u.mayBe(total, 0) {
+		u.undefinedIf(u.isZero(total), "normalize of weights that sum to 0")
+	}
+	shares := make([]ID, len(weights))
+	for i, w := range weights {
+		u.undefinedIf(u.op(OpLt, w, u.real(0)), "normalize of a negative weight")
+		shares[i] = u.op(OpDiv, w, total)
+	}
+	return u.wrapAll(shares)
+}
+
+// sort is an insertion sort that makes every comparison, whatever the values.
+func (u *unroller) sort(numbers []value) value {
+	for i := range numbers {
+		for j := i; j > 0; j-- {
+			a, b := numbers[j-1], numbers[j]
+			numbers[j-1], numbers[j] = u.extreme("min", []value{a, b}), u.extreme("max", []value{b, a})
+		}
+	}
+	return trace.NewSeq(numbers...)
+}

@@ -1,0 +1,209 @@
+package graph
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/metaprobgo/metaprob-go/internal/inspect"
+	"github.com/metaprobgo/metaprob-go/internal/syntax"
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// A program is something that can be called. As a value, it is a closure or a
+// mem table that the model has made.
+type program struct {
+	opaque
+	*inspect.Program
+	name    string // of a built-in, or a program of the library
+	library bool
+
+	scope   *frame           // of a closure made in the model
+	globals map[string]value // what Lookup has given
+	memo    *memo
+}
+
+func (p *program) String() string { return fmt.Sprintf("<program %v>", p.Name.Value()) }
+
+// isLibrary reports whether a source file is one of those built into the binary.
+func isLibrary(pos syntax.Pos) bool {
+	return pos.Known() && strings.HasPrefix(pos.File.Name, "library:")
+}
+
+func (u *unroller) newClosure(source *syntax.Node, name string, scope *frame) *program {
+	if u.signatures[source] == nil {
+		u.signatures[source] = u.evaluator.Signature(source, name)
+	}
+	return &program{Program: u.signatures[source], library: scope.program.library, scope: scope}
+}
+
+// program reads a value, which is not cases, as something to call.
+func (u *unroller) program(v value) (*program, error) {
+	outside, isOutside := v.(*interp.Program)
+	switch v := v.(type) {
+	case *program:
+		return v, nil
+	case *interp.Program:
+		if p := u.programs[v]; p != nil {
+			return p, nil
+		}
+	case scalar:
+		return nil, fmt.Errorf("only a program can be called, not %s", u.describe(v))
+	case *trace.Trace:
+		if !u.isConstant(v) {
+			u.refuse("the model puts together a program from random parts")
+		}
+	}
+	view, err := u.evaluator.Program(v)
+	if err != nil {
+		return nil, err
+	}
+	p := &program{Program: view, globals: map[string]value{}}
+	if p.library = view.Source != nil && isLibrary(view.Source.Pos); p.library || view.Source == nil {
+		p.name, _ = view.Name.Value().(string)
+	}
+	if isOutside {
+		u.programs[outside] = p
+	}
+	return p, nil
+}
+
+// call calls a value under its name at a place.
+func (u *unroller) call(callee value, args []value, at *place, want *goal) value {
+	if c, ok := callee.(*cases); ok {
+		return u.each(c, func(alt value) value { return u.call(alt, args, at, want) })
+	}
+	p, err := u.program(callee)
+	switch {
+	case err != nil:
+		return u.fail(err)
+	case p.Operator != nil && want == nil && at.traces == nil:
+		return u.builtin(p, args)
+	}
+	return u.apply(p, args, at.child(p.Name), want)
+}
+
+// apply calls a program at a place.
+func (u *unroller) apply(p *program, args []value, at *place, want *goal) value {
+	u.tick()
+	if p.memo == nil && p.Source != nil && p.name != "mem" {
+		return u.enter(p, args, at, want)
+	}
+	if p.memo == nil {
+		var err error
+		if args, err = p.Complete(args); err != nil {
+			return u.fail(err)
+		}
+	}
+	if want == nil && at.traces == nil {
+		return u.perform(p, args, at, nil)
+	}
+	isChoice := p.Family != nil || p.Annotations != nil
+	passes := isChoice || p.name == "map" || p.name == "replicate"
+	return u.guided(at, want, passes, func(want *goal) value {
+		if isChoice && want != nil && (want.force != nil || isPartial(want.value)) {
+			// Single items cannot be scored or set before the whole value is drawn.
+			return u.guided(at.private(), want, false, func(*goal) value { return u.perform(p, args, at, nil) })
+		}
+		return u.perform(p, args, at, want)
+	})
+}
+
+// perform calls anything but an ordinary closure.
+func (u *unroller) perform(p *program, args []value, at *place, want *goal) value {
+	switch {
+	case p.memo != nil:
+		return u.recall(p.memo, args)
+	case p.Annotations != nil:
+		return u.sampleCustom(p, args, at, want)
+	case p.Family != nil:
+		return u.sample(p.Family, args, at, want)
+	case p.name == "mem" || p.name == "cache":
+		return u.newMemo(args[0], at, p.name == "cache")
+	case isLoop(p.name):
+		return u.loop(p.name, args, at, want)
+	}
+	return u.builtin(p, args)
+}
+
+const (
+	maxCallDepth = 250_000
+	// maxUncertainCalls is how deep a recursion may go through random branches with
+	// no constant argument running down. Deeper than that, it is taken to be unbounded.
+	maxUncertainCalls = 1000
+	// callsPerStack is how deep calls go before moving to another goroutine, since
+	// a goroutine's stack is bounded and overflowing it is fatal.
+	callsPerStack = 2000
+)
+
+// A callStack describes the calls of closures that are under way.
+type callStack struct {
+	depth, uncertain int
+	innermost        map[*syntax.Node]activation
+}
+
+type activation struct {
+	guard ID
+	args  []value
+}
+
+// enter calls a closure.
+func (u *unroller) enter(p *program, args []value, at *place, want *goal) value {
+	outer, pos := u.calls, u.pos
+	previous, recursive := u.calls.innermost[p.Source]
+	if recursive && previous.guard != u.guard && !runsDown(previous.args, args) {
+		u.calls.uncertain++
+	}
+	switch u.calls.depth++; {
+	case u.calls.uncertain > maxUncertainCalls:
+		u.refuse("the recursion of %v has no bound that is known before the run", p.Name.Value())
+	case u.calls.depth > maxCallDepth:
+		u.refuse("the recursion of %v is more than %d calls deep", p.Name.Value(), maxCallDepth)
+	}
+	u.calls.innermost[p.Source] = activation{u.guard, args}
+
+	var v value
+	if f := u.bind(p, args, at); f != nil && u.calls.depth%callsPerStack == 0 {
+		v = onNewStack(func() value { return u.eval(p.Source.Kids[1], f, at, want) })
+	} else if f != nil {
+		v = u.eval(p.Source.Kids[1], f, at, want)
+	}
+
+	if u.calls, u.pos = outer, pos; recursive {
+		u.calls.innermost[p.Source] = previous
+	} else {
+		delete(u.calls.innermost, p.Source)
+	}
+	return v
+}
+
+// runsDown reports whether some argument is a smaller count, or a shorter sequence, than before.
+func runsDown(before, now []value) bool {
+	size := func(v value) int64 {
+		if seq, ok := v.(*trace.Seq); ok {
+			return int64(seq.Len())
+		}
+		if n, ok := v.(int64); ok {
+			return n
+		}
+		return -1
+	}
+	for i := range min(len(before), len(now)) {
+		if n := size(now[i]); n >= 0 && n < size(before[i]) {
+			return true
+		}
+	}
+	return false
+}
+
+func onNewStack(f func() value) (v value) {
+	stopped := make(chan any)
+	go func() {
+		defer func() { stopped <- recover() }()
+		v = f()
+	}()
+	if p := <-stopped; p != nil {
+		panic(p)
+	}
+	return v
+}

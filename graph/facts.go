@@ -1,0 +1,111 @@
+package graph
+
+// facts holds what the tests of the enclosing branches say about each node. It
+// lets the unroller skip a branch that cannot be taken, which is what ends a
+// recursion on a bounded random number.
+type facts struct {
+	known []interval // for each node
+	undo  []fact
+}
+
+type fact struct {
+	id     ID
+	bounds interval
+}
+
+// factDepth is how far into a test's arguments an assumption is followed.
+const factDepth = 6
+
+func (f *facts) none() bool { return len(f.undo) == 0 }
+
+func (f *facts) of(id ID) interval { return f.known[id] }
+
+func (f *facts) narrow(id ID, to interval) {
+	old := f.known[id]
+	if now := (interval{max(old.low, to.low), min(old.high, to.high)}); now != old && now.low <= now.high {
+		f.undo = append(f.undo, fact{id, old})
+		f.known[id] = now
+	}
+}
+
+// mark names the present state, for forget.
+func (f *facts) mark() int { return len(f.undo) }
+
+func (f *facts) forget(mark int) {
+	for i := len(f.undo) - 1; i >= mark; i-- {
+		f.known[f.undo[i].id] = f.undo[i].bounds
+	}
+	f.undo = f.undo[:mark]
+}
+
+// suspend forgets everything until the function that it returns is called.
+func (f *facts) suspend() (resume func()) {
+	saved := make([]fact, len(f.undo))
+	for i, old := range f.undo {
+		saved[i] = fact{old.id, f.known[old.id]}
+	}
+	undo := f.undo
+	f.forget(0)
+	f.undo = nil
+	return func() {
+		for _, now := range saved {
+			f.known[now.id] = now.bounds
+		}
+		f.undo = undo
+	}
+}
+
+// assume records that a test has the given result.
+func (b *builder) assume(test ID, holds bool, depth int) {
+	b.facts.narrow(test, point(truth(holds)))
+	if depth == 0 {
+		return
+	}
+	args := b.g.Args(test)
+	switch op := b.g.Op(test); {
+	case op == OpNot:
+		b.assume(args[0], !holds, depth-1)
+	case op == OpAnd && holds, op == OpOr && !holds:
+		b.assume(args[0], holds, depth-1)
+		b.assume(args[1], holds, depth-1)
+	case op == OpEq && holds:
+		b.assumeLess(args[0], args[1], false)
+		b.assumeLess(args[1], args[0], false)
+	case op == OpEq:
+		b.assumeDifferent(args[0], args[1])
+		b.assumeDifferent(args[1], args[0])
+	case (op == OpLt || op == OpLe) && holds:
+		b.assumeLess(args[0], args[1], op == OpLt)
+	case op == OpLt || op == OpLe:
+		b.assumeLess(args[1], args[0], op == OpLe)
+	}
+}
+
+func (b *builder) assumeLess(x, y ID, strictly bool) {
+	below, above := everything(), everything()
+	below.high, above.low = b.facts.of(y).high, b.facts.of(x).low
+	b.facts.narrow(x, b.within(x, below, strictly))
+	b.facts.narrow(y, b.within(y, above, strictly))
+}
+
+// within rounds limits on a node inward if the node is a whole number.
+func (b *builder) within(id ID, limits interval, strictly bool) interval {
+	switch {
+	case b.g.Type(id) == Real:
+		return limits
+	case strictly:
+		return interval{OpFloor.applyUnary(limits.low) + 1, OpCeil.applyUnary(limits.high) - 1}
+	}
+	return interval{OpCeil.applyUnary(limits.low), OpFloor.applyUnary(limits.high)}
+}
+
+func (b *builder) assumeDifferent(x, y ID) {
+	known, other := b.facts.of(x), b.facts.of(y)
+	switch {
+	case b.g.Type(x) == Real || !other.isPoint():
+	case other.low == known.low:
+		b.facts.narrow(x, interval{known.low + 1, known.high})
+	case other.low == known.high:
+		b.facts.narrow(x, interval{known.low, known.high - 1})
+	}
+}

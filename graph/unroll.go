@@ -1,0 +1,229 @@
+package graph
+
+import (
+	"context"
+	"fmt"
+	"slices"
+
+	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/inspect"
+	"github.com/metaprobgo/metaprob-go/internal/syntax"
+	"github.com/metaprobgo/metaprob-go/internal/tracemeta"
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// MaxNodes is the most nodes, constants included, that a model may unroll to.
+const MaxNodes = 5_000_000
+
+const maxArgs = 10 * MaxNodes
+
+// An UnrollError says why a model has no graph. The evaluator can still run it.
+type UnrollError struct {
+	// Position is file:line:column, or empty for a model written in Go.
+	Position string
+	Reason   string
+}
+
+func (e *UnrollError) Error() string {
+	if e.Position == "" {
+		return e.Reason
+	}
+	return e.Position + ": " + e.Reason
+}
+
+// Unroll returns the graph of a model, with its interventions made and its
+// evidence scored. If the model has none, the error is an *UnrollError.
+func Unroll(ctx context.Context, m *interp.Model) (*Graph, error) { return unroll(ctx, m, nil) }
+
+// Twin returns the graph of a counterfactual. It holds two runs of the model: the
+// actual one, in which the evidence is scored, and one in which the settings in
+// had are made as interventions. The asked values are those of the second.
+//
+// Choices at the same address share their noise: a choice keeps its value where
+// its parameters are unchanged, and its quantile where they changed. The twin of
+// a model with finite choices has finite choices.
+func Twin(ctx context.Context, m *interp.Model, had []interp.Setting) (*Graph, error) {
+	imagined := m.WithoutEvidence()
+	for _, s := range had {
+		var err error
+		if imagined, err = imagined.Do(s.Name, s.Value); err != nil {
+			return nil, err
+		}
+	}
+	return unroll(ctx, m, imagined)
+}
+
+// An unroller runs a model on values that may be random, and builds the nodes that compute them.
+type unroller struct {
+	*builder
+	ctx       context.Context
+	evaluator inspect.Evaluator
+	steps     int
+
+	branch
+	calls    callStack
+	root     *place
+	probes   []value
+	born     uint64 // traces older than this were made outside the model
+	claims   claims
+	hoisting *hoist       // nil unless an entry of a mem table is being made ahead of need
+	nothing  *trace.Trace // the value of an empty block, shared so that it merges
+	onDemand map[syntax.Pos]bool
+
+	auxiliary int // above 0 inside the sampler of a user's distribution
+	twin      bool
+	actual    map[placeID][]Choice // nil until the counterfactual world is unrolled
+
+	listing int // steps that the present call of tabulate has spent on computed reals
+
+	places     map[placeStep]placeID
+	programs   map[*interp.Program]*program
+	signatures map[*syntax.Node]*inspect.Program
+	families   map[string]*dist.Family
+	constants  map[*trace.Seq]bool
+	rowSets    map[*trace.Seq]rowSet
+}
+
+// A stop unwinds the unroller. Without an error it asks for a fresh start.
+type stop struct{ err error }
+
+func refuse(pos syntax.Pos, format string, args ...any) {
+	err := &UnrollError{Reason: fmt.Sprintf(format, args...)}
+	if pos.Known() {
+		err.Position = pos.String()
+	}
+	panic(stop{err})
+}
+
+func (u *unroller) refuse(format string, args ...any) { refuse(u.pos, format, args...) }
+
+// tick counts a step of work, and now and then looks at the context.
+func (u *unroller) tick() {
+	const stepsBetweenLooks = 1024
+	if u.steps++; u.steps%stepsBetweenLooks == 1 && u.ctx.Err() != nil {
+		panic(stop{context.Cause(u.ctx)})
+	}
+}
+
+func unroll(ctx context.Context, actual, imagined *interp.Model) (*Graph, error) {
+	onDemand := map[syntax.Pos]bool{}
+	for {
+		u := &unroller{
+			builder: newBuilder(), ctx: ctx, evaluator: inspect.Open(ctx, actual),
+			born: tracemeta.Tick(), onDemand: onDemand, twin: imagined != nil,
+			nothing: trace.New(), calls: callStack{innermost: map[*syntax.Node]activation{}},
+			places:     map[placeStep]placeID{},
+			programs:   map[*interp.Program]*program{},
+			signatures: map[*syntax.Node]*inspect.Program{},
+			families:   map[string]*dist.Family{},
+			constants:  map[*trace.Seq]bool{},
+			rowSets:    map[*trace.Seq]rowSet{},
+		}
+		if g, err := u.attempt(actual, imagined); g != nil || err != nil {
+			return g, err
+		}
+	}
+}
+
+// attempt returns neither a graph nor an error if it learnt something that calls for another.
+func (u *unroller) attempt(actual, imagined *interp.Model) (g *Graph, err error) {
+	defer func() {
+		switch p := recover().(type) {
+		case nil:
+		case stop:
+			err = p.err
+		default:
+			panic(p)
+		}
+	}()
+	asked := u.world(actual)
+	if imagined != nil {
+		u.actual = u.actualChoices()
+		asked = u.world(imagined)
+	}
+	for i, name := range actual.Asked() {
+		u.g.asked = append(u.g.asked, Asked{name, u.term(asked[i])})
+	}
+	u.g.sweep()
+	return u.g, nil
+}
+
+// world unrolls one run of a model, and returns the values that it asks for.
+func (u *unroller) world(m *interp.Model) []value {
+	u.tick()
+	plan := m.Plan()
+	names := slices.Clone(plan.Asked)
+	for _, check := range plan.Checks {
+		names = append(names, check.Name)
+	}
+	probes := trace.New()
+	for i, name := range names {
+		if len(name.Address) > 0 {
+			probes.Set(name.Address, i)
+		}
+	}
+	u.probes = slices.Repeat([]value{undefined{}}, len(names))
+	u.root = &place{id: rootPlace, traces: &cursors{plan.Intervention.Snapshot(), plan.Target.Snapshot(), probes.Snapshot()}}
+	u.branch, u.claims = branch{guard: True, since: tracemeta.Tick()}, claims{first: len(u.g.choices)}
+
+	result, scope := u.start(m)
+	values := make([]value, len(names))
+	for i := 0; i < len(names) && result != nil; i++ {
+		name, v := names[i], result
+		if name.Variable != "" {
+			v = scope.local(name.Variable)
+		} else if probe, ok := probes.Get(name.Address); ok {
+			v = u.probes[probe.(int64)]
+		}
+		for _, position := range name.Items {
+			v = u.itemIfAny(v, position)
+		}
+		values[i] = v
+	}
+	for i, check := range plan.Checks {
+		if v := values[len(plan.Asked)+i]; v != nil {
+			u.agree(v, check.Value)
+		}
+	}
+	return values
+}
+
+// start calls the model's program, and returns its value and the frame that holds its variables.
+func (u *unroller) start(m *interp.Model) (value, *frame) {
+	p, err := u.program(m.Program())
+	switch {
+	case err != nil:
+		u.refuse("%v", err)
+	case p.Source == nil && p.Family == nil && p.Annotations == nil:
+		u.refuse("the model is written in Go, so it can only be run, not read")
+	case p.Source == nil:
+		return u.apply(p, m.Inputs(), u.root, nil), nil
+	}
+	u.pos = p.Source.Pos
+	scope := u.bind(p, m.Inputs(), u.root)
+	if scope == nil {
+		return nil, nil
+	}
+	return u.eval(p.Source.Kids[1], scope, u.root, nil), scope
+}
+
+func (u *unroller) itemIfAny(v value, i int) value {
+	if c, ok := v.(*cases); ok {
+		return u.mapCases(c, func(alt value) value { return u.itemIfAny(alt, i) })
+	}
+	if seq, ok := trace.AsSeq(v); ok && i < seq.Len() {
+		return seq.At(i)
+	}
+	return undefined{}
+}
+
+// isOutside reports whether a trace was made before the model ran, and so cannot change.
+func (u *unroller) isOutside(t *trace.Trace) bool { return tracemeta.Of(t).Born < u.born }
+
+func (u *unroller) family(name string) *dist.Family {
+	if u.families[name] == nil {
+		u.families[name] = dist.Lookup(name)
+	}
+	return u.families[name]
+}

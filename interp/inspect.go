@@ -1,0 +1,88 @@
+package interp
+
+import (
+	"context"
+	"errors"
+
+	"github.com/metaprobgo/metaprob-go/internal/inspect"
+	"github.com/metaprobgo/metaprob-go/internal/syntax"
+	"github.com/metaprobgo/metaprob-go/internal/tracemeta"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// inspectionDoor is an alias, so that a Model embeds the door without exporting it.
+type inspectionDoor = inspect.Door
+
+func newInspectionDoor() inspectionDoor { return inspect.NewDoor(newInspector) }
+
+// inspector shows programs to the unroller, and calls those that it need not look into.
+type inspector struct {
+	m   *machine
+	run run
+}
+
+func newInspector(ctx context.Context) inspect.Evaluator {
+	return &inspector{m: newMachine(ctx, nil), run: run{id: tracemeta.Tick(), pure: true}}
+}
+
+func inspected(p *Program) *inspect.Program {
+	return &inspect.Program{
+		Value: p, Name: p.label.key, Arrange: p.arrange,
+		Complete: func(args []trace.Value) ([]trace.Value, error) { return p.signature().complete(p, args) },
+	}
+}
+
+func (in *inspector) Program(v trace.Value) (*inspect.Program, error) {
+	p, err := callee(v)
+	if err != nil {
+		return nil, err
+	}
+	view := inspected(p)
+	switch {
+	case p.notes != nil:
+		notes := p.notes
+		view.Annotations = &inspect.Annotations{
+			Density: notes.density, Support: notes.support,
+			Stateful: notes.onChoice != nil || notes.hooks != [len(hookKeys)]trace.Value{},
+		}
+		if notes.body != nil {
+			view.Annotations.Body = notes.body
+		}
+	case p.code != nil:
+		inside := &frame{code: &code{env: p.code.env}, parent: p.scope}
+		view.Source = p.code.tree
+		view.Lookup = func(name string) trace.Value { return in.m.lookup(inside, name) }
+	default:
+		view.Family, view.Operator = p.builtin.family, p.builtin.op
+	}
+	return view, nil
+}
+
+func (in *inspector) Signature(source *syntax.Node, name string) *inspect.Program {
+	var s signature
+	for _, n := range source.Kids[0].Kids {
+		if s.variadic = n.Kind == syntax.Rest; !s.variadic {
+			s.accepts = append(s.accepts, argument{n.Name, n.Kind == syntax.Default})
+		}
+	}
+	view := inspected(&Program{label: newLabel(name), code: &code{signature: s}})
+	view.Value, view.Source = nil, source
+	return view
+}
+
+func (in *inspector) Call(program trace.Value, args []trace.Value, since uint64) (trace.Value, error) {
+	m := in.m
+	m.reset(m.ctx, nil, since)
+	m.run = &in.run
+	v, err := m.result(m.protect(func() trace.Value { return m.call(program, args, cursor{}, nil, nil) }))
+	for _, effect := range []error{errImpure, errNoRandomness, errSharedTrace} {
+		if err != nil && errors.Is(err, effect) {
+			return nil, inspect.ErrEffect
+		}
+	}
+	var placed *Error
+	if errors.As(err, &placed) {
+		err = placed.Err
+	}
+	return v, err
+}
