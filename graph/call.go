@@ -27,7 +27,7 @@ func (p *program) String() string { return fmt.Sprintf("<program %v>", p.Name.Va
 
 // isLibrary reports whether a source file is one of those built into the binary.
 func isLibrary(pos syntax.Pos) bool {
-	return pos.Known() && strings.HasPrefix(pos.File.Name, "library:")
+	return pos.Known() && strings.HasPrefix(pos.File.Name, "stdlib/")
 }
 
 func (u *unroller) newClosure(source *syntax.Node, name string, scope *frame) *program {
@@ -86,6 +86,9 @@ func (u *unroller) call(callee value, args []value, at *place, want *goal) value
 // apply calls a program at a place.
 func (u *unroller) apply(p *program, args []value, at *place, want *goal) value {
 	u.tick()
+	if p.name == "make_chinese_restaurant_sampler" {
+		u.refuse("a restaurant has no fixed graph, since each seat depends on all those before it")
+	}
 	if p.memo == nil && p.Source != nil && p.name != "mem" {
 		return u.enter(p, args, at, want)
 	}

@@ -189,6 +189,9 @@ type replay struct {
 	choices map[string]trace.Value
 }
 
+// A position stands for the value that a categorical choice lists there.
+type position int
+
 func newReplay(g *graph.Graph, values []float64) *replay {
 	r := &replay{choices: map[string]trace.Value{}}
 	for _, c := range g.Choices() {
@@ -203,6 +206,8 @@ func newReplay(g *graph.Graph, values []float64) *replay {
 		switch {
 		case c.Labels != nil:
 			v = c.Labels[int(values[c.Node])]
+		case c.Family.Name == "categorical":
+			v = position(values[c.Node])
 		case c.Dim == len(parts):
 			v = trace.NewSeq(parts...)
 		case c.Dim > 0:
@@ -221,6 +226,12 @@ func (r *replay) Choose(c *interp.Choice) (trace.Value, error) {
 	v, ok := r.choices[c.Site().Address().String()]
 	if !ok {
 		return nil, fmt.Errorf("the graph has no choice at %v, only %v", c.Site().Address(), r.choices)
+	}
+	if listed, ok := v.(position); ok {
+		if values, ok := trace.AsSeq(c.Args()[len(c.Args())-1]); ok {
+			return values.At(int(listed)), nil
+		}
+		return int64(listed), nil
 	}
 	return v, nil
 }
