@@ -102,7 +102,7 @@ func (u *unroller) apply(p *program, args []value, at *place, want *goal) value 
 		return u.perform(p, args, at, nil)
 	}
 	isChoice := p.Family != nil || p.Annotations != nil
-	passes := isChoice || p.name == "map" || p.name == "replicate"
+	passes := isChoice || p.memo != nil && !p.memo.deterministic || p.name == "map" || p.name == "replicate"
 	return u.guided(at, want, passes, func(want *goal) value {
 		if isChoice && want != nil && (want.force != nil || isPartial(want.value)) {
 			// Single items cannot be scored or set before the whole value is drawn.
@@ -116,7 +116,7 @@ func (u *unroller) apply(p *program, args []value, at *place, want *goal) value 
 func (u *unroller) perform(p *program, args []value, at *place, want *goal) value {
 	switch {
 	case p.memo != nil:
-		return u.recall(p.memo, args)
+		return u.recall(p.memo, args, want)
 	case p.Annotations != nil:
 		return u.sampleCustom(p, args, at, want)
 	case p.Family != nil:

@@ -28,8 +28,9 @@ type memo struct {
 }
 
 type entry struct {
-	value value
-	made  ID // the runs that have it
+	value   value
+	made    ID // the runs that have it
+	hoisted bool
 }
 
 func (u *unroller) newMemo(f value, at *place, deterministic bool) value {
@@ -44,13 +45,13 @@ func (u *unroller) memoSignature() *inspect.Program {
 }
 
 // recall calls a memoized program, for each value that its arguments can have.
-func (u *unroller) recall(table *memo, args []value) value {
+func (u *unroller) recall(table *memo, args []value, want *goal) value {
 	for i, arg := range args {
 		if u.isConstant(arg) {
 			continue
 		}
 		if table.deterministic {
-			return u.fill(table, args)
+			return u.fill(table, args, nil)
 		}
 		keys := u.expand("a program made by mem", arg)
 		if s, ok := keys.(scalar); ok {
@@ -61,9 +62,9 @@ func (u *unroller) recall(table *memo, args []value) value {
 		}
 		c, ok := keys.(*cases)
 		if !ok {
-			return u.recall(table, replaced(args, i, keys))
+			return u.recall(table, replaced(args, i, keys), want)
 		}
-		return u.each(c, func(key value) value { return u.recall(table, replaced(args, i, key)) })
+		return u.each(c, func(key value) value { return u.recall(table, replaced(args, i, key), want) })
 	}
 	key, err := trace.KeyOf(trace.NewSeq(slices.Clone(args)...))
 	if err != nil {
@@ -72,32 +73,36 @@ func (u *unroller) recall(table *memo, args []value) value {
 	if table.entries[key] == nil {
 		table.entries[key] = &entry{}
 	}
-	return u.demand(table, table.entries[key], args)
+	return u.demand(table, table.entries[key], args, want)
 }
 
 // demand returns the value of an entry, and makes it in the runs that lack it.
-func (u *unroller) demand(table *memo, e *entry, args []value) value {
-	if e.made == table.guard || e.made == u.guard || u.settled(e.made) == True {
+// A goal passes down into the call that makes it, and is compared with it otherwise.
+func (u *unroller) demand(table *memo, e *entry, args []value, want *goal) value {
+	have := func() value { return u.guided(&place{}, want, false, func(*goal) value { return e.value }) }
+	made := e.made == table.guard || e.made == u.guard || u.settled(e.made) == True
+	hoists := !made && u.guard != table.guard && !u.onDemand[table.pos]
+	switch {
+	case want != nil && (hoists || e.hoisted):
+		u.makeOnDemand(table)
+	case made:
+		return have()
+	case hoists:
+		e.value = u.hoist(table, func() value { return u.fill(table, args, nil) })
+		e.made, e.hoisted = table.guard, true
 		return e.value
-	}
-	compute := func() value { return u.fill(table, args) }
-	if u.guard != table.guard && !u.onDemand[table.pos] {
-		e.value, e.made = u.hoist(table, compute), table.guard
-		return e.value
-	}
-	if u.hoisting != nil && u.onDemand[table.pos] {
+	case u.hoisting != nil && u.onDemand[table.pos]:
 		u.stopHoisting()
 	}
-	fresh := u.under(u.always(OpNot, e.made), compute)
-	if e.made != False {
-		fresh = u.merge(e.made, e.value, fresh)
-	}
-	e.value, e.made = fresh, u.always(OpOr, e.made, u.guard)
-	return e.value
+	old := u.under(e.made, have)
+	fresh := u.under(u.always(OpNot, e.made), func() value { return u.fill(table, args, want) })
+	result := u.merge(e.made, old, fresh)
+	e.value, e.made = u.merge(e.made, e.value, fresh), u.always(OpOr, e.made, u.guard)
+	return result
 }
 
 // fill calls a table's program.
-func (u *unroller) fill(table *memo, args []value) value {
+func (u *unroller) fill(table *memo, args []value, want *goal) value {
 	if table.deterministic {
 		before := len(u.g.choices)
 		v := u.call(table.program, args, table.at.private(), nil)
@@ -111,7 +116,7 @@ func (u *unroller) fill(table *memo, args []value) value {
 		key, _ := trace.KeyOf(arg)
 		at = at.child(key)
 	}
-	return u.guided(at, nil, true, func(want *goal) value { return u.call(table.program, args, at, want) })
+	return u.guided(at, want, true, func(want *goal) value { return u.call(table.program, args, at, want) })
 }
 
 // hoist computes a value in all the runs that have a table.
@@ -134,8 +139,10 @@ type hoist struct {
 // sees reports whether a frame is older than the hoist, so that its open branches are not the entry's own.
 func (h *hoist) sees(f *frame) bool { return f.born <= h.began }
 
-// stopHoisting starts the unrolling again, with the present table's entries made on demand.
-func (u *unroller) stopHoisting() {
-	u.onDemand[u.hoisting.table.pos] = true
+func (u *unroller) stopHoisting() { u.makeOnDemand(u.hoisting.table) }
+
+// makeOnDemand starts the unrolling again, with a table's entries not hoisted.
+func (u *unroller) makeOnDemand(table *memo) {
+	u.onDemand[table.pos] = true
 	panic(stop{})
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/progen"
+	"github.com/metaprobgo/metaprob-go/internal/seeded"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -93,14 +94,14 @@ func drawSetting(t *rapid.T, p progen.Program) (string, trace.Value) {
 }
 
 func TestGeneratedFinitePrograms(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		m := generated(t, progen.Options{Evidence: true})
 		requireSame(t, enumerateEvaluator(m), enumerateGraph(t, unroll(t, m)))
 	})
 }
 
 func TestGeneratedRealPrograms(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) { requireSameRuns(t, generated(t, progen.Options{Reals: true, Evidence: true}), 5) })
+	seeded.Check(t, func(t *rapid.T) { requireSameRuns(t, generated(t, progen.Options{Reals: true, Evidence: true}), 5) })
 }
 
 func TestTablesKeepTheirStructure(t *testing.T) {

@@ -6,6 +6,8 @@ import (
 
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
+
+	"github.com/metaprobgo/metaprob-go/internal/seeded"
 )
 
 const size = 7
@@ -47,7 +49,7 @@ func isOpen(g *Graph, path []int, given []bool) bool {
 }
 
 func TestOpenPathAgreesWithCheckingEveryPath(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		g, a, b := randomGraph(t)
 		paths, complete := g.Paths(a, b, 1000)
 		require.True(t, complete)
@@ -69,7 +71,7 @@ func TestOpenPathAgreesWithCheckingEveryPath(t *testing.T) {
 }
 
 func TestBackDoorSetsAgreeWithTryingEverySet(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		g, cause, outcome := randomGraph(t)
 		hidden := subset(1 << rapid.IntRange(0, size).Draw(t, "hidden"))
 		paths, _ := g.Paths(cause, outcome, 1000)
