@@ -19,7 +19,14 @@ type unrolling struct {
 func (q *query) unrolled(ctx context.Context) (*graph.Graph, error) {
 	u := q.unrolling
 	if u.graph == nil && u.err == nil {
-		u.err = unsupported(errors.New("it does not unroll"))
+		if len(q.Had) > 0 {
+			u.graph, u.err = graph.Twin(ctx, q.model, q.Had)
+		} else {
+			u.graph, u.err = graph.Unroll(ctx, q.model)
+		}
+		if _, refused := errors.AsType[*graph.UnrollError](u.err); refused {
+			u.err = unsupported(u.err)
+		}
 	}
 	return u.graph, u.err
 }
