@@ -39,8 +39,7 @@ func (c cell) boxed() trace.Value {
 // its earlier ones. A value stays in force until the next is set.
 type Column struct {
 	tally *Tally
-	name  string // of a root
-	index int    // in tally.columns
+	index int // in tally.columns
 	now   cell
 
 	items    []*Column
@@ -50,6 +49,13 @@ type Column struct {
 	whole    *Column    // the twin that Settings.Whole asks for
 	unsplit  bool       // this column is such a twin
 
+	// history is nil while the column has had one value in every draw, so that
+	// observed data cost next to nothing.
+	*history
+}
+
+// A history summarises the draws of a column.
+type history struct {
 	weight   float64 // of the draws in which the column is present
 	numbers  moments
 	labelled bool // some value was not a number
@@ -191,18 +197,44 @@ func (c *Column) setNumber(kind cellKind, x float64) {
 }
 
 func (c *Column) setLabel(v trace.Value) {
-	if c.now.kind == label && c.tally.Kind == Chain && trace.Equal(c.now.value, v) {
+	if c.now.kind == label && (c.tally.Kind == Chain || c.history == nil) && trace.Equal(c.now.value, v) {
 		return
 	}
 	c.leave()
 	c.now = cell{kind: label, value: v}
 }
 
-// leave counts the draws for which a chain has held the present value.
+// leave counts the draws that have had the present value, if they are not yet counted.
 func (c *Column) leave() {
-	if t := c.tally; t.Kind == Chain && t.draws > c.series.draws {
+	t := c.tally
+	if c.history == nil {
+		if t.total > 0 || (t.Kind == Chain && t.draws > 0) {
+			t.changes++
+			c.wake()
+		}
+	} else if t.Kind == Chain && t.draws > c.series.draws {
 		t.changes++
 		c.catchUp()
+	}
+}
+
+// wake gives a column the history of its one value so far.
+func (c *Column) wake() {
+	t := c.tally
+	c.history = new(history)
+	t.activate(c)
+	if t.Kind == Chain {
+		c.catchUp()
+		return
+	}
+	if c.now.kind == absent || t.total == 0 {
+		return
+	}
+	c.count(t.total)
+	c.squares = t.squares
+	if c.now.kind != label {
+		c.open = moments{weight: t.open, mean: c.now.x}
+		c.batches = moments{weight: t.batches, mean: c.now.x}
 	}
 }
 
@@ -210,7 +242,7 @@ func (c *Column) catchUp() {
 	t := c.tally
 	if held := t.draws - c.series.draws; held > 0 {
 		slot := c.count(float64(held))
-		c.series.extend(t.draws, t.seriesCapacity(), c.now, slot)
+		c.series.extend(t.draws, t.capacity, c.now, slot)
 	}
 }
 

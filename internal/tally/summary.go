@@ -34,7 +34,7 @@ type Summary struct {
 	Probs    []float64 // of Values; both are nil unless the variable is discrete
 	Numeric  bool
 	Mean, SD float64
-	Quantile func(p float64) float64 // if Numeric
+	Quantile func(p float64) float64 // if Numeric; nil may stand for a constant
 
 	MCSE, ESS, RHat float64
 	Disagree        bool // R-hat is too large to be chance
@@ -58,7 +58,7 @@ func Summarize(tallies ...*Tally) *Result {
 	for _, t := range tallies {
 		if t.Kind == Chain {
 			t.shift, t.total, t.squares = 0, float64(t.draws), float64(t.draws)
-			for _, c := range t.columns {
+			for _, c := range t.active {
 				c.catchUp()
 			}
 		}
@@ -92,45 +92,52 @@ func Summarize(tallies ...*Tally) *Result {
 func (r *Result) collect(tallies []*Tally) {
 	seen := map[string]bool{}
 	for _, first := range tallies {
-		for _, root := range first.roots {
-			if seen[root.name] {
+		for _, name := range first.names {
+			if seen[name] {
 				continue
 			}
-			seen[root.name] = true
+			seen[name] = true
 			columns := make([]*Column, len(tallies))
 			twins := make([]*Column, len(tallies))
 			for i, t := range tallies {
-				if columns[i] = t.byName[root.name]; columns[i] != nil {
+				if columns[i] = t.byName[name]; columns[i] != nil {
 					twins[i] = columns[i].whole
 				}
 			}
-			r.collectItems(root.name, columns)
-			if slices.ContainsFunc(twins, hasWeight) {
-				r.Whole = &Summary{Name: root.name, columns: twins}
+			r.collectItems(name, columns, tallies)
+			if wakeAll(twins); slices.ContainsFunc(twins, hasWeight) {
+				r.Whole = &Summary{Name: name, columns: twins}
 			}
 		}
 	}
 }
 
-func isScalarLabel(o outcome) bool {
-	_, sequence := o.value.(*trace.Seq)
-	return o.kind == label && !sequence
+func wakeAll(columns []*Column) {
+	for _, c := range columns {
+		if c != nil && c.history == nil {
+			c.wake()
+		}
+	}
 }
 
 func hasWeight(c *Column) bool { return c != nil && c.weight > 0 }
 
-func (r *Result) collectItems(name string, columns []*Column) {
-	length, split, scalar := 0, false, false
+func isScalar(o outcome) bool {
+	_, sequence := o.value.(*trace.Seq)
+	return !sequence
+}
+
+func (r *Result) collectItems(name string, columns []*Column, tallies []*Tally) {
+	if s := r.steady(name, columns, tallies); s != nil {
+		r.Variables = append(r.Variables, s)
+	} else if wakeAll(columns); reportable(columns) {
+		r.Variables = append(r.Variables, &Summary{Name: name, columns: columns})
+	}
+	length := 0
 	for _, c := range columns {
 		if c != nil {
 			length = max(length, len(c.items))
-			split = split || c.split || (len(c.items) > 0 && c.counts.overflowed)
-			scalar = scalar || c.numbers.weight > 0 || slices.ContainsFunc(c.counts.outcomes, isScalarLabel)
 		}
-	}
-	// Counting only some of a variable's sequences whole would mislead.
-	if slices.ContainsFunc(columns, hasWeight) && (scalar || !split) {
-		r.Variables = append(r.Variables, &Summary{Name: name, columns: columns})
 	}
 	for i := range length {
 		items := make([]*Column, len(columns))
@@ -139,15 +146,53 @@ func (r *Result) collectItems(name string, columns []*Column) {
 				items[j] = c.items[i]
 			}
 		}
-		r.collectItems(name+"["+strconv.Itoa(i)+"]", items)
+		r.collectItems(name+"["+strconv.Itoa(i)+"]", items, tallies)
 	}
+}
+
+// reportable reports whether a variable has values of its own, apart from its items.
+// Counting only some of its sequences whole would mislead.
+func reportable(columns []*Column) bool {
+	split, scalar := false, false
+	for _, c := range columns {
+		if c != nil {
+			split = split || c.split || (len(c.items) > 0 && c.counts.overflowed)
+			scalar = scalar || slices.ContainsFunc(c.counts.outcomes, isScalar)
+		}
+	}
+	return slices.ContainsFunc(columns, hasWeight) && (scalar || !split)
+}
+
+// steady gives the finished summary of a variable that is one number in every
+// draw, and nil for any other.
+func (r *Result) steady(name string, columns []*Column, tallies []*Tally) *Summary {
+	var only cell
+	for i, c := range columns {
+		switch {
+		case tallies[i].total == 0:
+		case c == nil || c.history != nil || c.now.kind == absent || c.now.kind == label:
+			return nil
+		case only.kind == absent:
+			only = c.now
+		case only != c.now:
+			return nil
+		}
+	}
+	s := &Summary{Name: name, Values: []trace.Value{only.boxed()}, Probs: []float64{1}, Numeric: true, Mean: only.x, columns: columns}
+	if kind := tallies[0].Kind; kind != Exact {
+		if s.ESS = r.ESS; kind == Chain {
+			s.RHat = 1
+		}
+	}
+	return s
 }
 
 // describe works out every summary, a share of them on each goroutine.
 func (r *Result) describe(total float64) {
 	const share = 16
 	var group sync.WaitGroup
-	for part := range slices.Chunk(r.Variables, share) {
+	unfinished := slices.DeleteFunc(slices.Clone(r.Variables), func(s *Summary) bool { return s.Numeric })
+	for part := range slices.Chunk(unfinished, share) {
 		group.Go(func() {
 			for _, s := range part {
 				s.describe(total)

@@ -39,14 +39,18 @@ type Settings struct {
 type Tally struct {
 	Settings
 	roots    []*Column
+	names    []string // of the roots
 	byName   map[string]*Column
 	columns  []*Column // roots and items, in order of creation
+	active   []*Column // those with a history
 	draws    int
 	changes  int     // changes of any column after the first draw
 	capacity int     // the most batches in a column's series
 	shift    float64 // weights are held as exp(logWeight - shift)
 	total    float64
 	squares  float64
+	open     float64 // the weight of the batch being filled
+	batches  float64 // the sum of the squared weights of the others
 	rows     []row
 }
 
@@ -58,7 +62,7 @@ type row struct {
 
 // New makes an empty tally in which every variable is absent.
 func New(s Settings) *Tally {
-	t := &Tally{Settings: s, byName: map[string]*Column{}, shift: math.Inf(-1)}
+	t := &Tally{Settings: s, byName: map[string]*Column{}, shift: math.Inf(-1), capacity: 4096}
 	for _, name := range s.Names {
 		t.Named(name)
 	}
@@ -73,13 +77,12 @@ func (t *Tally) Named(name string) *Column {
 	c := t.byName[name]
 	if c == nil {
 		c = t.newColumn()
-		c.name = name
 		if name == t.Whole {
 			c.whole = t.newColumn()
 			c.whole.unsplit = true
 		}
 		t.byName[name] = c
-		t.roots = append(t.roots, c)
+		t.roots, t.names = append(t.roots, c), append(t.names, name)
 	}
 	return c
 }
@@ -131,7 +134,8 @@ func (t *Tally) Add(logWeight float64) {
 		t.weigh(logWeight)
 	}
 	if t.Kind == Weighted && (t.Batch <= 1 || t.draws%t.Batch == 0) {
-		for _, c := range t.columns {
+		t.batches, t.open = t.batches+t.open*t.open, 0
+		for _, c := range t.active {
 			c.closeBatch()
 		}
 	}
@@ -147,9 +151,10 @@ func (t *Tally) weigh(logWeight float64) {
 	}
 	w := math.Exp(logWeight - t.shift)
 	t.total += w
+	t.open += w
 	t.squares += w * w
 	if w > 0 {
-		for _, c := range t.columns {
+		for _, c := range t.active {
 			c.weigh(w)
 		}
 	}
@@ -163,7 +168,9 @@ func (t *Tally) rescale(shift float64) {
 	t.shift = shift
 	t.total *= factor
 	t.squares *= factor * factor
-	for _, c := range t.columns {
+	t.open *= factor
+	t.batches *= factor * factor
+	for _, c := range t.active {
 		c.rescale(factor)
 	}
 }
@@ -176,15 +183,12 @@ func (t *Tally) keep(logWeight float64) {
 	t.rows = append(t.rows, row{logWeight, values})
 }
 
-// seriesCapacity shares a fixed budget among the columns, so that diagnosing
-// thousands of variables costs little more than diagnosing a hundred.
-func (t *Tally) seriesCapacity() int {
-	const budget, least, most = 1 << 18, 32, 4096
-	if t.capacity == 0 {
-		t.capacity = most
-		for t.capacity > least && t.capacity*len(t.columns) > budget {
-			t.capacity /= 2
-		}
+// activate notes a column that has begun to vary. Such columns share a fixed budget,
+// so that diagnosing thousands of them costs little more than diagnosing a hundred.
+func (t *Tally) activate(c *Column) {
+	const budget, least = 1 << 18, 32
+	t.active = append(t.active, c)
+	if t.capacity > least && t.capacity*len(t.active) > budget {
+		t.capacity /= 2
 	}
-	return t.capacity
 }

@@ -173,6 +173,31 @@ func TestShortSymbolicSequencesAreAlsoCountedWhole(t *testing.T) {
 	assert.Len(t, r.Whole.Values, 2)
 }
 
+func TestConstantColumnsKeepNoHistory(t *testing.T) {
+	for _, kind := range []Kind{Chain, Weighted} {
+		counted := New(Settings{Kind: kind, Names: []string{"data", "late"}})
+		counted.Set([]trace.Value{trace.FloatSeq(make([]float64, 5000)), 1.0})
+		for i := range 100 {
+			if i == 75 {
+				counted.Column(1).SetReal(5)
+			}
+			if kind == Chain {
+				counted.Step()
+			} else {
+				counted.Add(0)
+			}
+		}
+		assert.Len(t, counted.active, 1)
+		r := Summarize(counted)
+		assert.Equal(t, []float64{1}, r.Variables[4999].Probs)
+		late := r.Variables[5000]
+		assert.InDelta(t, 2, late.Mean, 1e-12)
+		if kind == Weighted {
+			assert.InDelta(t, math.Sqrt(3)/10, late.MCSE, 1e-12)
+		}
+	}
+}
+
 func BenchmarkChainStep(b *testing.B) {
 	chain := New(Settings{Kind: Chain, Names: []string{"x"}})
 	column := chain.Column(0)
