@@ -55,6 +55,12 @@ const falseAlarms = 1e-4
 // A correct kernel fails about once in 10,000 checks. Passing says nothing of how
 // well a kernel mixes; but one that never moves is an error.
 func CheckKernel(ctx context.Context, model *interp.Model, kernel Kernel, options CheckOptions) error {
+	repeated := Repeat(cmp.Or(options.Steps, 10), kernel)
+	return checkKernels(ctx, model, func(*interp.Model) Kernel { return repeated }, options)
+}
+
+// checkKernels is CheckKernel for a kernel that is made for each trial's evidence.
+func checkKernels(ctx context.Context, model *interp.Model, kernelFor func(*interp.Model) Kernel, options CheckOptions) error {
 	if options.Trials < 0 || options.Steps < 0 {
 		return errors.New("the numbers of trials and steps must be positive")
 	}
@@ -66,7 +72,7 @@ func CheckKernel(ctx context.Context, model *interp.Model, kernel Kernel, option
 	checks := make([]*check, streams)
 	err = inParallel(ctx, streams, func(ctx context.Context, i int) error {
 		checks[i] = &check{
-			model: model, simulated: simulated, kernel: Repeat(cmp.Or(options.Steps, 10), kernel),
+			model: model, simulated: simulated, kernelFor: kernelFor,
 			rng: (&Options{Seed: options.Seed}).rng(i), shifts: map[string]*shift{}, best: math.Inf(-1),
 		}
 		for n := i; n < trials; n += streams {
@@ -88,7 +94,7 @@ func CheckKernel(ctx context.Context, model *interp.Model, kernel Kernel, option
 // A check accumulates trials. Weights are held relative to exp(best).
 type check struct {
 	model, simulated *interp.Model
-	kernel           Kernel
+	kernelFor        func(*interp.Model) Kernel
 	rng              *rand.Rand
 	shifts           map[string]*shift
 	best, weight     float64
@@ -126,7 +132,7 @@ func (c *check) trial(ctx context.Context) error {
 	}
 	s := run.State()
 	before := statistics(s)
-	if err := c.kernel(ctx, c.rng, s); err != nil {
+	if err := c.kernelFor(observed)(ctx, c.rng, s); err != nil {
 		return err
 	}
 	c.add(logWeight, before, statistics(s))

@@ -14,3 +14,6 @@ func RunTempered(ctx context.Context, model *interp.Model, options Options) (*Po
 	}
 	return runTempered(ctx, q)
 }
+
+// CheckKernels lets the tests check moves that need the whole model, not just a state.
+var CheckKernels = checkKernels

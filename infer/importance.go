@@ -15,7 +15,7 @@ const usualDraws = 10_000
 // runImportance draws runs from the prior, or from Options.Proposal, and weighs
 // each by the density of the evidence.
 func runImportance(ctx context.Context, q *query) (*Posterior, error) {
-	return importanceOnEvaluator(ctx, q)
+	return sampling{importanceOnGraph, importanceOnEvaluator}.run(ctx, q)
 }
 
 func importanceOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {

@@ -24,7 +24,7 @@ func methods() []method {
 		{name: "importance", run: runImportance, counterfactual: true},
 		{name: "mh", run: runMH, counterfactual: true},
 
-		{name: "gibbs", run: sweepsOnEvaluator, counterfactual: true},
+		{name: "gibbs", run: runGibbs, counterfactual: true},
 
 		{name: "smc", run: runSMC, counterfactual: true},
 		{name: "pgibbs", run: runParticleGibbs, counterfactual: true},

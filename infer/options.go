@@ -36,6 +36,9 @@ type Options struct {
 	// for of: the trace of the run's latent choices so far, and for "smc" the
 	// number of observations passed.
 	Proposal trace.Value
+	// Evaluator keeps mh, gibbs, importance, smc and pgibbs off the graph. They
+	// are slower there and give the same distribution, so it is for comparing.
+	Evaluator bool
 	// KeepDraws fills Posterior.Draws. Without it memory does not grow with the
 	// number of draws.
 	KeepDraws bool

@@ -15,7 +15,7 @@ import (
 // runSMC is sequential Monte Carlo: particles advance from one observation to the
 // next, and are resampled when their effective number falls below half.
 func runSMC(ctx context.Context, q *query) (*Posterior, error) {
-	return smcOnEvaluator(ctx, q)
+	return sampling{smcOnGraph, smcOnEvaluator}.run(ctx, q)
 }
 
 // islandSize is the most particles held at once. More are run as independent

@@ -10,8 +10,13 @@ import (
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-// NewState starts a Markov chain at some possible run of a model.
+// NewState starts a Markov chain at some possible run of a model. If the model
+// unrolls, the state is incremental: a proposal recomputes only what it changes.
+// Otherwise it is that of propose.NewState, which runs the whole model each time.
 func NewState(ctx context.Context, rng *rand.Rand, model *interp.Model) (propose.State, error) {
+	if s, ok := stateOnGraph(ctx, rng, model); ok {
+		return s, nil
+	}
 	return propose.NewState(ctx, rng, model)
 }
 

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"math"
 	"math/rand/v2"
+	"path"
 	"slices"
 	"testing"
 
@@ -24,6 +25,7 @@ type testMethod struct {
 	factual       bool    // it does not answer counterfactuals
 	bias          float64 // allowed error of an approximation, in standard deviations
 	meansOnly     bool
+	engine        string // that it must run on, if set
 }
 
 func testMethods() []testMethod {
@@ -34,11 +36,17 @@ func testMethods() []testMethod {
 
 		{options: infer.Options{Method: "enumerate"}, needs: finite, avoids: large},
 		{options: infer.Options{Method: "rejection", Samples: 2000}, avoids: large},
-		{options: infer.Options{Method: "importance", Samples: 20_000}, avoids: large},
-		{options: infer.Options{Method: "mh", Samples: 15_000}, avoids: frozen},
-		{options: infer.Options{Method: "gibbs", Samples: 2500}, avoids: frozen},
-		{options: infer.Options{Method: "smc", Samples: 10_000}},
-		{options: infer.Options{Method: "pgibbs", Samples: 200}},
+		{options: infer.Options{Method: "importance", Samples: 20_000, Evaluator: true}, avoids: large},
+		{options: infer.Options{Method: "mh", Samples: 15_000, Evaluator: true}, avoids: frozen},
+		{options: infer.Options{Method: "gibbs", Samples: 2500, Evaluator: true}, avoids: frozen},
+		{options: infer.Options{Method: "smc", Samples: 10_000, Evaluator: true}},
+		{options: infer.Options{Method: "pgibbs", Samples: 200, Evaluator: true}},
+
+		{options: infer.Options{Method: "importance", Samples: 50_000}, avoids: large | unbounded, engine: "graph"},
+		{options: infer.Options{Method: "mh", Samples: 50_000}, avoids: frozen | unbounded, engine: "graph"},
+		{options: infer.Options{Method: "gibbs", Samples: 5000}, avoids: unbounded, engine: "graph"},
+		{options: infer.Options{Method: "smc", Samples: 30_000}, avoids: unbounded, engine: "graph"},
+		{options: infer.Options{Method: "pgibbs", Samples: 500}, avoids: unbounded, engine: "graph"},
 
 		// nuts, vi
 
@@ -53,11 +61,14 @@ func TestEveryMethodOnEveryModel(t *testing.T) {
 				(method.factual && model.had != nil) || (testing.Short() && i%5 != 1) {
 				continue
 			}
-			t.Run(method.options.Method+"/"+model.name, func(t *testing.T) {
+			t.Run(path.Join(method.options.Method, method.engine, model.name), func(t *testing.T) {
 				options := method.options
 				options.Seed, options.Had = 1, settings(t, model.had)
 				p, err := infer.Run(t.Context(), model.build(t), options)
 				require.NoError(t, err)
+				if method.engine != "" {
+					assert.Equal(t, method.engine, p.Engine, p.Notes)
+				}
 				model.check(t, p, method)
 			})
 		}

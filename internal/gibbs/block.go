@@ -185,7 +185,7 @@ func (s *Sampler) drawJointly(sites []int) {
 		s.state.Undo()
 	}
 	s.setJointly(s.pick(s.weights))
-	s.keep()
+	s.state.Keep()
 }
 
 func (s *Sampler) setJointly(state int) {

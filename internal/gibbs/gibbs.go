@@ -18,6 +18,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/machine"
+	"github.com/metaprobgo/metaprob-go/internal/plate"
 )
 
 // A Plan is the moves of a sweep over one graph. It never changes.
@@ -222,18 +223,7 @@ func (s *Sampler) drawConditional(i int) {
 	site := &s.sites[i]
 	s.weights = slices.Grow(s.weights[:0], site.size)[:site.size]
 	s.state.Conditional(i, site.low, s.weights)
-	if x := site.low + float64(s.pick(s.weights)); x != s.value(i, 0) {
-		s.state.Set(i, 0, x)
-		s.keep()
-	}
-}
-
-// keep commits values that were drawn exactly. Only rounding could make them impossible.
-func (s *Sampler) keep() {
-	if math.IsInf(s.state.Propagate(), -1) {
-		s.state.Undo()
-	}
-	s.state.Commit()
+	s.state.Move(i, site.low+float64(s.pick(s.weights)))
 }
 
 // pick draws a position in proportion to exp(logWeights), which it overwrites.
@@ -245,7 +235,11 @@ func (s *Sampler) pick(logWeights []float64) int {
 		}
 	}
 	for i, w := range logWeights {
-		total += math.Exp(w - top)
+		logWeights[i] = w - top
+	}
+	plate.Exp(logWeights, logWeights)
+	for i, weight := range logWeights {
+		total += weight
 		logWeights[i] = total
 	}
 	mark, position := total*s.rng.Float64(), 0

@@ -33,13 +33,10 @@ func (p *Program) Couplings() iter.Seq[Coupling] {
 				continue
 			}
 			t := &p.terms[in.term]
-			c := Coupling{Child: -1, Hard: t.form == condition || t.form == tabulated && t.table.stiff}
+			c := Coupling{Child: int(t.site), Hard: t.form == condition || t.stiff}
 			switched := in.kind == scoring && t.guard != graph.True
 			if t.form == failure || t.form == tabulated && !c.Hard && !switched {
 				continue
-			}
-			if in.kind == choosing {
-				c.Child = int(t.site)
 			}
 			reached = append(reached[:0], at)
 			for i := 0; i < len(reached) && i < fairShare+spare; i++ {

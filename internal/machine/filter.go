@@ -58,9 +58,6 @@ func (p *Program) NewFilter(wholeRuns bool) *Filter {
 	return f
 }
 
-// Stages is the number of stages.
-func (f *Filter) Stages() int { return len(f.stages) }
-
 func (f *Filter) schedule() {
 	order := make([]int32, 0, len(f.body))
 	scheduled := make([]bool, len(f.code))

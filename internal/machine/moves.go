@@ -1,10 +1,6 @@
 package machine
 
-import (
-	"math"
-
-	"github.com/metaprobgo/metaprob-go/graph"
-)
+import "math"
 
 // Settle commits a proposal with probability exp(logRatio), or else undoes it. It
 // reports whether it was accepted.
@@ -24,7 +20,14 @@ func (s *State) Step() bool {
 	if before == 0 {
 		return false
 	}
-	s.Redraw(int(s.live[s.rng.IntN(before)]))
+	site := s.rng.IntN(before)
+	if before < len(s.sites) {
+		site = int(s.live[site])
+	}
+	if b := &s.blankets[site]; b.tabular() {
+		return s.stepInTables(site, b)
+	}
+	s.Redraw(site)
 	logRatio := s.Propagate()
 	if after := len(s.live); after != before {
 		// The move picks one site of before, and its reverse one of after.
@@ -34,22 +37,13 @@ func (s *State) Step() bool {
 }
 
 // Conditional sets logWeights[i] to the log density, up to a constant, of the run
-// with a finite site at the value low+i. The site must be reached and not be
-// Structural, and the state must be committed.
+// with a finite site at the value low+i, where low is its least. The site must be
+// reached and not be Structural, and the state must be committed.
 func (s *State) Conditional(site int, low float64, logWeights []float64) {
-	at := s.sites[site].at
-	in := &s.code[at]
-	if s.sites[site].tabular {
-		clear(logWeights)
-		total := s.addTable(&s.terms[in.term], in.node, low, logWeights)
-		for _, reader := range s.readersOf(in) {
-			total += s.addTable(&s.terms[s.code[reader].term], in.node, low, logWeights)
-		}
-		if !math.IsNaN(total) {
-			return
-		}
+	if b := &s.blankets[site]; b.tabular() && s.conditionalInTables(b, logWeights) {
+		return
 	}
-	current := s.values[in.node]
+	current := s.values[s.sites[site].Node]
 	for i := range logWeights {
 		if logWeights[i] = 0; low+float64(i) != current {
 			s.Set(site, 0, low+float64(i))
@@ -59,18 +53,22 @@ func (s *State) Conditional(site int, low float64, logWeights []float64) {
 	}
 }
 
-// addTable adds to logWeights a table's entries along one node, and returns their sum.
-func (s *State) addTable(t *term, node graph.ID, low float64, logWeights []float64) (total float64) {
-	if s.values[t.guard] == 0 {
-		return 0
+// Move gives a finite site a value that Conditional has weighed, and commits.
+func (s *State) Move(site int, x float64) {
+	if b := &s.blankets[site]; b.tabular() {
+		s.moveInTables(b, int(x-s.values[b.node]))
+		return
 	}
-	current := s.values[node]
-	for i := range logWeights {
-		s.values[node] = low + float64(i)
-		entry := t.table.logProb[locate(t.axes, s.values)]
-		logWeights[i] += entry
-		total += entry
+	if x != s.values[s.sites[site].Node] {
+		s.Set(site, 0, x)
+		s.Keep()
 	}
-	s.values[node] = current
-	return total
+}
+
+// Keep commits values that were drawn exactly. Only rounding could make them impossible.
+func (s *State) Keep() {
+	if !possible(s.Propagate()) {
+		s.Undo()
+	}
+	s.Commit()
 }

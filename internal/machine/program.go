@@ -19,6 +19,9 @@ type Program struct {
 	code  []instruction // in the order of the run
 	terms []term
 	sites []Site
+	tables
+	blankets []blanket // by site
+	links    []link
 
 	// body and tail list places in code. Updates keep the body current; the tail,
 	// on which no score depends, is computed only by State.Complete.
@@ -63,8 +66,6 @@ type Site struct {
 	Structural bool
 
 	at int32 // its place in code
-	// tabular says that its value is read only by tables.
-	tabular bool
 }
 
 // A Scope says which choices of a graph are sites.
@@ -98,12 +99,13 @@ func Compile(g *graph.Graph, scope Scope) *Program {
 	parts := p.wanted(scope)
 	p.emit(parts)
 	p.link(parts)
-	p.classify()
+	p.markStructural()
 	for _, id := range p.asked {
 		if at := p.producer[id]; at >= 0 && scope == Watch {
 			p.code[at].watched = true
 		}
 	}
+	p.findBlankets()
 	return p
 }
 
@@ -153,6 +155,10 @@ func unscored(g *graph.Graph) []bool {
 func (p *Program) emit(parts []part) {
 	g := p.g
 	c := newTermCompiler(p)
+	if len(p.plates) == 0 { // else there may be far fewer
+		n := len(g.Choices())
+		p.code, p.terms, p.inputs = make([]instruction, 0, n), make([]term, 0, n), make([]graph.ID, 0, 2*n)
+	}
 	for id := graph.ID(g.Len() - 1); id >= 0; id-- {
 		op := g.Op(id)
 		in := instruction{op: op, node: id, inputs: span{from: int32(len(p.inputs))}}
@@ -204,7 +210,7 @@ func (p *Program) link(parts []part) {
 		p.body = append(p.body, at)
 		if in.kind == choosing {
 			p.terms[in.term].site = int32(len(p.sites))
-			p.sites = append(p.sites, Site{Choice: p.terms[in.term].choice, at: at})
+			p.sites = append(p.sites, Site{Choice: p.g.Choice(in.node), at: at})
 		}
 	}
 
@@ -233,8 +239,8 @@ func (p *Program) link(parts []part) {
 	})
 }
 
-// classify works out how each site affects the rest of the run.
-func (p *Program) classify() {
+// markStructural finds the sites on which the guards of others depend.
+func (p *Program) markStructural() {
 	decides := make([]bool, len(p.code)) // whether a site's guard depends on it
 	mark := func(id graph.ID) {
 		if at := p.producer[id]; at >= 0 {
@@ -246,12 +252,7 @@ func (p *Program) classify() {
 		case in.kind == choosing:
 			t := &p.terms[in.term]
 			mark(t.guard)
-			site := &p.sites[t.site]
-			site.Structural = decides[at]
-			site.tabular = t.form == tabulated && !slices.ContainsFunc(p.readersOf(in), func(at int32) bool {
-				reader := &p.code[at]
-				return reader.kind < choosing || p.terms[reader.term].form != tabulated || p.terms[reader.term].guard == in.node
-			})
+			p.sites[t.site].Structural = decides[at]
 		case decides[at]:
 			for _, id := range p.inputsOf(in) {
 				mark(id)
@@ -270,7 +271,7 @@ func (p *Program) outputsOf(in *instruction) func(yield func(graph.ID) bool) {
 	return func(yield func(graph.ID) bool) {
 		width := 1
 		if in.kind == choosing {
-			width = len(p.terms[in.term].choice.Value)
+			width = len(p.g.Choice(in.node).Value)
 		}
 		for i := range graph.ID(width) {
 			if !yield(in.node + i) {

@@ -28,11 +28,11 @@ func (s *State) Start(ctx context.Context) (found bool, err error) {
 	most := min(mostParticles, mostNumbers/filter.Size(), mostWork/max(1, len(s.body)))
 	for n := min(blockSize, most); n > 0 && n <= most; n *= 4 {
 		swarm := filter.NewSwarm(n, s.rng)
-		logEvidence, err := swarm.Run(ctx, nil)
+		logScale, err := swarm.Run(ctx, nil)
 		if err != nil {
 			return false, err
 		}
-		if math.IsInf(logEvidence, -1) {
+		if math.IsInf(logScale, 0) {
 			continue
 		}
 		values, err := swarm.Read(swarm.Draw())

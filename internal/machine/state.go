@@ -3,10 +3,8 @@ package machine
 import (
 	"math"
 	"math/rand/v2"
-	"slices"
 
 	"github.com/metaprobgo/metaprob-go/dist"
-	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/plate"
 )
 
@@ -20,23 +18,24 @@ type State struct {
 
 	// values holds the graph's nodes, and after them scores: the log density of each
 	// term, 0 if it is not reached. A root's may be NaN, for not computed yet.
-	values, scores []float64
+	// Last come entries: the one that each table is at, or -1 if it is not reached.
+	values, scores, entries []float64
 	// live lists the sites that the run reaches; rank is each one's place in it, or -1.
 	live, rank []int32
 
 	proposal
-	fault   error
-	blocked graph.ID
+	fault error
 
 	kernels        []plate.Kernel
 	arrays         []dist.Array
 	params, vector []float64
+	inside         []float64 // for expand
 }
 
 // NewState makes a state that holds no run yet.
 func (p *Program) NewState(rng *rand.Rand) *State {
-	s := &State{Program: p, rng: rng, values: append(constants(p.g), make([]float64, len(p.terms))...)}
-	s.scores = s.values[p.g.Len():]
+	s := &State{Program: p, rng: rng, values: append(constants(p.g), make([]float64, 2*len(p.terms))...)}
+	s.scores, s.entries = s.values[p.g.Len():][:len(p.terms)], s.values[p.g.Len()+len(p.terms):]
 	s.rank = make([]int32, len(p.sites))
 	s.intents = make([]intent, len(p.sites))
 	s.queue = newQueue(len(p.code))
@@ -70,9 +69,6 @@ func (s *State) Fault() error {
 	return err
 }
 
-// Blocked returns the node that last made a whole run impossible.
-func (s *State) Blocked() graph.ID { return s.blocked }
-
 // Live lists the sites that the run reaches, in no order.
 func (s *State) Live() []int32 { return s.live }
 
@@ -105,17 +101,14 @@ func (s *State) Load(values []float64) bool {
 			continue
 		}
 		t := &s.terms[in.term]
-		reached := s.values[t.guard] != 0
 		if in.kind == choosing {
-			s.take(t, values)
-			if s.rank[t.site] = -1; reached {
+			s.take(in, values)
+			if s.rank[t.site] = -1; s.values[t.guard] != 0 {
 				s.rank[t.site], s.live = int32(len(s.live)), append(s.live, t.site)
 			}
 		}
-		if s.scores[in.term] = 0; reached {
-			s.scores[in.term] = s.logDensity(t)
-		}
-		if score := s.scores[in.term]; !possible(score) {
+		score := s.assess(in, t)
+		if s.edits = s.edits[:0]; !possible(score) {
 			s.stop(in, score)
 			return false
 		}
@@ -146,8 +139,7 @@ func (s *State) LogPrior(site int) float64 {
 	return s.scores[i]
 }
 
-// Params returns the parameters of a site that is not tabulated, which no real or
-// vector one is. They last until the state is next used.
+// Params returns the parameters of a real site. They last until the state is next used.
 func (s *State) Params(site int) []float64 {
 	return s.paramsOf(&s.terms[s.code[s.sites[site].at].term])
 }
@@ -174,7 +166,7 @@ func (s *State) forward(code []int32, given []float64) float64 {
 			}
 			total += score
 		case given != nil:
-			s.take(t, given)
+			s.take(in, given)
 		case t.form == array:
 			if !s.drawArray(t) {
 				return s.stop(in, math.NaN())
@@ -188,8 +180,8 @@ func (s *State) forward(code []int32, given []float64) float64 {
 	return total
 }
 
-func (s *State) take(t *term, from []float64) {
-	for _, id := range t.choice.Value {
+func (s *State) take(in *instruction, from []float64) {
+	for id := range s.outputsOf(in) {
 		s.values[id] = from[id]
 	}
 }
@@ -212,39 +204,8 @@ func (s *State) compute(in *instruction) float64 {
 
 // stop ends a run at a term whose score is -Inf or NaN, and returns -Inf.
 func (s *State) stop(in *instruction, score float64) float64 {
-	s.blocked = in.node
 	if math.IsNaN(score) && s.fault == nil && !s.probing {
 		s.fault = s.explain(in)
 	}
 	return math.Inf(-1)
-}
-
-// explain returns the error that a term raises, or nil if it only has density zero.
-func (s *State) explain(in *instruction) error {
-	// The graph's own check needs the nodes that a table or plate stands for.
-	values, known := slices.Clone(s.Values()), make([]bool, s.g.Len())
-	for _, id := range s.inputsOf(in) {
-		known[id] = true
-	}
-	var fill func(graph.ID)
-	fill = func(id graph.ID) {
-		for _, a := range s.g.Args(id) {
-			if !known[a] {
-				known[a] = true
-				fill(a)
-				values[a] = s.g.Eval(a, values)
-			}
-		}
-	}
-	members := []graph.ID{in.node}
-	if t := &s.terms[in.term]; t.form == plated {
-		members = s.plates[t.space].Members
-	}
-	for _, id := range members {
-		fill(id)
-		if err := s.g.Failure(id, values); err != nil {
-			return err
-		}
-	}
-	return nil
 }

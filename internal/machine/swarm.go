@@ -9,6 +9,8 @@ import (
 	"sync"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/metaprobgo/metaprob-go/internal/plate"
 )
 
 // A Swarm is the particles of a filter, as flat arrays. It can be run many times.
@@ -16,8 +18,6 @@ type Swarm struct {
 	*Filter
 	// LogWeights holds the particles' weights since they were last resampled.
 	LogWeights []float64
-	// Resamplings counts how often the last run resampled.
-	Resamplings int
 	// Progress, if set, is called after each stage.
 	Progress func()
 
@@ -76,31 +76,35 @@ func (f *Filter) NewSwarm(n int, rng *rand.Rand) *Swarm {
 }
 
 // Run takes the particles through the model, and resamples when their effective
-// number falls below half. It returns the estimate of the log evidence, which is
-// -Inf if no particle is possible.
+// number falls below half. The estimate of the evidence is exp(logScale) times the
+// mean of the final weights. logScale is -Inf if no particle is possible, and +Inf if one
+// has infinite weight.
 //
 // If reference is not nil, the first particle keeps the sites that it holds, by
 // node, and is never resampled away: this is conditional SMC.
-func (w *Swarm) Run(ctx context.Context, reference []float64) (logEvidence float64, err error) {
+func (w *Swarm) Run(ctx context.Context, reference []float64) (logScale float64, err error) {
 	n := float64(len(w.LogWeights))
 	clear(w.LogWeights)
 	clear(w.readUntil)
-	w.Resamplings = 0
 	for i := range w.stages {
 		if err := w.advance(ctx, i, reference); err != nil {
 			return 0, err
 		}
 		top, total, squares := w.weigh()
-		last := i == len(w.stages)-1
-		if last || total == 0 {
-			return logEvidence + top + math.Log(total/n), nil
+		switch {
+		case math.IsInf(top, 1):
+			return top, nil
+		case total == 0:
+			return math.Inf(-1), nil
+		case i == len(w.stages)-1:
+			return logScale, nil
 		}
 		if w.parents[i+1] = w.parents[i+1][:0]; total*total < squares*n/2 {
-			logEvidence += top + math.Log(total/n)
+			logScale += top + math.Log(total/n)
 			w.resample(i+1, top, total, reference != nil)
 		}
 	}
-	return logEvidence, nil
+	return logScale, nil
 }
 
 // advance runs one stage of every particle.
@@ -165,13 +169,11 @@ func (w *Swarm) advanceBlocks(ctx context.Context, s *State, blocks []block, sta
 }
 
 func (w *Swarm) weighBlock(b *block) {
-	total, squares := 0.0, 0.0
-	top := max(b.top, -math.MaxFloat64)
-	for particle := b.from; particle < b.to; particle++ {
-		weight := math.Exp(w.LogWeights[particle] - top)
-		w.weights[particle], total, squares = weight, total+weight, squares+weight*weight
-	}
-	b.total, b.squares = total, squares
+	weights := w.weights[b.from:b.to]
+	copy(weights, w.LogWeights[b.from:b.to])
+	floats.AddConst(-max(b.top, -math.MaxFloat64), weights)
+	plate.Exp(weights, weights)
+	b.total, b.squares = floats.Sum(weights), floats.Dot(weights, weights)
 }
 
 // weigh returns the greatest log weight, and the sums of the weights and of their
@@ -214,7 +216,6 @@ func (w *Swarm) resample(stage int, top, total float64, conditional bool) {
 		w.parents[stage] = append(w.parents[stage], w.picks...)
 	}
 	clear(w.LogWeights)
-	w.Resamplings++
 }
 
 // evenMarks returns one mark for each particle, evenly spaced below total. That is

@@ -5,16 +5,23 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/metaprobgo/metaprob-go/graph"
 )
 
-// A table holds a density for every combination of a few finite nodes. A choice's
-// own value varies fastest, so each row is a distribution.
-type table struct {
+// Tables hold densities for every combination of a few finite nodes, end to end. A
+// choice's own value varies fastest, so each row of its table is a distribution.
+type tables struct {
 	logProb    []float64 // NaN where the parameters are bad
 	cumulative []float64 // within each row of a choice, ending in exactly 1
-	// stiff says that some combinations are impossible or nearly so.
-	stiff bool
+	axes       []axis
+}
+
+// A table is a term's part of the tables.
+type table struct {
+	first int32
+	axes  span
 }
 
 // An axis is a node that indexes a table by its size values from low on.
@@ -25,59 +32,72 @@ type axis struct {
 
 // locate returns the entry of a table that a run picks. A node can be outside its
 // axis only where its value does not matter.
-func locate(axes []axis, values []float64) int {
+func (p *tables) locate(t table, values []float64) int {
 	entry := 0
-	for _, a := range axes {
+	for _, a := range p.axesOf(t) {
 		i := int(values[a.node]) - int(a.low)
 		if uint(i) >= uint(a.size) {
 			i = 0
 		}
 		entry = entry*int(a.size) + i
 	}
-	return entry
+	return int(t.first) + entry
 }
+
+func (p *tables) axesOf(t table) []axis { return p.axes[t.axes.from:t.axes.to] }
 
 // draw returns the value of a choice that the uniform noise u gives, or NaN if its
 // parameters are bad.
-func (t *table) draw(axes []axis, values []float64, u float64) float64 {
-	own := axes[len(axes)-1]
-	row := t.cumulative[locate(axes[:len(axes)-1], values)*int(own.size):][:own.size]
-	if math.IsNaN(row[0]) {
+func (p *tables) draw(t table, values []float64, u float64) float64 {
+	own := p.axes[t.axes.to-1]
+	row := int(t.first) + p.locate(table{axes: span{t.axes.from, t.axes.to - 1}}, values)*int(own.size)
+	if math.IsNaN(p.cumulative[row]) {
 		return math.NaN()
 	}
-	// Counting has no branch to mispredict.
-	value := own.low
-	for _, bound := range row {
+	return float64(int(own.low) + position(p.cumulative[row:][:own.size], u))
+}
+
+// position counts the bounds that u has reached, which has no branch to mispredict.
+func position(cumulative []float64, u float64) int {
+	count := 0
+	for _, bound := range cumulative {
 		if u >= bound {
-			value++
+			count++
 		}
 	}
-	return float64(value)
+	return count
 }
 
 const (
-	mostEntries  = 256 // in a table that is not in the graph already
-	mostInterior = 64  // pure nodes between a density and its axes
-	stiffRange   = 4.5 // a ratio of densities of about 100, as a logarithm
+	mostEntries  = 256     // in a table that is not in the graph already
+	mostInAll    = 1 << 22 // after which no more such tables are made
+	mostInterior = 64      // pure nodes between a density and its axes
+	stiffRange   = 4.5     // a ratio of densities of about 100, as a logarithm
 )
 
 // A tabulator makes the tables of one graph.
 type tabulator struct {
+	*tables
 	g      *graph.Graph
 	values []float64 // the constants, and room to compute in
-	ofRows map[*graph.Table]*table
-	alike  map[string]*table
+	ofRows map[*graph.Table]contents
+	alike  map[string]contents
 
-	axes     []axis
 	interior []graph.ID
 	entries  int
-	logProb  []float64
 	params   []float64
 	key      []byte
 }
 
-func newTabulator(g *graph.Graph) tabulator {
-	return tabulator{g: g, values: constants(g), ofRows: map[*graph.Table]*table{}, alike: map[string]*table{}}
+// The contents of a table may be shared by many terms.
+type contents struct {
+	first int32
+	// stiff says that some combinations are impossible or nearly so.
+	stiff bool
+}
+
+func newTabulator(g *graph.Graph, t *tables) tabulator {
+	return tabulator{tables: t, g: g, values: constants(g), ofRows: map[*graph.Table]contents{}, alike: map[string]contents{}}
 }
 
 // constants returns values for a run in which only the constants are set.
@@ -91,24 +111,34 @@ func constants(g *graph.Graph) []float64 {
 	return values
 }
 
-// tabulate returns a nil table if a density depends on too much.
-func (b *tabulator) tabulate(c *graph.Choice) ([]axis, *table) {
+// tabulate gives a term a table, unless its density depends on too much.
+func (b *tabulator) tabulate(t *term, c *graph.Choice) bool {
+	from := len(b.axes)
+	made, ok := contents{}, false
 	if c.Rows != nil {
-		return b.tabulateRows(c)
+		made, ok = b.normalise(c)
+	} else {
+		made, ok = b.enumerate(c)
 	}
-	b.axes, b.interior, b.entries = b.axes[:0], b.interior[:0], 1
-	for _, id := range c.Params {
-		if !b.reach(id) {
-			return nil, nil
-		}
+	if !ok {
+		b.axes = b.axes[:from]
+		return false
 	}
-	if !b.reach(c.Value[0]) {
-		return nil, nil
+	t.form, t.stiff, t.table = tabulated, made.stiff, table{made.first, span{int32(from), int32(len(b.axes))}}
+	return true
+}
+
+// enumerate finds the axes of a density and computes it at each of their values.
+func (b *tabulator) enumerate(c *graph.Choice) (contents, bool) {
+	from, first := len(b.axes), len(b.logProb)
+	b.interior, b.entries = b.interior[:0], 1
+	if first > mostInAll || !b.reach(from, c.Params) || !b.reach(from, c.Value) {
+		return contents{}, false
 	}
 	slices.Sort(b.interior)
-	b.logProb = b.logProb[:0]
+	axes := b.axes[from:]
 	for entry := range b.entries {
-		for _, a := range slices.Backward(b.axes) {
+		for _, a := range slices.Backward(axes) {
 			b.values[a.node] = float64(int(a.low) + entry%int(a.size))
 			entry /= int(a.size)
 		}
@@ -123,34 +153,31 @@ func (b *tabulator) tabulate(c *graph.Choice) ([]axis, *table) {
 		b.logProb = append(b.logProb, score)
 	}
 	if c.Observed {
-		return slices.Clone(b.axes), newTable(slices.Clone(b.logProb), 0)
+		return b.finish(first), true
 	}
-	return slices.Clone(b.axes), b.shared(int(b.axes[len(b.axes)-1].size))
+	return b.finishChoice(first, int(axes[len(axes)-1].size)), true
 }
 
-// reach follows a node back to finite ones, which become axes, and reports whether
-// the table is still small.
-func (b *tabulator) reach(id graph.ID) bool {
-	op := b.g.Op(id)
-	switch {
-	case op == graph.OpConst, slices.Contains(b.interior, id),
-		slices.ContainsFunc(b.axes, func(a axis) bool { return a.node == id }):
-		return true
-	case b.g.Finite(id) && !b.looksUp(id):
-		low, high := b.g.Bounds(id)
-		if (high-low+1)*float64(b.entries) > mostEntries || math.Abs(low) > math.MaxInt32/2 {
+// reach follows nodes back to finite ones, which join the axes that start at from.
+// It reports whether the table is still small.
+func (b *tabulator) reach(from int, ids []graph.ID) bool {
+	for _, id := range ids {
+		switch op := b.g.Op(id); {
+		case op == graph.OpConst, slices.Contains(b.interior, id),
+			slices.ContainsFunc(b.axes[from:], func(a axis) bool { return a.node == id }):
+		case b.g.Finite(id) && !b.looksUp(id):
+			low, high := b.g.Bounds(id)
+			if (high-low+1)*float64(b.entries) > mostEntries || math.Abs(low) > math.MaxInt32/2 {
+				return false
+			}
+			size := int32(high - low + 1)
+			b.axes, b.entries = append(b.axes, axis{id, int32(low), size}), b.entries*int(size)
+		case !op.Pure() || len(b.interior) == mostInterior:
 			return false
-		}
-		size := int32(high - low + 1)
-		b.axes, b.entries = append(b.axes, axis{id, int32(low), size}), b.entries*int(size)
-		return true
-	case !op.Pure() || len(b.interior) == mostInterior:
-		return false
-	}
-	b.interior = append(b.interior, id)
-	for _, a := range b.g.Args(id) {
-		if !b.reach(a) {
-			return false
+		default:
+			if b.interior = append(b.interior, id); !b.reach(from, b.g.Args(id)) {
+				return false
+			}
 		}
 	}
 	return true
@@ -167,65 +194,60 @@ func (b *tabulator) looksUp(id graph.ID) bool {
 	return false
 }
 
-// shared returns the table of the choice just computed. Like choices get the same one.
-func (b *tabulator) shared(width int) *table {
-	b.key = binary.AppendUvarint(b.key[:0], uint64(width))
-	for _, x := range b.logProb {
-		b.key = binary.LittleEndian.AppendUint64(b.key, math.Float64bits(x))
-	}
-	t := b.alike[string(b.key)]
-	if t == nil {
-		t = newTable(slices.Clone(b.logProb), width)
-		b.alike[string(b.key)] = t
-	}
-	return t
-}
-
-// tabulateRows normalises the weights that the graph already holds as a table.
-func (b *tabulator) tabulateRows(c *graph.Choice) ([]axis, *table) {
+// normalise makes a table of the weights that the graph already holds as one.
+func (b *tabulator) normalise(c *graph.Choice) (contents, bool) {
 	rows, value := c.Rows, c.Value[0]
 	low, high := b.g.Bounds(value)
 	if low < 0 || high >= float64(rows.Width) || b.g.Type(value) == graph.Real {
-		return nil, nil
+		return contents{}, false
 	}
-	axes := make([]axis, 0, len(c.Params)+1)
 	for i, id := range c.Params {
-		axes = append(axes, axis{id, 0, int32(rows.Dims[i])})
+		b.axes = append(b.axes, axis{id, 0, int32(rows.Dims[i])})
 	}
-	axes = append(axes, axis{value, 0, int32(rows.Width)})
-	if b.ofRows[rows] == nil {
-		b.logProb = b.logProb[:0]
+	b.axes = append(b.axes, axis{value, 0, int32(rows.Width)})
+	made, ok := b.ofRows[rows]
+	if !ok {
+		first := len(b.logProb)
 		for row := range slices.Chunk(rows.Data, rows.Width) {
-			total := 0.0
-			for _, weight := range row {
-				total += weight
-			}
+			total := floats.Sum(row)
 			for _, weight := range row {
 				b.logProb = append(b.logProb, math.Log(weight/total))
 			}
 		}
-		b.ofRows[rows] = b.shared(rows.Width)
+		made = b.finishChoice(first, rows.Width)
+		b.ofRows[rows] = made
 	}
-	return axes, b.ofRows[rows]
+	return made, true
 }
 
-// newTable makes a table with rows of the given width, or if that is 0 a table
-// that is never drawn from.
-func newTable(logProb []float64, width int) *table {
-	t := &table{logProb: logProb, stiff: !(slices.Max(logProb)-slices.Min(logProb) < stiffRange)}
-	if width == 0 {
-		return t
+// finish describes the entries from first on.
+func (b *tabulator) finish(first int) contents {
+	entries := b.logProb[first:]
+	return contents{int32(first), !(slices.Max(entries)-slices.Min(entries) < stiffRange)}
+}
+
+// finishChoice also readies them for drawing, or drops them for an equal table.
+func (b *tabulator) finishChoice(first, width int) contents {
+	b.key = binary.AppendUvarint(b.key[:0], uint64(width))
+	for _, x := range b.logProb[first:] {
+		b.key = binary.LittleEndian.AppendUint64(b.key, math.Float64bits(x))
 	}
-	t.cumulative = make([]float64, len(logProb))
-	for start := 0; start < len(logProb); start += width {
-		row, total := t.cumulative[start:start+width], 0.0
-		for i := range row {
-			total += math.Exp(logProb[start+i])
+	if equal, ok := b.alike[string(b.key)]; ok {
+		b.logProb = b.logProb[:first]
+		return equal
+	}
+	b.cumulative = append(b.cumulative, b.logProb[len(b.cumulative):]...)
+	for row := range slices.Chunk(b.cumulative[first:], width) {
+		total := 0.0
+		for i, logProb := range row {
+			total += math.Exp(logProb)
 			row[i] = total
 		}
 		for i := range row {
 			row[i] /= total
 		}
 	}
-	return t
+	made := b.finish(first)
+	b.alike[string(b.key)] = made
+	return made
 }

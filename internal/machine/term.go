@@ -10,16 +10,19 @@ import (
 // A term is one part of a run's log density, in the form quickest to compute.
 type term struct {
 	form form
-	// root marks a choice with no guard and good constant parameters.
+	// root marks a choice with no guard, good constant parameters and no table.
 	root  bool
+	stiff bool // of a table, as in contents
 	guard graph.ID
 	value graph.ID
-	site  int32 // of a choice in the body
+	site  int32 // of a choice in the body; -1 for any other term
 	space int32 // which of a State's kernels or arrays it uses
+	table table
+	*density
+}
 
-	axes  []axis
-	table *table
-
+// A density is the rest of a choice or observation that has no table or plate.
+type density struct {
 	choice *graph.Choice
 	kernel dist.Scalar
 	params []float64 // if they are good constants
@@ -45,7 +48,7 @@ const (
 // A termCompiler makes the terms of one program.
 type termCompiler struct {
 	*Program
-	tabulator
+	tabulator tabulator
 	plateAt   map[graph.ID]int32
 	redundant []bool // nodes with effects that another term stands for
 	spaces    map[arrayKey]int32
@@ -61,7 +64,7 @@ type arrayKey struct {
 
 func newTermCompiler(p *Program) *termCompiler {
 	g := p.g
-	c := &termCompiler{Program: p, tabulator: newTabulator(g), plateAt: map[graph.ID]int32{},
+	c := &termCompiler{Program: p, tabulator: newTabulator(g, &p.tables), plateAt: map[graph.ID]int32{},
 		redundant: make([]bool, g.Len()), spaces: map[arrayKey]int32{}}
 	for i, plate := range p.plates {
 		c.plateAt[plate.Members[0]] = int32(i)
@@ -81,8 +84,8 @@ func newTermCompiler(p *Program) *termCompiler {
 // compile makes the term for a node with an effect, and appends its inputs to the
 // program's.
 func (c *termCompiler) compile(id graph.ID) term {
-	g := c.Program.g
-	t := term{guard: g.Guard(id), choice: g.Choice(id)}
+	g, choice := c.g, c.g.Choice(id)
+	t := term{guard: g.Guard(id), site: -1}
 	inputs := g.Args(id)[1:]
 	place, inPlate := c.plateAt[id]
 	switch op := g.Op(id); {
@@ -94,17 +97,16 @@ func (c *termCompiler) compile(id graph.ID) term {
 		t.form, t.value = condition, inputs[0]
 	case op == graph.OpFail:
 		t.form = failure
-	case t.choice.Dim > 0:
-		t.form, t.space = array, c.arraySpace(t.choice)
-		c.fixParams(&t, t.choice.Family.Array(t.choice.Dim).Check)
+	case choice.Dim > 0:
+		t.form, t.space, t.density = array, c.arraySpace(choice), &density{choice: choice}
+		c.fixParams(&t, choice.Family.Array(choice.Dim).Check)
+	case c.tabulator.tabulate(&t, choice):
+		inputs = nil
 	default:
-		c.compileScalar(&t)
+		c.compileScalar(&t, choice)
 	}
-	c.inputs = append(c.inputs, t.guard)
-	if t.form != tabulated {
-		c.inputs = append(c.inputs, inputs...)
-	}
-	for _, axis := range t.axes {
+	c.inputs = append(append(c.inputs, t.guard), inputs...)
+	for _, axis := range c.axesOf(t.table) {
 		if axis.node != id {
 			c.inputs = append(c.inputs, axis.node)
 		}
@@ -112,19 +114,13 @@ func (c *termCompiler) compile(id graph.ID) term {
 	return t
 }
 
-func (c *termCompiler) compileScalar(t *term) {
-	choice := t.choice
-	t.value, t.kernel = choice.Value[0], choice.Family.Scalar
-	if t.axes, t.table = c.tabulate(choice); t.table != nil {
-		t.form = tabulated
-		return
-	}
-	t.form = scalar
+func (c *termCompiler) compileScalar(t *term, choice *graph.Choice) {
+	t.form, t.value, t.density = scalar, choice.Value[0], &density{choice: choice, kernel: choice.Family.Scalar}
 	c.fixParams(t, t.kernel.Check)
 	if choice.Family.Name != "normal" {
 		return
 	}
-	if sd, ok := c.Program.g.Const(choice.Params[1]); ok && sd > 1e-300 && sd < 1e300 {
+	if sd, ok := c.g.Const(choice.Params[1]); ok && sd > 1e-300 && sd < 1e300 {
 		t.form, t.mean = fixedNormal, choice.Params[0]
 		t.peak, t.scale = -math.Log(sd*math.Sqrt2*math.SqrtPi), 1/(sd*math.Sqrt2)
 	}
@@ -132,13 +128,13 @@ func (c *termCompiler) compileScalar(t *term) {
 
 // fixParams gathers and checks a term's parameters now, if they are constants.
 func (c *termCompiler) fixParams(t *term, check func([]float64) error) {
-	g := c.Program.g
+	g := c.g
 	for _, id := range t.choice.Params {
 		if g.Op(id) != graph.OpConst {
 			return
 		}
 	}
-	if params := g.Params([]float64{}, t.choice, c.values); check(params) == nil {
+	if params := g.Params([]float64{}, t.choice, c.tabulator.values); check(params) == nil {
 		t.params, t.root = params, t.guard == graph.True && !t.choice.Observed
 	}
 }
@@ -159,7 +155,7 @@ func (s *State) logDensity(t *term) float64 {
 	values := s.values
 	switch t.form {
 	case tabulated:
-		return t.table.logProb[locate(t.axes, values)]
+		return s.logProb[s.locate(t.table, values)]
 	case fixedNormal:
 		z := (values[t.value] - values[t.mean]) * t.scale
 		if score := t.peak - z*z; score > -math.MaxFloat64 {
@@ -213,7 +209,7 @@ func (s *State) paramsOf(t *term) []float64 {
 // parameters are bad.
 func (s *State) drawScalar(t *term) float64 {
 	if t.form == tabulated {
-		return t.table.draw(t.axes, s.values, s.rng.Float64())
+		return s.tables.draw(t.table, s.values, s.rng.Float64())
 	}
 	params := s.paramsOf(t)
 	if t.params == nil && t.kernel.Check(params) != nil {

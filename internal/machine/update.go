@@ -98,17 +98,31 @@ func (s *State) Probe() float64 {
 	return weight
 }
 
-// rescore recomputes a term and returns how much it has changed.
-func (s *State) rescore(in *instruction, t *term) float64 {
-	old, score := s.scores[in.term], 0.0
-	if s.values[t.guard] != 0 {
+// assess recomputes a term, and returns its new score.
+func (s *State) assess(in *instruction, t *term) float64 {
+	score, entry := 0.0, -1
+	switch {
+	case s.values[t.guard] == 0:
+	case t.form == tabulated:
+		entry = s.locate(t.table, s.values)
+		score = s.logProb[entry]
+	default:
 		score = s.logDensity(t)
 	}
-	if score == old {
-		return 0
+	if t.form == tabulated {
+		s.write(int32(len(s.values)-len(s.entries))+in.term, float64(entry))
 	}
 	s.writeScore(in, score)
-	return score - old
+	return score
+}
+
+// rescore recomputes a term, and returns how much it has changed.
+func (s *State) rescore(in *instruction, t *term) float64 {
+	old := s.scores[in.term]
+	if score := s.assess(in, t); score != old {
+		return score - old
+	}
+	return 0
 }
 
 // revisit updates a choice, and returns its part in the weight.
@@ -124,8 +138,7 @@ func (s *State) revisit(in *instruction, t *term) float64 {
 	}
 	switch {
 	case !is:
-		s.writeScore(in, 0)
-		return 0
+		return s.assess(in, t)
 	case intent == given:
 		return s.rescore(in, t)
 	case intent == redraw || !was:
@@ -181,8 +194,7 @@ func (s *State) draw(in *instruction, t *term) float64 {
 		s.writeScore(in, math.NaN())
 		return 0
 	}
-	score := s.logDensity(t)
-	if s.writeScore(in, score); !possible(score) {
+	if score := s.assess(in, t); !possible(score) {
 		return score
 	}
 	return 0
@@ -194,7 +206,7 @@ func (s *State) write(place int32, x float64) {
 }
 
 func (s *State) writeScore(in *instruction, score float64) {
-	s.write(int32(len(s.values)-len(s.scores))+in.term, score)
+	s.write(int32(len(s.values)-2*len(s.scores))+in.term, score)
 }
 
 // notify queues the readers of an instruction whose value has changed.

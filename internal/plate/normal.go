@@ -11,13 +11,14 @@ import (
 
 const logSqrt2Pi = 0.918938533204672741780329736406
 
-// normalKernel scores normal choices through the sum of their squared residuals.
-// It returns nil unless the standard deviation is data or one shared input.
-func normalKernel(value, mean, sd *column) func() Kernel {
+// normalKernel scores normal choices through the sum of their squared residuals,
+// and adds a constant. It returns nil unless the standard deviation is data or one
+// shared input.
+func normalKernel(value, mean, sd *column, constant float64) func() Kernel {
 	residual := apply(graph.OpSub, value, mean)
-	spread := spread{rows: float64(value.rows), constant: -float64(value.rows) * logSqrt2Pi}
+	spread := spread{rows: float64(value.rows), constant: constant - float64(value.rows)*logSqrt2Pi}
 	if spread.sd, spread.random = sd.shared(); !spread.random {
-		if sd.data() == nil || slices.ContainsFunc(sd.data(), func(x float64) bool { return !positive(x) }) {
+		if sd.data() == nil || slices.ContainsFunc(sd.data(), notPositive) {
 			return nil
 		}
 		for _, x := range sd.data() {
@@ -31,6 +32,19 @@ func normalKernel(value, mean, sd *column) func() Kernel {
 	}
 	return func() Kernel { return &residualKernel{spread, newVector(residual)} }
 }
+
+func logNormalKernel(value, mean, sd *column) func() Kernel {
+	if value.data() == nil || slices.ContainsFunc(value.data(), notPositive) {
+		return nil
+	}
+	logs := make([]float64, value.rows)
+	for i, x := range value.data() {
+		logs[i] = math.Log(x)
+	}
+	return normalKernel(dataColumn(logs), mean, sd, -floats.Sum(logs))
+}
+
+func notPositive(x float64) bool { return !positive(x) }
 
 func positive(x float64) bool { return x > 0 && x <= math.MaxFloat64 }
 
@@ -121,9 +135,10 @@ func summarise(residual *column) *summaryKernel {
 		if row[0] == 0 {
 			continue
 		}
-		if floats.Scale(1/row[0], pivot); !positive(1 / row[0]) {
+		if !positive(1 / row[0]) {
 			return nil
 		}
+		floats.Scale(1/row[0], pivot)
 		for j, later := range columns[i+1:] {
 			row[j+1] = floats.Dot(pivot, later)
 			floats.AddScaled(later, -row[j+1], pivot)

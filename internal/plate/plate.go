@@ -127,11 +127,15 @@ func (s *shaper) kernel(members []*graph.Choice) (value *column, params []*colum
 	if counts == nil {
 		switch family.Name {
 		case "normal":
-			newKernel = normalKernel(value, params[0], params[1])
+			newKernel = normalKernel(value, params[0], params[1], 0)
+		case "lognormal":
+			newKernel = logNormalKernel(value, params[0], params[1])
 		case "flip", "bernoulli":
 			newKernel = logisticKernel(value, params[0])
 		case "poisson":
 			newKernel = poissonKernel(value, params[0])
+		default:
+			newKernel = pooledKernel(family, value, params)
 		}
 	}
 	if newKernel == nil {

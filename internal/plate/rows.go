@@ -3,6 +3,8 @@ package plate
 import (
 	"math"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
 )
@@ -82,7 +84,10 @@ func (k *rowKernel) AddGradient(values, adjoints []float64) float64 {
 
 // A logistic kernel scores outcomes whose probability is a sigmoid. Its margin is
 // the log odds against the outcome, so a row scores -log(1 + exp(margin)).
-type logistic struct{ margin *vector }
+type logistic struct {
+	margin *vector
+	odds   []float64
+}
 
 func logisticKernel(value, p *column) func() Kernel {
 	logOdds := p.operand(graph.OpSigmoid)
@@ -97,38 +102,35 @@ func logisticKernel(value, p *column) func() Kernel {
 		signs[i] = 1 - 2*x
 	}
 	margin := apply(graph.OpMul, logOdds, dataColumn(signs))
-	return func() Kernel { return logistic{newVector(margin)} }
+	return func() Kernel { return &logistic{newVector(margin), make([]float64, margin.rows)} }
 }
 
-func (k logistic) Score(values []float64) float64 { return k.sum(values, nil) }
-
-func (k logistic) AddGradient(values, adjoints []float64) float64 {
-	score := k.sum(values, k.margin.adjoint)
-	k.margin.backward(adjoints)
-	return score
-}
-
-// sum returns the score, and sets slopes, if given, to its derivatives in the
-// margins. It multiplies probabilities, so as to take one logarithm for many rows.
-func (k logistic) sum(values, slopes []float64) float64 {
+// Score multiplies probabilities, so as to take one logarithm for many rows.
+func (k *logistic) Score(values []float64) float64 {
 	const (
 		largeMargin = 40    // beyond it, 1 + exp(margin) rounds to exp(margin)
 		largeOdds   = 1e280 // leaves room for one more factor
 	)
+	margins := k.margin.forward(values)
+	Exp(k.odds, margins)
 	score, product := 0.0, 1.0
-	for i, margin := range k.margin.forward(values) {
-		odds := math.Exp(min(margin, largeMargin))
+	for i, margin := range margins {
 		if margin > largeMargin {
-			score -= margin - largeMargin
-		}
-		if product *= 1 + odds; product > largeOdds {
+			score -= margin
+		} else if product *= 1 + k.odds[i]; product > largeOdds {
 			score, product = score-math.Log(product), 1
-		}
-		if slopes != nil {
-			slopes[i] = -odds / (1 + odds)
 		}
 	}
 	return score - math.Log(product)
+}
+
+func (k *logistic) AddGradient(values, adjoints []float64) float64 {
+	score := k.Score(values)
+	for i, odds := range k.odds {
+		k.margin.adjoint[i] = 1/(1+odds) - 1
+	}
+	k.margin.backward(adjoints)
+	return score
 }
 
 // A logLinear kernel scores Poisson counts whose rate is an exponential.
@@ -154,21 +156,20 @@ func poissonKernel(value, rate *column) func() Kernel {
 	return func() Kernel { return &logLinear{newVector(logRate), value.data(), constant} }
 }
 
+// Score leaves the rates in the adjoint of their logarithms.
 func (k *logLinear) Score(values []float64) float64 {
-	score := k.constant
-	for i, logRate := range k.logRate.forward(values) {
-		rate := math.Exp(logRate)
-		if math.IsInf(rate, 1) {
-			return math.NaN()
-		}
-		score += k.counts[i]*logRate - rate
-		k.logRate.adjoint[i] = k.counts[i] - rate
+	logRates, rates := k.logRate.forward(values), k.logRate.adjoint
+	Exp(rates, logRates)
+	total := floats.Sum(rates)
+	if math.IsInf(total, 1) {
+		return math.NaN()
 	}
-	return score
+	return k.constant + floats.Dot(k.counts, logRates) - total
 }
 
 func (k *logLinear) AddGradient(values, adjoints []float64) float64 {
 	score := k.Score(values)
+	floats.SubTo(k.logRate.adjoint, k.counts, k.logRate.adjoint)
 	k.logRate.backward(adjoints)
 	return score
 }

@@ -45,6 +45,8 @@ func (v *vector) forward(values []float64) []float64 {
 	case v.data() != nil:
 	case v.affine():
 		v.combine(values)
+	case v.op == graph.OpExp:
+		Exp(v.value, v.a.forward(values))
 	case v.b == nil:
 		for i, a := range v.a.forward(values) {
 			v.value[i] = v.op.Apply(a, 0)

@@ -148,9 +148,9 @@ func (c *Column) Set(v trace.Value) {
 	c.truncate(0)
 }
 
-// maxWholeLength is the longest sequence of booleans or strings that is counted
+// MaxWholeLength is the longest sequence of booleans or strings that is counted
 // as one value as well as item by item.
-const maxWholeLength = 12
+const MaxWholeLength = 12
 
 func (c *Column) setSequence(s *trace.Seq) {
 	if s == c.sequence {
@@ -172,7 +172,7 @@ func (c *Column) setSequence(s *trace.Seq) {
 		c.Item(i).Set(v)
 	}
 	c.truncate(n)
-	if symbolic && n <= maxWholeLength {
+	if symbolic && n <= MaxWholeLength {
 		c.setLabel(s)
 	} else {
 		c.split = true

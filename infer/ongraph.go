@@ -1,0 +1,226 @@
+package infer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"math/rand/v2"
+
+	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/machine"
+	"github.com/metaprobgo/metaprob-go/internal/tally"
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/propose"
+)
+
+// A sampling is one method in its two forms, which give the same distribution.
+type sampling struct {
+	onGraph     func(ctx context.Context, q *query, g *graph.Graph) (*Posterior, error)
+	onEvaluator func(ctx context.Context, q *query) (*Posterior, error)
+}
+
+// run samples on the graph if it can, and notes which form ran and why.
+func (s sampling) run(ctx context.Context, q *query) (*Posterior, error) {
+	p, reason := s.tryGraph(ctx, q)
+	if !errors.Is(reason, ErrUnsupported) {
+		return p, reason
+	}
+	p, err := s.onEvaluator(ctx, q)
+	if err == nil {
+		p.note("ran on the evaluator, not the faster graph: %v", reason)
+	}
+	return p, err
+}
+
+func (s sampling) tryGraph(ctx context.Context, q *query) (*Posterior, error) {
+	if q.Evaluator {
+		return nil, unsupported(errors.New("the options ask for it"))
+	}
+	g, err := q.unrolled(ctx)
+	if err != nil {
+		return nil, err
+	}
+	p, err := s.onGraph(ctx, q, g)
+	if err != nil {
+		return nil, machine.Restate(ctx, q.model, err)
+	}
+	p.Engine = onGraph
+	p.note("ran on the graph, since the model unrolls (%d nodes)", g.Len())
+	return p, nil
+}
+
+// affordableOnGraph is how many runs or sweeps of the given cost, in instructions,
+// auto allows one method: some seconds' worth.
+func affordableOnGraph(cost int) int {
+	const work, overhead = 300_000_000, 10
+	return max(work/(cost+overhead), 100)
+}
+
+// A starter is a chain that can look for its first run.
+type starter interface {
+	Start(context.Context) (found bool, err error)
+}
+
+func start(ctx context.Context, chain starter) error {
+	found, err := chain.Start(ctx)
+	if err == nil && !found {
+		return errNoRun
+	}
+	return err
+}
+
+// checkAddressable declines a graph whose choices are not simply those of the
+// evaluator's runs, as kernels that read and set them by address expect.
+func checkAddressable(g *graph.Graph) error {
+	for _, c := range g.Choices() {
+		if c.Auxiliary && !c.Observed {
+			return unsupported(fmt.Errorf("%s: the graph does not hold this choice as the value at its address, which a kernel needs", g.Position(c.Node)))
+		}
+	}
+	return nil
+}
+
+// stateOnGraph starts an incremental chain if it can. Any trouble with the model
+// is left for the evaluator to meet and explain.
+func stateOnGraph(ctx context.Context, rng *rand.Rand, model *interp.Model) (propose.State, bool) {
+	g, err := graph.Unroll(ctx, model)
+	if err != nil || checkAddressable(g) != nil {
+		return nil, false
+	}
+	s := machine.Compile(g, machine.AllChoices).NewState(rng)
+	if start(ctx, s) != nil {
+		return nil, false
+	}
+	return machine.NewChain(s, model), true
+}
+
+func mhOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, error) {
+	custom := q.Kernel != nil || q.Proposal != nil
+	if custom {
+		if len(q.Had) > 0 {
+			return nil, unsupported(errors.New("a kernel moves one world, and the graph holds two"))
+		}
+		if err := checkAddressable(g); err != nil {
+			return nil, err
+		}
+	}
+	program, kernel, plan := machine.Compile(g, machine.Watch), q.kernel(), q.mhPlan()
+	plan.start = func(ctx context.Context, _ int, rng *rand.Rand, t *tally.Tally) (stepFunc, error) {
+		s, r := program.NewState(rng), newRecorder(g, t)
+		if err := start(ctx, s); err != nil {
+			return nil, err
+		}
+		r.record(s.Values())
+		if custom {
+			chain := machine.NewChain(s, q.model)
+			return func(ctx context.Context, _ bool) error {
+				err := kernel(ctx, rng, chain)
+				r.recordChanges(s.Changed(), s.Values())
+				return err
+			}, nil
+		}
+		return func(context.Context, bool) error {
+			if !s.Step() {
+				return s.Fault()
+			}
+			if changed := s.Changed(); len(changed) > 0 {
+				r.recordChanges(changed, s.Values())
+			}
+			return nil
+		}, nil
+	}
+	return q.runChains(ctx, plan)
+}
+
+var errProposalOnGraph = errors.New("the proposal is a program")
+
+func importanceOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, error) {
+	if q.Proposal != nil {
+		return nil, unsupported(errProposalOnGraph)
+	}
+	program := machine.Compile(g, machine.ScoredChoices)
+	plan := drawPlan{samples: usualDraws, most: affordableOnGraph(program.Len())}
+	plan.start = func(_ context.Context, rng *rand.Rand, t *tally.Tally) (stepFunc, error) {
+		s, r := program.NewState(rng), newRecorder(g, t)
+		return func(context.Context, bool) error {
+			weight := s.Sample()
+			if !math.IsInf(weight, -1) {
+				r.record(s.Values())
+			}
+			t.Add(weight)
+			return s.Fault()
+		}, nil
+	}
+	return q.runDraws(ctx, plan)
+}
+
+func smcOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, error) {
+	if q.Proposal != nil {
+		return nil, unsupported(errProposalOnGraph)
+	}
+	filter := machine.Compile(g, machine.ScoredChoices).NewFilter(false)
+	var r *recorder
+	return q.runIslands(ctx, affordableOnGraph(2*filter.Len()), func(ctx context.Context, n, stream int, t *tally.Tally) (int, error) {
+		swarm := filter.NewSwarm(n, q.rng(stream))
+		swarm.Progress = func() { q.meter.advance(1) }
+		logScale, err := runSwarm(ctx, swarm, nil)
+		if err != nil {
+			return 0, err
+		}
+		if r == nil {
+			r = newRecorder(g, t)
+		}
+		for particle, logWeight := range swarm.LogWeights {
+			if !math.IsInf(logWeight, -1) {
+				values, err := swarm.Read(particle)
+				if err != nil {
+					return 0, err
+				}
+				r.record(values)
+			}
+			t.Add(logScale + logWeight)
+		}
+		return swarm.Ancestors(), nil
+	})
+}
+
+func runSwarm(ctx context.Context, swarm *machine.Swarm, reference []float64) (logScale float64, err error) {
+	switch logScale, err = swarm.Run(ctx, reference); {
+	case err != nil:
+	case math.IsInf(logScale, -1):
+		err = errNoRun
+	case math.IsInf(logScale, 1):
+		err = errInfiniteDensity
+	}
+	return logScale, err
+}
+
+func pgibbsOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, error) {
+	// Particles are cheap here, and more of them reach further back into a run.
+	const particles = 4 * pgibbsParticles
+	filter, plan := machine.Compile(g, machine.ScoredChoices).NewFilter(true), q.pgibbsPlan()
+	plan.start = func(ctx context.Context, _ int, rng *rand.Rand, t *tally.Tally) (stepFunc, error) {
+		first, swarm, r := filter.NewState(rng), filter.NewSwarm(particles, rng), newRecorder(g, t)
+		if err := start(ctx, first); err != nil {
+			return nil, err
+		}
+		retained := first.Values()
+		return func(ctx context.Context, _ bool) error {
+			if _, err := runSwarm(ctx, swarm, retained); err != nil {
+				return err
+			}
+			values, err := swarm.Read(swarm.Draw())
+			if err == nil {
+				copy(retained, values)
+				r.record(values)
+			}
+			return err
+		}, nil
+	}
+	p, err := q.runChains(ctx, plan)
+	if err == nil {
+		p.detail("particles", particles)
+	}
+	return p, err
+}

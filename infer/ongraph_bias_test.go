@@ -1,0 +1,100 @@
+package infer_test
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+	"testing"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/gibbs"
+	"github.com/metaprobgo/metaprob-go/internal/machine"
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/propose"
+)
+
+// A graphMove changes a run of a graph, and returns its values.
+type graphMove func(ctx context.Context, s *machine.State, model *interp.Model) ([]float64, error)
+
+// viaGraph makes a kernel that copies its state to the model's graph, moves it there,
+// and copies it back.
+func (move graphMove) viaGraph(model *interp.Model) infer.Kernel {
+	return func(ctx context.Context, rng *rand.Rand, state propose.State) error {
+		copyState := func(to, from propose.State) error {
+			_, err := to.Update(ctx, rng, propose.Choices(from))
+			to.Accept()
+			return err
+		}
+		g, err := graph.Unroll(ctx, model)
+		if err != nil {
+			return err
+		}
+		s := machine.Compile(g, machine.AllChoices).NewState(rng)
+		if found, err := s.Start(ctx); !found {
+			return errors.Join(errors.New("no start"), err)
+		}
+		if err := copyState(machine.NewChain(s, model), state); err != nil {
+			return err
+		}
+		values, err := move(ctx, s, model)
+		if err != nil || !s.Load(values) {
+			return errors.Join(errors.New("the move left no possible run"), err)
+		}
+		return copyState(state, machine.NewChain(s, model))
+	}
+}
+
+func graphMoves() map[string]graphMove {
+	return map[string]graphMove{
+		"mh": func(_ context.Context, s *machine.State, _ *interp.Model) ([]float64, error) {
+			for range 30 {
+				s.Step()
+			}
+			return s.Values(), s.Fault()
+		},
+		"a user's kernel": func(ctx context.Context, s *machine.State, model *interp.Model) ([]float64, error) {
+			return s.Values(), infer.Repeat(30, infer.SingleSite())(ctx, s.Rand(), machine.NewChain(s, model))
+		},
+		"gibbs": func(ctx context.Context, s *machine.State, _ *interp.Model) ([]float64, error) {
+			sampler := gibbs.NewPlan(s.Graph()).NewSampler(s.Rand())
+			return sampler.Values(), errors.Join(sampler.SweepFrom(ctx, s.Values(), false), sampler.Sweep(ctx, false))
+		},
+		"pgibbs": func(ctx context.Context, s *machine.State, _ *interp.Model) ([]float64, error) {
+			// So few particles would show any fault in holding one fixed.
+			swarm := machine.Compile(s.Graph(), machine.ScoredChoices).NewFilter(true).NewSwarm(4, s.Rand())
+			if _, err := swarm.Run(ctx, s.Values()); err != nil {
+				return nil, err
+			}
+			return swarm.Read(swarm.Draw())
+		},
+	}
+}
+
+func TestMovesOnTheGraphAreUnbiased(t *testing.T) {
+	trials := 700
+	if testing.Short() {
+		trials = 50
+	}
+	for name, body := range map[string]string{
+		"changing dimension": `tricky = flip(0.3); weight = if (tricky) beta(2, 1) else 0.5;
+			y = replicate(4, () ~> flip(weight));`,
+		"tables with zeros": `a = categorical([1, 2, 3]); b = categorical([[1, 0, 1], [0, 1, 0], [1, 3, 0]][a]);
+			c = uniform_discrete(0, b + 1); y = [flip([0.1, 0.5, 0.9][b]), normal(c, 0.5), normal(a, 1)];`,
+		"bounded reals": `s = gamma(2, 2); x = uniform(0, s); n = poisson(3 * x); k = if (x > 0.5) normal(n, 1) else 0;
+			y = [normal(s, 0.5), binomial(n, 0.5), normal(k, 1)]; prediction = normal(k, s);`,
+		"vectors and plates": `w = dirichlet([1, 2, 1]); v = multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]]);
+			y = [map((at) ~> normal(v[0] * at + v[1], 0.5 + w[0]), [2, 3, 4, 5]), replicate(3, () ~> categorical(w))];`,
+	} {
+		model, err := modelOf(t, "model = () ~> {"+body+"};").Observe("y", []any{true}) // each trial draws its own value
+		require.NoError(t, err)
+		for kind, move := range graphMoves() {
+			t.Run(kind+"/"+name, func(t *testing.T) {
+				assert.NoError(t, infer.CheckKernels(t.Context(), model, move.viaGraph, infer.CheckOptions{Trials: trials, Seed: 1}))
+			})
+		}
+	}
+}

@@ -1,0 +1,107 @@
+package infer
+
+import (
+	"slices"
+
+	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/tally"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// A recorder copies the asked values of a graph's runs to a tally. It takes long
+// sequences item by item, so that a small change costs little.
+type recorder struct {
+	g       *graph.Graph
+	tally   *tally.Tally
+	entries []entry
+	begun   bool
+	readers map[graph.ID][]int32 // entries, by the nodes that machine.State.Changed lists
+}
+
+// An entry is a column with the term that fills it.
+type entry struct {
+	column *tally.Column
+	term   graph.Term
+}
+
+func newRecorder(g *graph.Graph, t *tally.Tally) *recorder { return &recorder{g: g, tally: t} }
+
+// record sets every column from a run.
+func (r *recorder) record(values []float64) {
+	if !r.begun {
+		r.begun = true
+		for i, name := range r.g.Asked() {
+			r.tally.Column(i).Set(r.g.Read(name.Term, values))
+			r.add(r.tally.Column(i), name.Term)
+		}
+		return
+	}
+	for i := range r.entries {
+		r.set(&r.entries[i], values)
+	}
+}
+
+// recordChanges sets the columns that read some nodes, after a call of record.
+func (r *recorder) recordChanges(changed []graph.ID, values []float64) {
+	if r.readers == nil {
+		r.readers = map[graph.ID][]int32{}
+		for i, e := range r.entries {
+			for _, id := range e.term.Nodes() {
+				if r.g.Op(id) == graph.OpPart {
+					id = r.g.Choice(id).Node
+				}
+				r.readers[id] = append(r.readers[id], int32(i))
+			}
+		}
+	}
+	for _, id := range changed {
+		for _, i := range r.readers[id] {
+			r.set(&r.entries[i], values)
+		}
+	}
+}
+
+func (r *recorder) add(column *tally.Column, term graph.Term) {
+	switch {
+	case term.Kind == graph.TermConst, term.Kind == graph.TermAbsent:
+	case term.Kind == graph.TermSequence && !column.WantsWhole() && !mayBeAbsent(term) &&
+		(len(term.Items) > tally.MaxWholeLength || !slices.ContainsFunc(term.Items, r.mayBeSymbolic)):
+		for i, item := range term.Items {
+			r.add(column.Item(i), item)
+		}
+	default:
+		r.entries = append(r.entries, entry{column, term})
+	}
+}
+
+func mayBeAbsent(term graph.Term) bool {
+	return term.Kind == graph.TermAbsent || term.Kind != graph.TermTrace && slices.ContainsFunc(term.Items, mayBeAbsent)
+}
+
+// mayBeSymbolic reports whether a term can be a boolean or a string, short
+// sequences of which a tally also counts whole.
+func (r *recorder) mayBeSymbolic(term graph.Term) bool {
+	switch term.Kind {
+	case graph.TermNode:
+		return r.g.Type(term.Node) == graph.Bool
+	case graph.TermConst:
+		_, isNumber := trace.Number(term.Const)
+		return !isNumber
+	}
+	return term.Kind == graph.TermCases && slices.ContainsFunc(term.Items, r.mayBeSymbolic)
+}
+
+func (r *recorder) set(e *entry, values []float64) {
+	if e.term.Kind != graph.TermNode || e.column.WantsWhole() {
+		e.column.Set(r.g.Read(e.term, values))
+		return
+	}
+	switch x := values[e.term.Node]; r.g.Type(e.term.Node) {
+	case graph.Bool:
+		e.column.SetBool(x != 0)
+	case graph.Int:
+		e.column.SetInt(int64(x))
+	default:
+		e.column.SetReal(x)
+	}
+}
