@@ -5,6 +5,7 @@ package inspect
 import (
 	"context"
 	"errors"
+	"strings"
 
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/internal/operator"
@@ -65,4 +66,9 @@ func (d Door) door() Door { return d }
 // Open returns an evaluator for a model's programs.
 func Open(ctx context.Context, model interface{ door() Door }) Evaluator {
 	return model.door().open(ctx)
+}
+
+// InLibrary reports whether a program is a closure of the library's own source.
+func (p *Program) InLibrary() bool {
+	return p.Source != nil && p.Source.Pos.Known() && strings.HasPrefix(p.Source.Pos.File.Name, "stdlib/")
 }
