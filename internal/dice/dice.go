@@ -13,6 +13,7 @@ import (
 	"regexp"
 	"slices"
 	"strconv"
+	"strings"
 
 	"github.com/metaprobgo/metaprob-go/internal/syntax"
 	"github.com/metaprobgo/metaprob-go/internal/text"
@@ -21,6 +22,11 @@ import (
 // defaultLimit is Dice's own bound on the depth of recursion and on the length
 // of a list. Dice changes them by flags; here a comment does.
 const defaultLimit = 10
+
+// IsFile reports whether a path has the ending of a Dice program, gzipped or not.
+func IsFile(path string) bool {
+	return strings.HasSuffix(strings.TrimSuffix(strings.ToLower(path), ".gz"), ".dice")
+}
 
 // Read translates the contents of a Dice file into a script that defines `model`.
 func Read(path string, data []byte) (script *syntax.Node, err error) {

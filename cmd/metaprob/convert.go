@@ -1,0 +1,120 @@
+package main
+
+import (
+	"compress/gzip"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/atomicfile"
+	"github.com/metaprobgo/metaprob-go/internal/dice"
+	"github.com/metaprobgo/metaprob-go/internal/network"
+	"github.com/metaprobgo/metaprob-go/internal/syntax"
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/metaprob"
+)
+
+func convertCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "convert IN OUT",
+		Short: "Convert between Metaprob and network formats",
+		Long: `Convert a model, by the endings of the two files: .mp, .bif, .xmlbif, .xml or .net. IN may also
+be a Dice program (.dice), and a network may be gzipped (.bif.gz). To become a network, a program
+must take no inputs and have only finite variables and no evidence.`,
+		Example: "  metaprob convert alarm.bif.gz alarm.mp\n  metaprob convert examples/alarm.mp alarm.net",
+		Args:    arguments("IN", "OUT"),
+		RunE:    func(cmd *cobra.Command, args []string) error { return convert(cmd.Context(), args[0], args[1]) },
+	}
+}
+
+func convert(ctx context.Context, in, out string) error {
+	format, toNetwork := network.FormatOf(out)
+	_, fromNetwork := network.FormatOf(in)
+	switch {
+	case !toNetwork && !strings.EqualFold(filepath.Ext(out), ".mp"):
+		return usageErrorf("cannot tell what to write to %s: end it in .mp, .bif, .xmlbif, .xml or .net", out)
+	case !toNetwork && !fromNetwork && !dice.IsFile(in):
+		return usageErrorf("%s is not a network or a Dice program, so there is nothing to convert to .mp", in)
+	case sameFile(in, out):
+		return usageErrorf("%s would be written over itself; give OUT another name", in)
+	case !toNetwork && !fromNetwork:
+		script, err := readWith(dice.Read, in)
+		if err != nil {
+			return err
+		}
+		return atomicfile.Write(out, func(w io.Writer) error {
+			_, err := io.WriteString(w, strings.TrimSuffix(syntax.Unparse(script), "\n")+"\n")
+			return err
+		})
+	}
+	n, err := loadNetwork(ctx, in)
+	if err != nil {
+		return err
+	}
+	return atomicfile.Write(out, func(w io.Writer) error {
+		switch {
+		case !toNetwork:
+			return n.WriteMetaprob(w)
+		case strings.EqualFold(filepath.Ext(out), ".gz"):
+			packed := gzip.NewWriter(w)
+			return errors.Join(n.Write(packed, format), packed.Close())
+		}
+		return n.Write(w, format)
+	})
+}
+
+func sameFile(a, b string) bool {
+	first, errA := os.Stat(a)
+	second, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(first, second)
+}
+
+func readWith[T any](read func(path string, data []byte) (*T, error), path string) (*T, error) {
+	data, err := os.ReadFile(path)
+	if failed, ok := errors.AsType[*fs.PathError](err); ok {
+		return nil, fmt.Errorf("cannot read %s: %w", path, failed.Err)
+	}
+	return read(path, data)
+}
+
+// loadNetwork reads a network, or makes one of a program's named variables.
+func loadNetwork(ctx context.Context, path string) (*network.Network, error) {
+	if _, isNetwork := network.FormatOf(path); isNetwork {
+		return readWith(network.Read, path)
+	}
+	model, err := metaprob.Load(ctx, path)
+	if err != nil {
+		return nil, err
+	}
+	n, err := tabulate(ctx, model)
+	if err != nil {
+		return nil, fmt.Errorf("%s cannot become a network: %w", path, err)
+	}
+	n.Name, _, _ = strings.Cut(filepath.Base(path), ".")
+	return n, nil
+}
+
+func tabulate(ctx context.Context, model *metaprob.Model) (*network.Network, error) {
+	prepared, err := interp.NewModel(model.Program())
+	if err != nil {
+		return nil, fmt.Errorf("%w; give the parameter a default", err)
+	}
+	if names := prepared.Variables(); len(names) > 0 {
+		if prepared, err = prepared.Ask(names...); err != nil {
+			return nil, err
+		}
+	}
+	g, err := graph.Unroll(ctx, prepared)
+	if err != nil {
+		return nil, err
+	}
+	return network.FromGraph(ctx, g)
+}
