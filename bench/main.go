@@ -34,6 +34,7 @@ func groups() []group {
 		{"scaling", benchScaling},
 		{"networks", benchNetworks},
 		{"programs", benchPrograms},
+		{"ep", benchEP},
 	}
 }
 

@@ -31,7 +31,7 @@ func methods() []method {
 
 		// nuts, vi
 
-		// ep
+		{name: "ep", run: runEP, accepts: acceptsEP, counterfactual: true},
 
 		{name: "map", run: runMap, accepts: acceptsMap},
 	}

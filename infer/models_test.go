@@ -12,6 +12,7 @@ const (
 	gaussian                    // linear and normal, so approximations are exact or nearly
 	large                       // too many runs to list, and evidence too rare for the prior to meet
 	frozen                      // no change of a single choice leads from one mode to another
+	messages                    // expectation propagation has messages for it, and is exact or nearly
 )
 
 // A testModel is a question with an answer that was worked out without this project.
@@ -63,20 +64,20 @@ const (
 func testModels() []testModel {
 	return []testModel{
 		{
-			name: "alarm observed", source: alarmSource, traits: finite,
+			name: "alarm observed", source: alarmSource, traits: finite | messages,
 			observe:  map[string]any{"alarm": true},
 			want:     map[string]answer{"burglary": chance(0.0855 / 0.144), "john_calls": chance(0.8)},
 			evidence: 0.144,
 		},
 		{
-			name: "alarm set", source: alarmSource, traits: finite,
+			name: "alarm set", source: alarmSource, traits: finite | messages,
 			do:       map[string]any{"alarm": true},
 			want:     map[string]answer{"burglary": chance(0.1), "john_calls": chance(0.8)},
 			evidence: 1,
 		},
 		{
 			// Given the earthquake P(alarm) = 0.27; only John calls with 0.08 or 0.06.
-			name: "computed evidence", source: alarmSource, traits: finite,
+			name: "computed evidence", source: alarmSource, traits: finite | messages,
 			do:       map[string]any{"earthquake": true},
 			observe:  map[string]any{"anyone_calls": true, "mary_calls": false},
 			want:     map[string]answer{"alarm": chance(0.27 * 0.08 / 0.0654)},
@@ -122,7 +123,7 @@ func testModels() []testModel {
 			evidence: 0.4*0.33 + 0.6*0.1764,
 		},
 		{
-			name: "trick coin", source: trickCoinSource,
+			name: "trick coin", source: trickCoinSource, traits: messages,
 			observe:  map[string]any{"heads": []any{true, true, true, true, true}},
 			want:     map[string]answer{"tricky": chance(16. / 43)},
 			evidence: 0.1/6 + 0.9/32,
@@ -160,7 +161,7 @@ model = () ~> { n = tries(); observe(poisson(n), 6); };`,
 		},
 		{
 			// The forward-backward algorithm.
-			name: "hidden Markov model", traits: finite | large,
+			name: "hidden Markov model", traits: finite | large | messages,
 			source: `moves = [[0.1, 0.5, 0.4], [0.2, 0.2, 0.6], [0.15, 0.15, 0.7]];
 levels = [-1, 1, 0];
 signal = [0.9, 0.8, 0.7, 0, -0.025, -5, -2, -0.1, 0, 0.13, 0.45, 6, 0.2, 0.3, -1, -1];
@@ -176,14 +177,14 @@ model = () ~> {
 			evidence: math.Exp(-44.425070195),
 		},
 		{
-			name: "normal mean", traits: smooth | gaussian,
+			name: "normal mean", traits: smooth | gaussian | messages,
 			source:   `model = () ~> { mu = normal(1, 0.5); observe(normal(mu, 0.25), 1.5); };`,
 			want:     map[string]answer{"mu": {mean: 1.4, sd: math.Sqrt(0.05)}},
 			evidence: normalDensity(1.5, 1, 0.3125),
 		},
 		{
 			// The posterior is beta(9, 5).
-			name: "beta and binomial", traits: smooth,
+			name: "beta and binomial", traits: smooth | messages,
 			source:   `model = () ~> { p = beta(2, 2); observe(binomial(10, p), 7); };`,
 			want:     map[string]answer{"p": {mean: 9. / 14, sd: math.Sqrt(45. / (196 * 15))}},
 			evidence: 16. / 143,
@@ -196,13 +197,13 @@ model = () ~> {
 			evidence: 1. / 30,
 		},
 		{
-			name: "prediction", source: studySource, traits: smooth | gaussian,
+			name: "prediction", source: studySource, traits: smooth | gaussian | messages,
 			observe:  map[string]any{"hours": 1.0},
 			want:     map[string]answer{"grade": {mean: 2, sd: math.Sqrt(3)}, "talent": {mean: -0.5, sd: math.Sqrt(0.5)}},
 			evidence: normalDensity(1, 2, 2),
 		},
 		{
-			name: "hard constraint", traits: finite | frozen,
+			name: "hard constraint", traits: finite | frozen | messages,
 			source:   `model = () ~> { a = flip(0.3); b = flip(0.6); condition(a != b); };`,
 			want:     map[string]answer{"a": chance(0.12 / 0.54)},
 			evidence: 0.54,

@@ -50,7 +50,7 @@ func testMethods() []testMethod {
 
 		// nuts, vi
 
-		// ep
+		{options: infer.Options{Method: "ep"}, needs: messages, bias: 0.02, factual: true},
 	}
 }
 

@@ -34,7 +34,7 @@ func (c *compiler) assemble() {
 		}
 		c.addRows(s, slices.DeleteFunc(s.drafts.rows, func(r *row) bool { return !c.assembleRow(r, s) }))
 		slices.SortStableFunc(s.factors, func(a, b factor) int { return cmp.Compare(a.origin(), b.origin()) })
-		s.drafts = drafts{}
+		s.drafts, c.drawCost = drafts{}, c.drawCost+1+len(s.variables)+len(s.factors)/8
 	}
 	for _, g := range c.gates {
 		g.weights = make([]float64, len(g.cases))
@@ -100,6 +100,8 @@ func (c *compiler) assembleRow(r *row, s *scope) bool {
 		r.terms[i].variable = c.variableIn(s, r.terms[i].node)
 	}
 	if r.link != nil {
+		_, isRegion := r.link.(*region)
+		c.bounded = c.bounded || isRegion
 		return true
 	}
 	if r.noise == 0 {
@@ -152,6 +154,7 @@ func (c *compiler) addRows(s *scope, rows []*row) {
 		if dense {
 			slices.SortFunc(part.variables, func(a, b *variable) int { return cmp.Compare(a.node, b.node) })
 			s.factors = append(s.factors, newBlock(part.variables, part.rows))
+			c.drawCost += n * n / 64
 			continue
 		}
 		c.uncorrelated = c.uncorrelated || part.links >= max(n, 1)

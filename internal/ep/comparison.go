@@ -6,68 +6,93 @@ import (
 	"github.com/metaprobgo/metaprob-go/graph"
 )
 
-// condition adds the evidence that test is true. A comparison whose outcome the
-// test forces needs no gate, nor any variable for its truth.
-func (c *compiler) condition(id, test graph.ID, at site) error {
-	if args := c.g.Args(test); c.g.Op(test) == graph.OpAnd && c.read(test, at.under).shape == waiting {
-		if err := c.condition(id, args[0], at); err != nil {
-			return err
+// A requirement says that a boolean node must have a value.
+type requirement struct {
+	test  graph.ID
+	value float64
+}
+
+// require adds the evidence of the condition node id. A comparison whose
+// outcome the requirement forces needs no gate, nor any variable for its truth.
+func (c *compiler) require(id graph.ID, r requirement, s *scope) error {
+	if op := c.g.Op(r.test); (op == graph.OpAnd && r.value == 1 || op == graph.OpOr && r.value == 0) && !c.exhausted() {
+		for _, part := range c.g.Args(r.test) {
+			if err := c.require(id, requirement{part, r.value}, s); err != nil {
+				return err
+			}
 		}
-		return c.condition(id, args[1], at)
+		return nil
 	}
-	for !at.scope.impossible() {
+	under := s.assuming
+	if s != c.root { // there they are settled for good
+		under = s.asserting()
+	}
+	for !s.impossible() {
 		if c.exhausted() {
-			return c.unsupported(id, "this depends on too many choices at once for messages between them")
+			return c.tooEntangled(id)
 		}
-		now := c.read(test, at.under)
+		now := c.read(r.test, under)
 		switch {
-		case now.shape == constant && c.values[test] == 0:
-			at.scope.logScale = math.Inf(-1)
+		case now.shape == constant && c.values[r.test] != r.value:
+			s.logScale = math.Inf(-1)
 			return nil
 		case now.shape == constant:
 			return nil
 		case now.shape != waiting:
 			return c.notLinear(now.next)
 		}
-		truth, forced := c.forcedOutcome(test, now.next, at.under)
+		truth, forced := c.forcedOutcome(r, now.next, under)
 		if !forced {
-			return c.eachCase(id, now.next, at, func(inner site) error { return c.condition(id, test, inner) })
+			return c.eachCase(id, now.next, s, func(inner *scope) error { return c.require(id, r, inner) })
 		}
-		if err := c.assert(now.next, truth == 1, at); err != nil {
+		if err := c.assert(now.next, truth == 1, site{s, under}); err != nil {
 			return err
 		}
-		if at.scope == c.root && c.uses[now.next].home == nil {
+		under = &assumption{under, now.next, truth}
+		s.asserted = append(s.asserted[max(len(s.asserted)-recent+1, 0):], *under)
+		if s == c.root && c.uses[now.next].home == nil {
 			c.settle(now.next, truth)
-			c.root.assuming = &assumption{node: -1} // fixes nothing, but outdates the readings that waited
+			s.assuming = &assumption{node: -1} // fixes nothing, but outdates the readings that waited
 		}
-		at.under = &assumption{at.under, now.next, truth}
 	}
 	return nil
 }
 
-// forcedOutcome reports whether next is a comparison that must come out one way
-// for the test to be true.
-func (c *compiler) forcedOutcome(test, next graph.ID, under *assumption) (truth float64, forced bool) {
+// recent is how many comparisons back a scope looks for ones that belong with
+// the present one, as the branches of one observed if do.
+const recent = 4
+
+// asserting returns the scope's assumption, with the latest forced comparisons.
+func (s *scope) asserting() *assumption {
+	under := s.assuming
+	for _, a := range s.asserted {
+		under = &assumption{under, a.node, a.value}
+	}
+	return under
+}
+
+// forcedOutcome reports whether next is a comparison that must come out one way.
+func (c *compiler) forcedOutcome(r requirement, next graph.ID, under *assumption) (truth float64, forced bool) {
 	if c.g.Op(next) == graph.OpChoice {
 		return 0, false
 	}
 	for _, truth := range []float64{1, 0} {
-		if c.refutes(test, &assumption{under, next, 1 - truth}, 3) {
+		if c.refutes(r, &assumption{under, next, 1 - truth}, 3) {
 			return truth, true
 		}
 	}
 	return 0, false
 }
 
-// refutes reports whether the test is false, however the next few comparisons come out.
-func (c *compiler) refutes(test graph.ID, under *assumption, lookahead int) bool {
-	now := c.read(test, under)
+// refutes reports whether the requirement fails, however the next few comparisons come out.
+func (c *compiler) refutes(r requirement, under *assumption, lookahead int) bool {
+	now := c.read(r.test, under)
 	if now.shape == constant {
-		return c.values[test] == 0
+		return c.values[r.test] != r.value
 	}
 	return now.shape == waiting && lookahead > 0 && c.g.Op(now.next) != graph.OpChoice &&
-		c.refutes(test, &assumption{under, now.next, 0}, lookahead-1) &&
-		c.refutes(test, &assumption{under, now.next, 1}, lookahead-1)
+		c.refutes(r, &assumption{under, now.next, 0}, lookahead-1) &&
+		c.refutes(r, &assumption{under, now.next, 1}, lookahead-1)
 }
 
 // comparisonRow writes a comparison as a region of a form: a < b is a - b below
@@ -139,7 +164,6 @@ func (c *compiler) assert(id graph.ID, truth bool, at site) error {
 // narrow merges a bound into a recent one on the same form. Two bounds as one
 // interval are exact, and as two factors a poor approximation.
 func (c *compiler) narrow(r *row, within *region, s *scope) bool {
-	const recent = 4
 	for _, other := range s.drafts.rows[max(len(s.drafts.rows)-recent, 0):] {
 		earlier, isRegion := other.link.(*region)
 		if !isRegion || earlier.truth != nil || earlier.outside {

@@ -27,8 +27,10 @@ type compiler struct {
 
 	copies       map[scoped]*variable
 	edgeNumbers  map[scoped]int // by a gate's first case
+	drawCost     int            // the variables, cases and covariances that a draw may visit
 	denseWork    int
 	uncorrelated bool
+	bounded      bool
 }
 
 type scoped struct {
@@ -108,6 +110,10 @@ func (c *compiler) exhausted() bool {
 	return len(c.scopes) > 200_000+4*c.g.Len() || c.work > 20_000_000+200*c.g.Len()
 }
 
+func (c *compiler) tooEntangled(id graph.ID) error {
+	return c.unsupported(id, "this depends on too many choices at once for messages between them")
+}
+
 // place adds the factor of a node: evidence, a choice's density, or the
 // definition of a comparison.
 func (c *compiler) place(id graph.ID, at site) error {
@@ -118,9 +124,12 @@ func (c *compiler) place(id graph.ID, at site) error {
 		return nil
 	}
 	if c.exhausted() {
-		return c.unsupported(id, "this depends on too many choices at once for messages between them")
+		return c.tooEntangled(id)
 	}
 	op, args := c.g.Op(id), c.g.Args(id)
+	if op == graph.OpCondition && args[1] == graph.False {
+		return c.require(id, requirement{args[0], 0}, at.scope)
+	}
 	if op.Scores() {
 		switch guard := c.read(args[0], at.under); {
 		case guard.shape == waiting:
@@ -132,7 +141,7 @@ func (c *compiler) place(id graph.ID, at site) error {
 		}
 	}
 	if op == graph.OpCondition {
-		return c.condition(id, args[1], at)
+		return c.require(id, requirement{args[1], 1}, at.scope)
 	}
 	if !op.Pure() {
 		args = args[1:]
@@ -156,28 +165,28 @@ func (c *compiler) place(id graph.ID, at site) error {
 
 // branch places a node's factor once for each value of a selector.
 func (c *compiler) branch(id, selector graph.ID, at site) error {
-	return c.eachCase(id, selector, at, func(inner site) error { return c.place(id, inner) })
+	return c.eachCase(id, selector, at.scope, func(inner *scope) error { return c.place(id, inner.site()) })
 }
 
-func (c *compiler) eachCase(id, selector graph.ID, at site, place func(site) error) error {
-	key := scoped{at.scope, selector}
+func (c *compiler) eachCase(id, selector graph.ID, outer *scope, place func(*scope) error) error {
+	key := scoped{outer, selector}
 	g := c.gates[key]
 	if g == nil {
 		low, high := c.g.Bounds(selector)
 		if high-low >= maxValues {
 			return c.unsupported(selector, "this choice has more than %d values", maxValues)
 		}
-		g = &gate{parent: at.scope, node: selector, first: id}
+		g = &gate{parent: outer, node: selector, first: id}
 		for i := range int(high-low) + 1 {
-			assuming := &assumption{at.scope.assuming, selector, low + float64(i)}
-			g.cases = append(g.cases, &scope{gate: g, depth: at.scope.depth + 1, assuming: assuming})
+			assuming := &assumption{outer.assuming, selector, low + float64(i)}
+			g.cases = append(g.cases, &scope{gate: g, depth: outer.depth + 1, assuming: assuming})
 		}
-		c.gates[key], c.scopes, at.scope.factors = g, append(c.scopes, g.cases...), append(at.scope.factors, g)
-		c.connect(&g.selector, selector, at.scope)
+		c.gates[key], c.scopes, outer.factors = g, append(c.scopes, g.cases...), append(outer.factors, g)
+		c.connect(&g.selector, selector, outer)
 	}
 	g.first = min(g.first, id)
 	for _, s := range g.cases {
-		if err := place(s.site()); err != nil {
+		if err := place(s); err != nil {
 			return err
 		}
 	}

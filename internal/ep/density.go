@@ -85,7 +85,6 @@ func (c *compiler) fixedDensity(choice *graph.Choice, value shape, at site) erro
 		if value != constant {
 			return c.unsupportedChoice(choice)
 		}
-		c.values[choice.Guard] = 1
 		s.logScale += c.g.LogDensity(choice, c.values)
 		return c.g.Failure(id, c.values)
 	}

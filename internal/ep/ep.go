@@ -48,6 +48,8 @@ type Approximation struct {
 	// Uncorrelated says that some Gaussians lie on loops and yet were given
 	// independent beliefs, which tends to understate their spread.
 	Uncorrelated bool
+	// Bounded says that comparisons confine some choices more than their beliefs show.
+	Bounded bool
 
 	model *compiler
 }
@@ -72,6 +74,12 @@ type pass struct {
 	skipped bool // some cavity was improper, and its factor was left as it was
 }
 
+// Supports reports whether Fit has messages for the whole model.
+func Supports(ctx context.Context, g *graph.Graph) bool {
+	_, err := compile(ctx, g)
+	return err == nil
+}
+
 // Fit runs expectation propagation until the beliefs settle, or gives up and
 // says so. It calls progress after each sweep. If ctx ends after the first
 // sweep, Fit returns the beliefs as they are, unconverged.
@@ -80,7 +88,7 @@ func Fit(ctx context.Context, g *graph.Graph, progress func()) (*Approximation, 
 	if err != nil {
 		return nil, err
 	}
-	a := &Approximation{model: model, Step: 1, Uncorrelated: model.uncorrelated}
+	a := &Approximation{model: model, Step: 1, Uncorrelated: model.uncorrelated, Bounded: model.bounded}
 	goal := tolerance
 	if len(model.root.variables) > largeModel {
 		goal = looseTolerance

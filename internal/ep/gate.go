@@ -28,6 +28,7 @@ type scope struct {
 	gate     *gate // nil for the whole model
 	depth    int
 	assuming *assumption
+	asserted []assumption // the latest comparisons that its evidence forced
 	// For each edge of the gate, this scope's own copy of the variable; the
 	// copy's message is the gate's cavity. It is zero if nothing here reads it.
 	imports []edge

@@ -8,99 +8,10 @@ import (
 
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/blas64"
-	"gonum.org/v1/gonum/mathext"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/metaprobgo/metaprob-go/graph"
 )
-
-// Marginal is the approximate distribution of one node.
-type Marginal struct {
-	// Values and Probs describe a node that has finitely many values.
-	Values, Probs []float64
-	// The rest describe a continuous one. Quantile is nil if it is normal.
-	Mean, SD float64
-	Quantile func(p float64) float64
-}
-
-// Marginal returns a node's distribution if the beliefs give it in closed form:
-// a variable of the whole model, or a linear function of them and of normal
-// choices that no evidence depends on. For any other node, use a Sampler.
-func (a *Approximation) Marginal(id graph.ID) (m Marginal, ok bool) {
-	c := a.model
-	under := c.root.assuming
-	if v := a.belief(id); v != nil && v.family == finite {
-		low, _ := c.g.Bounds(id)
-		total := finite.logMass(v.belief)
-		for i, weight := range v.belief {
-			if !math.IsInf(weight, -1) {
-				m.Values, m.Probs = append(m.Values, low+float64(i)), append(m.Probs, math.Exp(weight-total))
-			}
-		}
-		return m, true
-	}
-	switch shape := c.read(id, under).shape; {
-	case shape == constant:
-		return Marginal{Values: []float64{c.values[id]}, Probs: []float64{1}}, true
-	case shape != linear || c.exhausted():
-		return m, false
-	}
-	f := c.form(under, func(id graph.ID) bool { return c.uses[id].home == nil }, summand{id, 1})
-	for i := range f.terms {
-		if f.terms[i].variable = a.belief(f.terms[i].node); f.terms[i].variable == nil {
-			return m, false
-		}
-	}
-	if slices.ContainsFunc(f.terms, func(t term) bool { return t.family != gaussian }) {
-		if len(f.terms) > 1 || f.noise > 0 {
-			return m, false
-		}
-		return scaledMarginal(f.terms[0], f.offset), true
-	}
-	return gaussianMarginal(f), true
-}
-
-// belief returns the variable for a node, unless it has none or is local to a gate.
-func (a *Approximation) belief(id graph.ID) *variable {
-	if u := a.model.uses[id]; u.home == a.model.root {
-		return u.variable
-	}
-	return nil
-}
-
-func gaussianMarginal(f form) Marginal {
-	mean, variance := f.offset, f.noise
-	for i, t := range f.terms {
-		m, v := t.moments([2]float64(t.belief))
-		mean, variance = mean+m, variance+v
-		if t.block == nil {
-			continue
-		}
-		for _, other := range f.terms[:i] {
-			if other.block == t.block {
-				variance += 2 * t.coefficient * other.coefficient * t.block.covariance.At(t.position, other.position)
-			}
-		}
-	}
-	return Marginal{Mean: mean, SD: math.Sqrt(max(variance, 0))}
-}
-
-func scaledMarginal(t term, offset float64) Marginal {
-	f, first, second := t.family, t.belief[0], t.belief[1]
-	mean, variance := f.moments(t.belief)
-	return Marginal{
-		Mean: offset + t.coefficient*mean, SD: math.Abs(t.coefficient) * math.Sqrt(variance),
-		Quantile: func(p float64) float64 {
-			if t.coefficient < 0 {
-				p = 1 - p
-			}
-			if f == beta {
-				return offset + t.coefficient*mathext.InvRegIncBeta(first+1, second+1, p)
-			}
-			return offset + t.coefficient*mathext.GammaIncRegInv(first+1, p)/second
-		},
-	}
-}
 
 // Sampler draws runs from the approximation: variables from their beliefs, and
 // choices that no evidence depends on from the model.
@@ -117,7 +28,6 @@ type Sampler struct {
 
 // Sampler returns a sampler for some of the nodes that the graph's Asked terms
 // read. It also watches the model's run-time checks, which no message covers.
-// It is nil if there is nothing to do.
 func (a *Approximation) Sampler(nodes []graph.ID) *Sampler {
 	c := a.model
 	needed := make([]bool, c.g.Len())
@@ -136,16 +46,18 @@ func (a *Approximation) Sampler(nodes []graph.ID) *Sampler {
 			}
 		}
 	}
-	if len(s.nodes) == 0 {
-		return nil
-	}
 	slices.Reverse(s.nodes)
 	s.drawn = make([]int, c.g.Len())
 	return s
 }
 
+// HasChecks reports whether the model has run-time checks for draws to meet.
+func (s *Sampler) HasChecks() bool {
+	return slices.ContainsFunc(s.nodes, func(id graph.ID) bool { return s.a.model.g.Op(id) == graph.OpFail })
+}
+
 // Cost is roughly the number of steps in one draw.
-func (s *Sampler) Cost() int { return len(s.nodes) + s.a.model.effects }
+func (s *Sampler) Cost() int { return len(s.nodes) + 4*s.a.model.drawCost }
 
 // Draw sets the sampler's nodes in values, which is indexed by graph.ID.
 func (s *Sampler) Draw(rng *rand.Rand, values []float64) error {
