@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"github.com/metaprobgo/metaprob-go/internal/seeded"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -89,7 +90,7 @@ func anyTree(t *rapid.T, depth int) *Node {
 }
 
 func TestUnparseAndToTraceAreInverted(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
+	seeded.Check(t, func(t *rapid.T) {
 		for range 10 {
 			requireRoundTrips(t, node(Block, "", anyTree(t, 4)))
 		}
