@@ -12,7 +12,7 @@ make_chinese_restaurant_sampler = (alpha) -> {
   weight = (table) -> if (table == room.new_table) alpha else guests_at(table);
 
   // With a density, a call is one choice: it is recorded, set and scored at its own address.
-  crp = () ~> categorical(map(weight, tables()), tables());
+  crp = () ~> { offered = tables(); categorical(map(weight, offered), offered) };
   crp[/log_output_probability_density/] := (table) -> log(weight(table)) - log(room.guests + alpha);
   crp[/support/] := tables;
 
