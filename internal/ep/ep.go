@@ -56,11 +56,11 @@ type Approximation struct {
 
 const (
 	tolerance = 1e-5
-	// A large model gets a looser tolerance: the worst of its many beliefs settles long after the rest.
-	largeModel, looseTolerance = 10_000, 1e-3
-	maxSweeps                  = 500
-	patience                   = 6 // sweeps without progress before damping more
-	minStep                    = 0.1
+	// Independent beliefs on loops settle slowly, and are only rough in the end.
+	looseTolerance = 1e-4
+	maxSweeps      = 500
+	patience       = 6 // sweeps without progress before damping more
+	minStep        = 0.1
 )
 
 // A pass is one sweep over all factors.
@@ -90,7 +90,7 @@ func Fit(ctx context.Context, g *graph.Graph, progress func()) (*Approximation, 
 	}
 	a := &Approximation{model: model, Step: 1, Uncorrelated: model.uncorrelated, Bounded: model.bounded}
 	goal := tolerance
-	if len(model.root.variables) > largeModel {
+	if a.Uncorrelated {
 		goal = looseTolerance
 	}
 	best, stalled, cautious := math.Inf(1), 0, false

@@ -1,6 +1,7 @@
 package ep_test
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"testing"
@@ -11,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/progen"
 	"github.com/metaprobgo/metaprob-go/metaprob"
 )
 
@@ -188,4 +190,40 @@ func TestFaultsAreNotHidden(t *testing.T) {
 	}
 	_, err := fit(t, `x = normal(0, 1); if (x > 0) error("too high")`, "x")
 	assert.ErrorContains(t, err, "too high")
+}
+
+// Generated programs have loops, so answers are only roughly right. But they are
+// always numbers, possible evidence is never called impossible, and on the whole
+// they follow enumeration.
+func TestGeneratedPrograms(t *testing.T) {
+	programs := uint64(300)
+	if testing.Short() {
+		programs = 30
+	}
+	var errorSum, compared float64
+	for seed := range programs {
+		reals := seed%3 == 0
+		source := progen.New(seed, progen.Options{Reals: reals, Evidence: true}).Source
+		model, err := metaprob.Parse(t.Context(), source)
+		require.NoError(t, err)
+		got, err := model.Infer(t.Context(), metaprob.Query{Options: infer.Options{Method: "ep", Samples: 1000}})
+		if reals && errors.Is(err, infer.ErrUnsupported) {
+			continue
+		}
+		require.NoError(t, err, "seed %d:\n%s", seed, source)
+		for _, v := range got.Variables {
+			require.False(t, math.IsNaN(v.Mean+v.SD), "seed %d: %s", seed, v.Name)
+		}
+		if !reals {
+			want, err := model.Infer(t.Context(), metaprob.Query{Options: infer.Options{Method: "enumerate"}})
+			require.NoError(t, err)
+			assert.InDelta(t, want.LogEvidence, got.LogEvidence, 0.3, "seed %d:\n%s", seed, source)
+			for _, v := range want.Variables {
+				ours, err := got.Variable(v.Name)
+				require.NoError(t, err)
+				errorSum, compared = errorSum+math.Abs(ours.Mean-v.Mean), compared+1
+			}
+		}
+	}
+	assert.Less(t, errorSum/compared, 0.01)
 }
