@@ -32,8 +32,7 @@ func testMethods() []testMethod {
 	return []testMethod{
 		{options: infer.Options{Method: "auto"}},
 
-		// exact
-
+		{options: infer.Options{Method: "exact"}, needs: finite, avoids: unbounded},
 		{options: infer.Options{Method: "enumerate"}, needs: finite, avoids: large},
 		{options: infer.Options{Method: "rejection", Samples: 2000}, avoids: large},
 		{options: infer.Options{Method: "importance", Samples: 20_000, Evaluator: true}, avoids: large},
