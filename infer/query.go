@@ -125,6 +125,10 @@ func (q *query) explain(ctx context.Context, m method, err error) error {
 	case errors.Is(err, errNoRun), err == ErrImpossible: //nolint:errorlint // A wrapped one has its explanation.
 		return q.explainNoRun(ctx, m, err)
 	case errors.Is(err, ErrUnsupported):
+		// The program is not at fault, so its line is enough, without the calls that led there.
+		if at := new(interp.Error); errors.As(err, &at) && !strings.HasPrefix(at.Position.File(), "stdlib/") {
+			at.Stack, at.Address = nil, ""
+		}
 		return fmt.Errorf("%s cannot handle this model: %w\n%s", m.name, err, q.alternatives(ctx, m))
 	}
 	return err

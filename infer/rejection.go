@@ -11,8 +11,8 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/tally"
 )
 
-// rejectionWork is the most steps that rejection sets out to make: some minutes' worth.
-const rejectionWork = 2e9
+// rejectionWork is the most steps that rejection sets out to make: about a minute's worth.
+const rejectionWork = 2e8
 
 // runRejection keeps each run from the prior with probability exp(score - bound).
 //
@@ -35,7 +35,7 @@ func runRejection(ctx context.Context, q *query) (*Posterior, error) {
 		bound := boundAbove(best)
 		rate := first.sum / float64(first.runs) * math.Exp(first.best-bound)
 		if rate < 0.01 && samples/rate*float64(q.runSize(ctx)) > rejectionWork {
-			return nil, unsupported(fmt.Errorf("the evidence is so unlikely or so sharp that fewer than one run in %.0f would be kept", min(1/rate, 1e15)))
+			return nil, unsupported(fmt.Errorf("the evidence is so unlikely or so sharp that fewer than one run in %.0f would be kept, which is too few for %.0f draws", min(1/rate, 1e15), samples))
 		}
 		q.meter.restart()
 		p, err := rejectUnder(ctx, q, bound)

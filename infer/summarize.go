@@ -160,13 +160,16 @@ func (p *Posterior) shortfall() (factor float64, worst *Variable) {
 // far and the most allowed. It is done when that is no more than it has, and
 // then warns if it gave up.
 func (p *Posterior) more(draws, most int) int {
+	const (
+		margin   = 1.6 // the error is only estimated, so go a little beyond the aim
+		hopeless = 4   // times the most draws
+	)
 	factor, worst := p.shortfall()
+	if factor*margin > 1 && draws < most && factor*float64(draws) < hopeless*float64(most) {
+		return int(min(float64(draws)*min(max(1.2*margin*factor, 1.5), 4), float64(most)))
+	}
 	if factor <= 1 {
 		return draws
-	}
-	const hopeless = 4 // times the most draws
-	if draws < most && factor*float64(draws) < hopeless*float64(most) {
-		return int(min(float64(draws)*min(max(1.2*factor, 1.5), 4), float64(most)))
 	}
 	relative := 1 / math.Sqrt(worst.ESS)
 	if worst.Numeric && worst.SD > 0 {
