@@ -42,6 +42,23 @@ func (b *builder) add(n node, args ...ID) ID {
 	return ID(len(g.nodes) - 1)
 }
 
+// An extent is how much a graph holds.
+type extent struct{ nodes, args, choices int }
+
+func (b *builder) extent() extent { return extent{len(b.g.nodes), len(b.g.args), len(b.g.choices)} }
+
+// reserve makes room for so many times what has been added since before. Growing
+// by steps through a long loop would take more time than the loop itself.
+func (b *builder) reserve(before extent, times int) {
+	const mostAtOnce = 1 << 20 // the first calls of a loop may be unlike the rest
+	g, now := b.g, b.extent()
+	more := func(added int) int { return min(added*times, mostAtOnce) }
+	nodes := more(now.nodes - before.nodes)
+	g.nodes, b.facts.known, b.scratch = slices.Grow(g.nodes, nodes), slices.Grow(b.facts.known, nodes), slices.Grow(b.scratch, nodes)
+	g.args = slices.Grow(g.args, more(now.args-before.args))
+	g.choices = slices.Grow(g.choices, more(now.choices-before.choices))
+}
+
 func mix(hash, x uint64) uint64 {
 	hash = (hash ^ x) * 0x9e3779b97f4a7c15
 	return hash ^ hash>>29

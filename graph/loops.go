@@ -141,6 +141,15 @@ func (u *unroller) longest(v value) *trace.Seq {
 
 // runLoop runs a loop of known length.
 func (u *unroller) runLoop(l loop, n int, items func(int) []value, want *goal) value {
+	const sample = 32
+	if before, plain := u.extent(), items; n > 8*sample {
+		items = func(i int) []value {
+			if i == sample {
+				u.reserve(before, (n-1)/sample)
+			}
+			return plain(i)
+		}
+	}
 	if l.name == "map" || l.name == "replicate" {
 		return u.collect(n, want, func(i int, want *goal) value { return u.step(l, i, items(i), want) })
 	}

@@ -25,6 +25,7 @@ func (b *blanket) tabular() bool { return b.size > 0 }
 
 func (p *Program) findBlankets() {
 	p.blankets = make([]blanket, len(p.sites))
+	p.links = make([]link, 0, len(p.axes))
 	for i, site := range p.sites {
 		in, from := &p.code[site.at], len(p.links)
 		unlinked := func(at int32) bool { return !p.addLink(&p.code[at], site.Node) }

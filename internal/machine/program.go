@@ -158,6 +158,7 @@ func (p *Program) emit(parts []part) {
 	if len(p.plates) == 0 { // else there may be far fewer
 		n := len(g.Choices())
 		p.code, p.terms, p.inputs = make([]instruction, 0, n), make([]term, 0, n), make([]graph.ID, 0, 2*n)
+		p.axes, p.sites = make([]axis, 0, 2*n), make([]Site, 0, n)
 	}
 	for id := graph.ID(g.Len() - 1); id >= 0; id-- {
 		op := g.Op(id)
