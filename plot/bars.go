@@ -57,14 +57,14 @@ func (b Bars) figure() (figure, error) {
 func (c *chart) nameCategories(names []string) {
 	ticks := make(gonum.ConstantTicks, len(names))
 	style := &c.X.Tick.Label
-	room := 0.8 * c.width / vg.Length(len(names))
+	share := 0.85 * c.width / vg.Length(len(names))
 	var widest vg.Length
 	for i, name := range names {
 		ticks[i] = gonum.Tick{Value: float64(i), Label: shorten(label(name), 24)}
 		widest = max(widest, style.Width(ticks[i].Label))
 	}
-	if widest > room {
-		style.Rotation, style.XAlign, style.YAlign = math.Pi/4, draw.XRight, draw.YCenter
+	if widest > share {
+		style.Rotation, style.XAlign, style.YAlign = math.Pi/4, draw.XRight, draw.YTop
 	}
 	c.X.Tick.Marker, c.X.Tick.Width = ticks, 0
 }

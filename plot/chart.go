@@ -50,6 +50,10 @@ func newChart(title, xLabel, yLabel string) *chart {
 		axis.Tick.Length = 4
 		axis.Tick.Marker = gonum.TickerFunc(roundTicks)
 	}
+	const shortestAxis = 150
+	if width := p.Y.Label.TextStyle.Width(p.Y.Label.Text); width > shortestAxis {
+		p.Y.Label.TextStyle.Font.Size *= max(0.75, shortestAxis/width)
+	}
 	p.Add(&plotter.Grid{Horizontal: stroke(faint, 0.6)})
 	return &chart{Plot: p, title: label(title), width: chartWidth}
 }
@@ -84,8 +88,8 @@ func widen(low, high float64) (float64, float64) {
 	if high-low > max(size*1e-10, 1e-300) {
 		return low, high
 	}
-	room := max(0.5, size*1e-6)
-	return low - room, high + room
+	margin := max(0.5, size*1e-6)
+	return low - margin, high + margin
 }
 
 func (c *chart) addKey(name string, thumb gonum.Thumbnailer) {
@@ -102,7 +106,7 @@ func (c *chart) figure() (figure, error) {
 	places := make([]vg.Point, len(c.keys)) // from the top left corner
 	next, legendHeight := vg.Point{}, vg.Length(0)
 	for i, key := range c.keys {
-		width := thumbWidth + style.Width(key.name) + 4*gap
+		width := thumbWidth + room(style, key.name) + 3*gap
 		if next.X > 0 && next.X+width > c.width-2*padding {
 			next = vg.Point{Y: next.Y - keyHeight}
 		}
@@ -128,7 +132,7 @@ func titled(title string, f figure) figure {
 		return f
 	}
 	style := bold(lettering(13, ink))
-	return figure{max(f.width, style.Width(title)+2*padding), f.height + titleHeight, func(c draw.Canvas) {
+	return figure{max(f.width, room(style, title)+2*padding), f.height + titleHeight, func(c draw.Canvas) {
 		c.FillText(style, vg.Point{X: c.Min.X + padding, Y: c.Max.Y - titleHeight/2}, title)
 		f.draw(draw.Crop(c, 0, 0, 0, -titleHeight))
 	}}

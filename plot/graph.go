@@ -12,6 +12,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/diagram"
 	"github.com/metaprobgo/metaprob-go/internal/layout"
+	"github.com/metaprobgo/metaprob-go/interp"
 )
 
 type graphPicture struct {
@@ -22,11 +23,21 @@ type graphPicture struct {
 func nameStyle() text.Style    { return centred(lettering(13, ink)) }
 func captionStyle() text.Style { return centred(lettering(10, ink)) }
 
-func arrangeGraph(ctx context.Context, d *diagram.Diagram) (Picture, error) {
+// Graph draws a model's named variables and what depends on what, as
+// package graph finds them: repeated parts folded, evidence shaded, and
+// the edges into an intervention cut. It can also be written as [DOT].
+func Graph(ctx context.Context, model *interp.Model) (Picture, error) {
+	d, err := diagram.Of(ctx, model)
+	if err != nil {
+		return nil, err
+	}
+	if len(d.Nodes) == 0 {
+		return nil, errors.New("the model has no variables to draw; define some in its body, as in: coin = flip(0.5);")
+	}
 	sizes := make([]layout.Size, len(d.Nodes))
 	for i, n := range d.Nodes {
-		width := max(nameStyle().Width(label(n.Name)), captionStyle().Width(label(n.Caption())), 20)
-		sizes[i] = layout.Size{Width: float64(width) + 24, Height: 28}
+		width := max(room(nameStyle(), label(n.Name)), room(captionStyle(), label(n.Caption())), 20)
+		sizes[i] = layout.Size{Width: float64(width) + 18, Height: 28}
 		if n.Caption() != "" {
 			sizes[i].Height = 40
 		}
@@ -65,18 +76,16 @@ func fromTop(c draw.Canvas, p layout.Point) vg.Point {
 
 func drawNode(c draw.Canvas, n diagram.Node, b layout.Box) {
 	fill, border := paper, stroke(ink, 1)
-	switch n.Role {
-	case diagram.Observed:
-		fill = tint(blue, 0.3)
-	case diagram.Intervened:
+	if n.Intervened {
 		fill, border = tint(vermilion, 0.15), stroke(vermilion, 2)
-	case diagram.Free:
+	} else if n.Observed {
+		fill = tint(blue, 0.3)
 	}
 	radius, sheets := vg.Length(13), 1
-	if n.Computed {
+	if !n.Random && !n.Intervened {
 		radius = 1
 	}
-	if n.Repeats > 1 {
+	if n.Repeated {
 		sheets = 3
 	}
 	for sheet := sheets - 1; sheet >= 0; sheet-- {

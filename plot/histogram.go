@@ -44,8 +44,8 @@ func (h Histogram) figure() (figure, error) {
 
 	tallestBin := c.Y.Max
 	if len(h.Overlays) > 0 {
-		room := (c.X.Max - c.X.Min) / 4
-		c.X.Min, c.X.Max = c.X.Min-room, c.X.Max+room
+		margin := (c.X.Max - c.X.Min) / 4
+		c.X.Min, c.X.Max = c.X.Min-margin, c.X.Max+margin
 	}
 	for i, overlay := range h.Overlays {
 		if err := c.addDensity(overlay, i); err != nil {

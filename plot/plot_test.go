@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/xml"
 	"errors"
+	"fmt"
 	"image/png"
 	"io"
 	"math"
@@ -19,8 +20,10 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"pgregory.net/rapid"
 
-	"github.com/metaprobgo/metaprob-go/internal/diagram"
+	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/internal/seeded"
+	"github.com/metaprobgo/metaprob-go/internal/syntax"
+	"github.com/metaprobgo/metaprob-go/metaprob"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -33,6 +36,16 @@ func normals(seed uint64, n int, mean float64) []float64 {
 	return xs
 }
 
+func graphOf(t *testing.T, source string, query metaprob.Query) Picture {
+	model, err := metaprob.Parse(t.Context(), source)
+	require.NoError(t, err)
+	prepared, err := model.Prepare(t.Context(), query)
+	require.NoError(t, err)
+	graph, err := Graph(t.Context(), prepared)
+	require.NoError(t, err)
+	return graph
+}
+
 // gallery has one picture of each kind, each showing the given name.
 func gallery(t *testing.T, name string) map[string]Picture {
 	run := trace.New()
@@ -40,14 +53,12 @@ func gallery(t *testing.T, name string) map[string]Picture {
 	run.Set(trace.Path(1, "weight", "then", "uniform"), 0.8312345678)
 	run.Set(trace.Path("datum", 0), name)
 	run.Set(trace.Path("datum", 1), false)
-	graph, err := arrangeGraph(t.Context(), &diagram.Diagram{
-		Nodes: []diagram.Node{
-			{Name: name}, {Name: "treatment", Role: diagram.Intervened, Note: "do true"},
-			{Name: "dose", Computed: true}, {Name: "y", Role: diagram.Observed, Repeats: 8, Note: "observed"},
-		},
-		Edges: []diagram.Edge{{From: 0, To: 1, Cut: true}, {From: 1, To: 2}, {From: 2, To: 3}, {From: 0, To: 3}, {From: 3, To: 3}},
-	})
-	require.NoError(t, err)
+	graph := graphOf(t, fmt.Sprintf(`model = () ~> {
+		%s = flip();
+		treatment = flip(if (%[1]s) 0.8 else 0.2);
+		dose = if (treatment) 1 else 0;
+		y = replicate(8, () ~> normal(dose, if (%[1]s) 2 else 1));
+	}`, syntax.QuoteName(name)), metaprob.Query{Do: metaprob.Values{"treatment": true}, Observe: metaprob.Values{"y": make([]float64, 8)}})
 	bars := Bars{Title: "Recovery", YLabel: "probability", Categories: []string{name, "false"}, Series: []Series{
 		{"prior", []float64{0.8, 0.2}}, {"observe", []float64{0.78, 0.22}}, {"do", []float64{0.833, 0.167}},
 	}}
@@ -140,6 +151,18 @@ func TestAnyFiniteNumbersDraw(t *testing.T) {
 			Bars{Categories: make([]string, len(xs)), Series: []Series{{Values: xs}}},
 		}})
 	})
+}
+
+func TestPosteriorShowsEachVariable(t *testing.T) {
+	model, err := metaprob.Parse(t.Context(), `model = () ~> { x = normal(0, 1); above = x > 0; xs = replicate(12, flip) }`)
+	require.NoError(t, err)
+	posterior, err := model.Infer(t.Context(), metaprob.Query{
+		Ask: []string{"x", "above", "xs"}, Options: infer.Options{Method: "mh", Samples: 200, Chains: 2, KeepDraws: true},
+	})
+	require.NoError(t, err)
+	texts := textsOf(t, Posterior(posterior))
+	assert.Subset(t, texts, []string{"x", "chains of x", "above", "true", "xs[8]"})
+	assert.Contains(t, texts[0], "The first 12 of")
 }
 
 func TestLongChainKeepsItsExcursion(t *testing.T) {

@@ -60,6 +60,9 @@ func bold(style text.Style) text.Style {
 	return style
 }
 
+// room is the width to leave for text. An SVG's viewer may use a wider font.
+func room(style text.Style, s string) vg.Length { return 1.12 * style.Width(s) }
+
 func stroke(colour color.Color, width vg.Length) draw.LineStyle {
 	return draw.LineStyle{Color: colour, Width: width}
 }

@@ -91,9 +91,9 @@ func keyStyle() text.Style { return lettering(12, ink) }
 // width is that of the twig's own text.
 func (t *twig) width() vg.Length {
 	if t.value == "" {
-		return keyStyle().Width(t.keys)
+		return room(keyStyle(), t.keys)
 	}
-	return keyStyle().Width(t.keys) + keyStyle().Width(t.value) + 20
+	return room(keyStyle(), t.keys) + room(keyStyle(), t.value) + 16
 }
 
 // reach is the width of the twig with all that grows from it.
@@ -112,10 +112,10 @@ func (t *twig) draw(c draw.Canvas, x vg.Length) {
 	y, end := t.height(c), x+t.width()
 	c.FillText(keyStyle(), vg.Point{X: x, Y: y + 1}, t.keys)
 	if t.value != "" {
-		left := x + keyStyle().Width(t.keys) + 6
+		left := x + room(keyStyle(), t.keys) + 2
 		c.SetColor(tint(blue, 0.2))
 		c.Fill(roundedBox(vg.Rectangle{Min: vg.Point{X: left, Y: y - 9}, Max: vg.Point{X: end, Y: y + 9}}, 7))
-		c.FillText(keyStyle(), vg.Point{X: left + 7, Y: y + 1}, t.value)
+		c.FillText(centred(keyStyle()), vg.Point{X: (left + end) / 2, Y: y + 1}, t.value)
 	}
 	for _, child := range t.children {
 		fork, childY := end+branchWidth/2, child.height(c)

@@ -35,7 +35,7 @@ func rootCommand() *cobra.Command {
 		RunE:          runREPL,
 	}
 	root.CompletionOptions.HiddenDefaultCmd = true
-	root.AddCommand(runCommand(), evalCommand(), convertCommand(), queryCommand(), kernelCommand())
+	root.AddCommand(runCommand(), evalCommand(), convertCommand(), queryCommand(), graphCommand(), exploreCommand(), kernelCommand())
 	return root
 }
 

@@ -6,38 +6,31 @@ package diagram
 import (
 	"context"
 
+	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/layout"
+	"github.com/metaprobgo/metaprob-go/interp"
 )
 
-// Role is what a question says about a variable.
-type Role string
+// Node is a variable.
+type Node struct{ graph.Variable }
 
-// The roles.
-const (
-	Free       Role = "free"
-	Observed   Role = "observed"
-	Intervened Role = "intervened"
-)
-
-// Node is a named variable.
-type Node struct {
-	Name     string
-	Role     Role
-	Note     string // the value observed or set, in words
-	Computed bool   // it makes no random choice of its own
-	Repeats  int    // how many like parts are folded into it, if more than one
-}
-
-// Edge says that one variable is an input of another, unless an intervention cut it.
-type Edge struct {
-	From, To int
-	Cut      bool
-}
-
-// Diagram lists nodes in the order of their definitions.
+// Diagram lists causes before their effects.
 type Diagram struct {
 	Nodes []Node
-	Edges []Edge
+	Edges []graph.Edge
+}
+
+// Of makes the diagram of a model, with its evidence and interventions.
+func Of(ctx context.Context, model *interp.Model) (*Diagram, error) {
+	structure, err := graph.NewStructure(ctx, model)
+	if err != nil {
+		return nil, err
+	}
+	d := &Diagram{Edges: structure.Edges}
+	for _, v := range structure.Variables {
+		d.Nodes = append(d.Nodes, Node{v})
+	}
+	return d, nil
 }
 
 // Arrange lays out the diagram with boxes of the given sizes. Cut edges count

@@ -4,22 +4,45 @@ import (
 	"fmt"
 	"strings"
 	"unicode"
+
+	"github.com/metaprobgo/metaprob-go/trace"
 )
 
 // Caption is the line that goes under a node's name.
 func (n Node) Caption() string {
 	var parts []string
-	if n.Repeats > 1 {
+	if n.Repeats > 0 {
 		parts = append(parts, fmt.Sprintf("× %d", n.Repeats))
+	} else if n.Repeated {
+		parts = append(parts, "repeated")
 	}
-	if n.Note != "" {
-		parts = append(parts, n.Note)
+	switch value := shortValue(n.Value); {
+	case n.Intervened && value != "":
+		parts = append(parts, "set to "+value)
+	case n.Intervened:
+		parts = append(parts, "set")
+	case n.Observed:
+		parts = append(parts, strings.TrimSpace("observed "+value))
 	}
 	return strings.Join(parts, ", ")
 }
 
+// shortValue writes a single value, or "" for one that would not fit in a caption.
+func shortValue(v trace.Value) string {
+	switch v.(type) {
+	case bool, int64, float64, string:
+		if text := trace.Format(v); len(text) <= 30 {
+			return text
+		}
+	}
+	return ""
+}
+
 // String lists each variable with its inputs, for a terminal.
 func (d *Diagram) String() string {
+	if len(d.Nodes) == 0 {
+		return "the model has no variables\n"
+	}
 	inputs, cut := make([][]string, len(d.Nodes)), make([][]string, len(d.Nodes))
 	for _, e := range d.Edges {
 		list := inputs
@@ -54,17 +77,15 @@ func (d *Diagram) DOT() string {
 		if caption := n.Caption(); caption != "" {
 			label += `\n` + escapeDOT(caption)
 		}
-		if !n.Computed {
+		if n.Random {
 			style += ",rounded"
 		}
-		switch n.Role {
-		case Observed:
-			more = `fillcolor="#b2d4e7"`
-		case Intervened:
+		if n.Intervened {
 			more = `fillcolor="#fae6d8", color="#d55e00", penwidth=2`
-		case Free:
+		} else if n.Observed {
+			more = `fillcolor="#b2d4e7"`
 		}
-		if n.Repeats > 1 {
+		if n.Repeated {
 			more += ", peripheries=2"
 		}
 		fmt.Fprintf(&out, "  n%d [label=\"%s\", style=\"%s\", %s];\n", i, label, style, more)

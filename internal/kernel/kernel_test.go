@@ -118,7 +118,7 @@ func TestExecutionPublishesInOrder(t *testing.T) {
 func TestPicturesAreInline(t *testing.T) {
 	t.Chdir(t.TempDir())
 	c := startKernel(t)
-	for _, code := range []string{"binned_histogram([1, 2])", ":examples kidney_stones\n:compare open_surgery=true", ":trace"} {
+	for _, code := range []string{"binned_histogram([1, 2])", ":examples kidney_stones\n:compare open_surgery=true", ":graph", ":trace"} {
 		_, output := c.execute(code)
 		assert.Contains(t, strings.Join(output, "\n"), `display_data {"data":{"image/png":`, code)
 	}

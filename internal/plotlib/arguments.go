@@ -97,8 +97,9 @@ func (a *arguments) members(what string, v trace.Value) []member {
 		}
 		m := member{trace.Format(key.Value()), value}
 		if pair, ok := value.(*trace.Seq); ok && pair.Len() == 2 {
-			if name, ok := pair.At(0).(string); ok {
-				m = member{name, pair.At(1)}
+			// Among chains, two numbers are a very short chain.
+			if !isCollection(pair.At(0)) && (what != "chains" || isCollection(pair.At(1))) {
+				m = member{trace.Format(pair.At(0)), pair.At(1)}
 			}
 		}
 		members = append(members, m)

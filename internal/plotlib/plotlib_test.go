@@ -34,8 +34,9 @@ func TestArgumentsBecomePictures(t *testing.T) {
 			Categories: []string{"a", "b"},
 			Series:     []plot.Series{{Name: "done", Values: []float64{2, 3}}, {Name: "seen", Values: []float64{1, 0}}},
 		},
-		`chain_plot([true, false])`:    plot.Chains{Series: []plot.Series{{Values: []float64{1, 0}}}},
-		`chain_plot([[1, 2], [3, 4]])`: plot.Chains{Series: []plot.Series{{Name: "0", Values: []float64{1, 2}}, {Name: "1", Values: []float64{3, 4}}}},
+		`bar_chart([(5, 0.1), (2, 0.2)])`: plot.Bars{Categories: []string{"5", "2"}, Series: []plot.Series{{Values: []float64{0.1, 0.2}}}},
+		`chain_plot([true, false])`:       plot.Chains{Series: []plot.Series{{Values: []float64{1, 0}}}},
+		`chain_plot([[1, 2], [3, 4]])`:    plot.Chains{Series: []plot.Series{{Name: "0", Values: []float64{1, 2}}, {Name: "1", Values: []float64{3, 4}}}},
 		`scatter_plot([1, 2, 3], [4, 5, 6], ["a", "b", "a"])`: plot.Scatter{Groups: []plot.Points{
 			{Name: "a", X: []float64{1, 3}, Y: []float64{4, 6}}, {Name: "b", X: []float64{2}, Y: []float64{5}},
 		}},

@@ -39,7 +39,7 @@ func Progress(out *os.File) (update func(done, total int64), finish func()) {
 				progressbar.OptionSetWriter(out), progressbar.OptionSetDescription("working (Ctrl-C stops)"),
 				progressbar.OptionSetWidth(24), progressbar.OptionThrottle(100*time.Millisecond),
 				progressbar.OptionSetPredictTime(false), progressbar.OptionSetElapsedTime(false),
-				progressbar.OptionSetSpinnerChangeInterval(0), progressbar.OptionClearOnFinish()), total
+				progressbar.OptionSetSpinnerChangeInterval(0), progressbar.OptionSetRenderBlankState(true), progressbar.OptionClearOnFinish()), total
 		}
 		_ = bar.Set64(done)
 	}, finish

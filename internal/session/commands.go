@@ -34,6 +34,8 @@ func commands() []command {
 		{"reset", "", "lift all data, inputs, evidence and interventions", (*Session).reset, nil},
 		{"ask", "[NAME...]", "show the posterior", (*Session).ask, modelNames},
 		{"compare", "NAME=VALUE [NAME...]", "set the prior, the observation and the intervention side by side", (*Session).compare, settingWords},
+		{"why", "A B", "explain by open or blocked paths whether A tells us about B", (*Session).why, modelNames},
+		{"graph", "[FILE]", "show the model's graph, or draw it to .svg, .png or .dot", (*Session).graph, files},
 		{"trace", "", "show one run, with its addresses", (*Session).trace, nil},
 		{"plot", "FILE", "draw the last answer or run to .svg or .png", (*Session).plot, files},
 		{"method", "M", "choose the inference method", (*Session).UseMethod, methodNames},
