@@ -35,6 +35,7 @@ func groups() []group {
 		{"networks", benchNetworks},
 		{"programs", benchPrograms},
 		{"ep", benchEP},
+		{"nuts", benchNUTS},
 	}
 }
 

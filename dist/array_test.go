@@ -30,7 +30,7 @@ func arrayCases() []arrayCase {
 func TestArraySamplersAgreeWithMomentsAndDensity(t *testing.T) {
 	for _, c := range arrayCases() {
 		t.Run(c.family, func(t *testing.T) {
-			k, rng := dist.Lookup(c.family).Array(c.dim), seeded()
+			k, rng := dist.Lookup(c.family).Array(c.dim), newRand()
 			x, dx, dp := make([]float64, len(c.mean)), make([]float64, len(c.mean)), make([]float64, len(c.p))
 			entries, scores := make([][]float64, len(x)), make([][]float64, len(dp))
 			for range draws() {
@@ -64,7 +64,7 @@ func TestArrayGradients(t *testing.T) {
 			f := dist.Lookup(c.family)
 			k := f.Array(c.dim)
 			x, dx, dp := make([]float64, len(c.mean)), make([]float64, len(c.mean)), make([]float64, len(c.p))
-			k.Rand(seeded(), x, c.p)
+			k.Rand(newRand(), x, c.p)
 			k.Grad(x, c.p, dx, dp)
 			// The step is within the tolerances for symmetry and for a simplex's sum.
 			slope := func(at *float64) float64 {
@@ -104,10 +104,10 @@ func TestArrayDensitiesInClosedForm(t *testing.T) {
 func TestMatrixDistributionsCanBeShared(t *testing.T) {
 	matrix := []any{[]float64{2, 1}, []float64{1, 2}}
 	for _, d := range []dist.Distribution{build(t, "wishart", 3, matrix), build(t, "multivariate_normal", []float64{0, 0}, matrix)} {
-		v := d.Rand(seeded())
+		v := d.Rand(newRand())
 		var wg sync.WaitGroup
 		for range 4 {
-			wg.Go(func() { assert.Equal(t, d.LogProb(v), d.LogProb(d.Rand(seeded()))) })
+			wg.Go(func() { assert.Equal(t, d.LogProb(v), d.LogProb(d.Rand(newRand()))) })
 		}
 		wg.Wait()
 	}

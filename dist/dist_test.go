@@ -71,7 +71,7 @@ func draws() int {
 	return 40000
 }
 
-func seeded() *rand.Rand { return rand.New(rand.NewPCG(1, 2)) }
+func newRand() *rand.Rand { return rand.New(rand.NewPCG(1, 2)) }
 
 func forEachScalar(t *testing.T, check func(t *testing.T, c scalarCase, f *dist.Family)) {
 	for _, c := range scalarCases() {
@@ -119,7 +119,7 @@ func mass(f *dist.Family, p []float64, a, b float64) float64 {
 
 func TestSamplerDensityAndCDFAgree(t *testing.T) {
 	forEachScalar(t, func(t *testing.T, c scalarCase, f *dist.Family) {
-		rng, xs := seeded(), make([]float64, draws())
+		rng, xs := newRand(), make([]float64, draws())
 		for i := range xs {
 			xs[i] = f.Scalar.Rand(rng, c.p)
 		}
@@ -179,7 +179,7 @@ func assertSlope(t *testing.T, want, got float64, what ...any) {
 
 func TestScalarGradients(t *testing.T) {
 	forEachScalar(t, func(t *testing.T, c scalarCase, f *dist.Family) {
-		rng, dp := seeded(), make([]float64, len(c.p))
+		rng, dp := newRand(), make([]float64, len(c.p))
 		for range 20 {
 			x := f.Scalar.Rand(rng, c.p)
 			logProb := func() float64 { return f.Scalar.LogProb(x, c.p) }
@@ -202,7 +202,7 @@ func TestScalarGradients(t *testing.T) {
 
 func TestScalarsDoNotAllocate(t *testing.T) {
 	forEachScalar(t, func(t *testing.T, c scalarCase, f *dist.Family) {
-		rng, dp := seeded(), make([]float64, len(c.p))
+		rng, dp := newRand(), make([]float64, len(c.p))
 		assert.Zero(t, testing.AllocsPerRun(10, func() {
 			_ = f.Scalar.Check(c.p)
 			f.Scalar.Grad(f.Scalar.Rand(rng, c.p), c.p, dp)
@@ -238,7 +238,7 @@ func (c scalarCase) boxed(t testing.TB) dist.Distribution {
 
 func TestBoxedFormsAgreeWithUnboxed(t *testing.T) {
 	forEachScalar(t, func(t *testing.T, c scalarCase, f *dist.Family) {
-		d, rng := c.boxed(t).(dist.Ordered), seeded()
+		d, rng := c.boxed(t).(dist.Ordered), newRand()
 		for range 20 {
 			v := d.Rand(rng)
 			x, _ := trace.Number(v)

@@ -8,6 +8,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/seeded"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -113,7 +114,7 @@ func TestExtremeDrawsStayInTheSupport(t *testing.T) {
 		build(t, "uniform_discrete", int64(math.MinInt64), int64(math.MaxInt64)),
 		build(t, "wishart", 1.001, []any{[]float64{2, 1}, []float64{1, 2}}),
 	} {
-		rng := seeded()
+		rng := newRand()
 		for range 500 {
 			v := d.Rand(rng)
 			if !assert.False(t, math.IsInf(d.LogProb(v), 0), "%T drew %s", d, trace.Format(v)) {
@@ -124,7 +125,7 @@ func TestExtremeDrawsStayInTheSupport(t *testing.T) {
 }
 
 func TestTinyShapesKeepTheirOdds(t *testing.T) {
-	d, rng := build(t, "beta", 1e-5, 3e-5), seeded()
+	d, rng := build(t, "beta", 1e-5, 3e-5), newRand()
 	xs := make([]float64, draws())
 	for i := range xs {
 		xs[i] = d.Rand(rng).(float64)
@@ -151,10 +152,10 @@ func TestNoNumbersBreakAScalar(t *testing.T) {
 		0, 1, -1, 0.5, 2, 3, 1e5, 1e-320, 1e18, math.MaxFloat64, math.Inf(1), math.Inf(-1), math.NaN(),
 	}))
 	forEachScalar(t, func(t *testing.T, c scalarCase, f *dist.Family) {
-		rapid.Check(t, func(t *rapid.T) {
+		seeded.Check(t, func(t *rapid.T) {
 			x, p := number.Draw(t, "x"), rapid.SliceOfN(number, len(c.p), len(c.p)).Draw(t, "p")
 			logProb, _ := f.Scalar.Grad(x, p, make([]float64, len(p)))
-			drawn := f.Scalar.Rand(seeded(), p)
+			drawn := f.Scalar.Rand(newRand(), p)
 			if f.Scalar.Check(p) != nil {
 				assert.Equal(t, math.Inf(-1), logProb)
 				return

@@ -29,7 +29,8 @@ func methods() []method {
 		{name: "smc", run: runSMC, counterfactual: true},
 		{name: "pgibbs", run: runParticleGibbs, counterfactual: true},
 
-		// nuts, vi
+		{name: "nuts", run: runNUTS, accepts: canUnroll, counterfactual: true},
+		{name: "vi", run: runVI, counterfactual: true},
 
 		{name: "ep", run: runEP, accepts: acceptsEP, counterfactual: true},
 

@@ -92,6 +92,14 @@ func New(density Density, settings Settings) *Sampler {
 	}
 }
 
+// Fork returns a sampler for a clone of the density, with the tuning of s so far.
+// It does not tune further.
+func (s *Sampler) Fork(density Density) *Sampler {
+	fork := New(density, Settings{Leapfrogs: s.leapfrogs})
+	fork.metric, fork.stepSize = s.metric, s.stepSize
+	return fork
+}
+
 // MoveTo puts the chain at x, and reports whether the density there is positive.
 // Call it also when the density has changed.
 func (s *Sampler) MoveTo(x []float64) bool {

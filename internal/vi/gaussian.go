@@ -39,10 +39,11 @@ type Gaussian struct {
 // Each round fixes a batch of noise, which makes the ELBO an ordinary function for
 // L-BFGS to climb, in coordinates that the present approximation makes white. So no
 // step size needs tuning, and the scales of the variables do not matter. The batch
-// grows until fresh noise no longer changes the fit.
+// grows until fresh noise no longer changes the fit. If ctx ends, the fit so far
+// comes with the error.
 func FitGaussian(ctx context.Context, rng *rand.Rand, g *graph.Graph, density *gradient.Density, x []float64) (*Gaussian, error) {
 	dim := density.Dim()
-	q := &Gaussian{mean: x, spread: scale.Uniform(dim, 0.1)}
+	q := &Gaussian{Report: Report{ELBO: math.Inf(-1)}, mean: x, spread: scale.Uniform(dim, 0.1)}
 	q.attach(density, g.Len())
 	finite, err := newFiniteFit(rng, g, q)
 	if err != nil {

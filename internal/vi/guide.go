@@ -21,8 +21,6 @@ type Guide struct {
 	Report
 	model   *interp.Model
 	factors map[factorKey]*factor
-	// Acceptance is the share of the guide's runs that are possible.
-	Acceptance float64
 }
 
 // FitGuide fits a guide by natural-gradient steps on the score function.
@@ -73,7 +71,7 @@ func (t *trainer) step(ctx context.Context, size int, rate float64) (float64, er
 	t.signals, t.touched = t.signals[:0], t.touched[:0]
 	tries := 0
 	for ; len(t.signals) < size && (tries < mostTries/50 || len(t.signals) < 4 && tries < mostTries); tries++ {
-		result, err := t.Run(ctx)
+		result, err := t.run(ctx)
 		if err != nil {
 			return 0, err
 		}
@@ -105,6 +103,5 @@ func (t *trainer) step(ctx context.Context, size int, rate float64) (float64, er
 		}
 		f.forget()
 	}
-	t.guide.Acceptance = float64(len(t.signals)) / float64(tries)
-	return mean + math.Log(t.guide.Acceptance), nil
+	return mean + math.Log(float64(len(t.signals))/float64(tries)), nil
 }

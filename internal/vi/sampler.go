@@ -41,8 +41,17 @@ func (g *Guide) NewSampler(rng *rand.Rand) *Sampler {
 	return &Sampler{guide: g, runner: g.model.Runner(rng), rng: rng}
 }
 
-// Run makes one run, which may be impossible.
-func (s *Sampler) Run(ctx context.Context) (interp.Result, error) {
+// Draw makes runs until one is possible.
+func (s *Sampler) Draw(ctx context.Context) (interp.Result, error) {
+	for {
+		if result, err := s.run(ctx); err != nil || !math.IsInf(result.Score, -1) {
+			return result, err
+		}
+	}
+}
+
+// run makes one run, which may be impossible.
+func (s *Sampler) run(ctx context.Context) (interp.Result, error) {
 	s.logRatio, s.visits, s.scores, s.path, s.paths = 0, s.visits[:0], s.scores[:0], 0, 1
 	s.work++
 	return s.runner.Run(ctx, s)
@@ -79,7 +88,7 @@ func (s *Sampler) Choose(c *interp.Choice) (trace.Value, error) {
 func (s *Sampler) factorOf(c *interp.Choice, k kind, size int, start func() []float64) *factor {
 	const earlyChoices = 16
 	key := factorKey{c.Site().ID(), s.path, k, size}
-	if s.paths > mostPaths || len(s.visits) >= earlyChoices {
+	if s.paths > MaxPaths || len(s.visits) >= earlyChoices {
 		key.path = -1
 	}
 	f := s.guide.factors[key]
@@ -95,18 +104,8 @@ func (s *Sampler) factorOf(c *interp.Choice, k kind, size int, start func() []fl
 	return f
 }
 
-// mostPaths is how many combinations of finite choices a guide tells apart.
-const mostPaths = 64
-
-// IsSmall reports whether a guide tells apart every combination of choices with
-// the given numbers of values.
-func IsSmall(sizes []float64) bool {
-	paths := 1.0
-	for _, size := range sizes {
-		paths *= size
-	}
-	return paths <= mostPaths
-}
+// MaxPaths is how many combinations of finite choices a guide tells apart.
+const MaxPaths = 64
 
 func (s *Sampler) chooseTilted(c *interp.Choice, support []trace.Value) (trace.Value, error) {
 	n := len(support)
@@ -133,7 +132,7 @@ func (s *Sampler) chooseTilted(c *interp.Choice, support []trace.Value) (trace.V
 	}
 	s.scores[first+chosen]++
 	s.logRatio += prior[chosen] - logProbs[chosen]
-	if s.paths <= mostPaths {
+	if s.paths <= MaxPaths {
 		s.path, s.paths = s.path+chosen*s.paths, s.paths*n
 	}
 	return support[chosen], nil
