@@ -22,7 +22,7 @@ import (
 )
 
 // unroll takes source whose value is a program without inputs.
-func unroll(source string, asked ...string) (*graph.Graph, error) {
+func unroll(source string) (*graph.Graph, error) {
 	ctx := context.Background()
 	env, err := stdlib.New(io.Discard)
 	if err != nil {
@@ -33,9 +33,6 @@ func unroll(source string, asked ...string) (*graph.Graph, error) {
 		return nil, err
 	}
 	model, err := interp.NewModel(program)
-	if err == nil && len(asked) > 0 {
-		model, err = model.Ask(asked...)
-	}
 	if err != nil {
 		return nil, err
 	}
@@ -44,8 +41,13 @@ func unroll(source string, asked ...string) (*graph.Graph, error) {
 
 func newRand(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 1)) }
 
-func mustUnroll(t require.TestingT, body string, asked ...string) *graph.Graph {
-	g, err := unroll("() ~> {"+body+"}", asked...)
+const logistic = `
+logistic = (m, s) ~> m + s * logit(uniform(0, 1));
+logistic[/log_output_probability_density/] := (x, m, s) -> -(x - m) / s - log(s) - 2 * log(1 + exp(-(x - m) / s));
+`
+
+func mustUnroll(t require.TestingT, body string) *graph.Graph {
+	g, err := unroll("model = () ~> {"+body+"};"+logistic+"model")
 	require.NoError(t, err)
 	return g
 }
@@ -84,10 +86,7 @@ func models() map[string]string {
 				observe(poisson(exp(b[0] * sin(2 * i))), i % 4);
 				observe(student_t(4, u[i % 5] * b[1], s), cos(i));
 			})`,
-		"user-written density": `
-			logistic = (m, s) ~> m + s * logit(uniform(0, 1));
-			logistic[/log_output_probability_density/] := (x, m, s) -> -(x - m) / s - log(s) - 2 * log(1 + exp(-(x - m) / s));
-			m = logistic(0, 1); s = gamma(2, 1); observe(logistic(m, s), 1.5)`,
+		"user-written density": `m = logistic(0, 1); s = gamma(2, 1); observe(logistic(m, s), 1.5)`,
 	}
 }
 
