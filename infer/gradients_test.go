@@ -163,3 +163,15 @@ func ExampleNUTS() {
 	fmt.Printf("%.1f\n", mean.Mean)
 	// Output: 0.5
 }
+
+func BenchmarkNUTS(b *testing.B) {
+	model := bodyModel(b, `
+	  mu = normal(0, 5); tau = half_cauchy(5);
+	  theta = replicate(8, () ~> mu + tau * normal(0, 1));
+	  map((t, s, y) ~> observe(normal(t, s), y), theta, [15, 10, 16, 11, 9, 11, 10, 18], [28, 8, -3, 7, -1, 1, 18, 12]);
+	  mu`)
+	for b.Loop() {
+		_, err := infer.Run(b.Context(), model, infer.Options{Method: "nuts", Samples: 5000})
+		require.NoError(b, err)
+	}
+}
