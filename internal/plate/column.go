@@ -57,6 +57,8 @@ func dataColumn(data []float64) *column { return &column{rows: len(data), offset
 func apply(op graph.Op, operands ...*column) *column {
 	a, b := operands[0], operands[len(operands)-1]
 	switch {
+	case op == graph.OpDiv && b.data() != nil:
+		return apply(graph.OpMul, a, dataColumn(reciprocals(b.data())))
 	case op == graph.OpDot:
 		products := make([]*column, len(operands)/2)
 		for i := range products {
@@ -79,8 +81,6 @@ func apply(op graph.Op, operands ...*column) *column {
 		return b.times(a.data())
 	case op == graph.OpMul && b.data() != nil:
 		return a.times(b.data())
-	case op == graph.OpDiv && b.data() != nil:
-		return a.times(reciprocals(b.data()))
 	}
 	return &column{rows: a.rows, op: op, operands: operands}
 }

@@ -103,13 +103,36 @@ func (v *vector) backward(adjoints []float64) {
 			v.a.adjoint[i] = d * da
 		}
 	default:
-		for i, d := range v.adjoint {
-			da, db := Slopes(v.op, v.a.value[i], v.b.value[i], v.value[i])
-			v.a.adjoint[i], v.b.adjoint[i] = d*da, d*db
-		}
+		v.splitAdjoint()
 		v.b.backward(adjoints)
 	}
 	v.a.backward(adjoints)
+}
+
+// splitAdjoint sets the adjoints of both operands.
+func (v *vector) splitAdjoint() {
+	adjoint := v.adjoint
+	a, b := v.a.value[:len(adjoint)], v.b.value[:len(adjoint)]
+	toA, toB := v.a.adjoint[:len(adjoint)], v.b.adjoint[:len(adjoint)]
+	switch v.op {
+	case graph.OpAdd:
+		for i, d := range adjoint {
+			toA[i], toB[i] = d, d
+		}
+	case graph.OpSub:
+		for i, d := range adjoint {
+			toA[i], toB[i] = d, -d
+		}
+	case graph.OpMul:
+		for i, d := range adjoint {
+			toA[i], toB[i] = d*b[i], d*a[i]
+		}
+	default:
+		for i, d := range adjoint {
+			da, db := Slopes(v.op, a[i], b[i], v.value[i])
+			toA[i], toB[i] = d*da, d*db
+		}
+	}
 }
 
 func (v *vector) scatter(adjoints []float64) {

@@ -25,49 +25,64 @@ func split(chains [][]float64) [][]float64 {
 	return halves
 }
 
-// normalScores replaces each draw by the normal quantile of its pooled rank.
+// A ranked is a draw with its place among the chains laid end to end.
+type ranked struct {
+	x     float64
+	place int
+}
+
+// normalScores gives, as split chains, the normal quantile of each draw's rank.
 // Ties share their mean rank.
-func normalScores(chains [][]float64) [][]float64 {
-	sorted := slices.Concat(chains...)
-	slices.Sort(sorted)
-	var values, scores []float64
+func normalScores(sorted []ranked, chains, length int) [][]float64 {
+	scores := make([]float64, chains*length)
 	for start := 0; start < len(sorted); {
 		end := start + 1
-		for end < len(sorted) && sorted[end] == sorted[start] {
+		for end < len(sorted) && sorted[end].x == sorted[start].x {
 			end++
 		}
 		rank := float64(start+1+end) / 2
-		values = append(values, sorted[start])
-		scores = append(scores, mathext.NormalQuantile((rank-0.375)/(float64(len(sorted))+0.25)))
-		start = end
-	}
-	return mapDraws(chains, func(x float64) float64 {
-		i, _ := slices.BinarySearch(values, x)
-		return scores[i]
-	})
-}
-
-func mapDraws(chains [][]float64, f func(float64) float64) [][]float64 {
-	mapped := make([][]float64, len(chains))
-	for i, c := range chains {
-		mapped[i] = make([]float64, len(c))
-		for j, x := range c {
-			mapped[i][j] = f(x)
+		score := mathext.NormalQuantile((rank - 0.375) / (float64(len(sorted)) + 0.25))
+		for ; start < end; start++ {
+			scores[sorted[start].place] = score
 		}
 	}
-	return mapped
+	return split(slices.Collect(slices.Chunk(scores, length)))
+}
+
+// fold turns sorted draws into their sorted distances from a centre.
+func fold(sorted []ranked, centre float64) []ranked {
+	folded := make([]ranked, len(sorted))
+	low, high := 0, len(sorted)-1
+	for i := high; i >= 0; i-- {
+		if below, above := centre-sorted[low].x, sorted[high].x-centre; below > above {
+			folded[i] = ranked{math.Abs(below), sorted[low].place}
+			low++
+		} else {
+			folded[i] = ranked{math.Abs(above), sorted[high].place}
+			high--
+		}
+	}
+	return folded
 }
 
 // rankDiagnostics gives the rank-normalised split R-hat, the larger of those of
 // the draws and of their distances from the median, and the bulk effective size.
 func rankDiagnostics(chains [][]float64) (rhat, ess float64) {
-	bulk := normalScores(split(chains))
-	all := slices.Concat(chains...)
-	slices.Sort(all)
-	median := (all[(len(all)-1)/2] + all[len(all)/2]) / 2
-	folded := mapDraws(split(chains), func(x float64) float64 { return math.Abs(x - median) })
+	length := len(chains[0])
+	sorted := make([]ranked, 0, len(chains)*length)
+	for _, c := range chains {
+		for _, x := range c {
+			sorted = append(sorted, ranked{x, len(sorted)})
+		}
+	}
+	radixSort(sorted, func(r ranked) float64 { return r.x })
+	median := (sorted[(len(sorted)-1)/2].x + sorted[len(sorted)/2].x) / 2
+	if length%2 == 1 { // splitting leaves out the middle draws
+		sorted = slices.DeleteFunc(sorted, func(r ranked) bool { return r.place%length == length/2 })
+	}
+	bulk := normalScores(sorted, len(chains), length)
 	rhat = scaleReduction(bulk)
-	if tail := scaleReduction(normalScores(folded)); tail > rhat {
+	if tail := scaleReduction(normalScores(fold(sorted, median), len(chains), length)); tail > rhat {
 		rhat = tail
 	}
 	return rhat, effectiveSize(bulk)

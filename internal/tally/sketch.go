@@ -1,8 +1,6 @@
 package tally
 
 import (
-	"cmp"
-	"slices"
 	"sort"
 )
 
@@ -23,14 +21,7 @@ func (s *sketch) add(x, w float64) {
 	}
 }
 
-func (s sketch) sort() {
-	slices.SortFunc(s, func(a, b Point) int {
-		if a.X != b.X {
-			return cmp.Compare(a.X, b.X)
-		}
-		return cmp.Compare(a.Weight, b.Weight)
-	})
-}
+func (s sketch) sort() { radixSort(s, func(p Point) float64 { return p.X }) }
 
 // compress replaces each run of light neighbours by their middle point.
 func (s *sketch) compress() {
