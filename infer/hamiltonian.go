@@ -52,10 +52,7 @@ func hamiltonianKernel(ctx context.Context, rng *rand.Rand, model *interp.Model,
 	if dynamics.density.Dim() == 0 {
 		return nil, unsupported(errors.New("the model has no continuous choice to move"))
 	}
-	pilot, err := dynamics.start(ctx, rng)
-	for i := 0; i < warmup && err == nil; i++ {
-		err = pilot.step(ctx, true)
-	}
+	pilot, err := dynamics.warmChain(ctx, rng)
 	if err != nil {
 		return nil, err
 	}

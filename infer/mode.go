@@ -4,8 +4,10 @@ import (
 	"context"
 	"fmt"
 	"math"
+	"math/rand/v2"
 
 	"github.com/metaprobgo/metaprob-go/graph/gradient"
+	"github.com/metaprobgo/metaprob-go/internal/hmc"
 	"github.com/metaprobgo/metaprob-go/internal/machine"
 	"github.com/metaprobgo/metaprob-go/internal/mode"
 	"github.com/metaprobgo/metaprob-go/internal/tally"
@@ -24,12 +26,16 @@ func runContinuousMap(ctx context.Context, q *query) (*Posterior, error) {
 		}
 	}
 	shared := gradient.New(g, gradient.Options{Predictions: true, NoJacobian: true})
+	scouts := newDynamics(g, gradient.Options{}, hmc.Settings{Warmup: scoutSteps, Leapfrogs: 16})
 	peaks := make([]*mode.Peak, 2*q.chains())
 	q.meter.expect(int64(len(peaks)))
 	err = inParallel(ctx, len(peaks), func(ctx context.Context, i int) error {
 		defer q.meter.advance(1)
 		rng := q.rng(i)
 		density, x, err := startingPoint(ctx, rng, g, shared)
+		if err == nil && i%2 == 1 {
+			err = scouts.scout(ctx, rng, density, x)
+		}
 		if err == nil {
 			peaks[i], err = mode.Find(ctx, rng, g, density, x)
 		}
@@ -71,4 +77,20 @@ func runContinuousMap(ctx context.Context, q *query) (*Posterior, error) {
 		p.warn("%d of %d starts reached this peak and the others ended elsewhere, so there may be a higher one; more chains make more starts", agreeing, len(peaks))
 	}
 	return p, nil
+}
+
+const scoutSteps = 100
+
+// scout moves a starting point to where a short chain ends. A chain wanders out of
+// the shallow peaks that would hold a climb.
+func (d *dynamics) scout(ctx context.Context, rng *rand.Rand, density *gradient.Density, x []float64) error {
+	chain, err := d.warmChain(ctx, rng)
+	if err != nil {
+		return err
+	}
+	run, err := chain.density.Run(rng, chain.sampler.Position())
+	if err == nil {
+		density.Load(rng, run, x)
+	}
+	return err
 }

@@ -111,6 +111,15 @@ func (d *dynamics) start(ctx context.Context, rng *rand.Rand) (*hamiltonianChain
 	return c, nil
 }
 
+// warmChain starts a chain and takes it through its warm-up.
+func (d *dynamics) warmChain(ctx context.Context, rng *rand.Rand) (*hamiltonianChain, error) {
+	chain, err := d.start(ctx, rng)
+	for i := 0; i < d.settings.Warmup && err == nil; i++ {
+		err = chain.step(ctx, true)
+	}
+	return chain, err
+}
+
 // startingPoint clones a density and finds a point where it is finite. If guessing
 // fails it turns to particles, which can meet many conditions one after another.
 func startingPoint(ctx context.Context, rng *rand.Rand, g *graph.Graph, shared *gradient.Density) (*gradient.Density, []float64, error) {
@@ -207,7 +216,11 @@ func (d *dynamics) report(p *Posterior, chains []*hamiltonianChain) {
 	if id, jumps := d.density.Discontinuity(); jumps {
 		p.warn("%s: the density jumps here, which gradients cannot see, so nuts may mix slowly; compare with gibbs", d.g.Position(id))
 	}
-	if all.diverged > 0 {
+	switch {
+	case all.diverged == 0:
+	case all.diverged <= all.draws/500:
+		p.warn("%d of %d draws diverged; so few seldom move a mean, but the far tails may be missed; a tighter prior on a scale usually removes them", all.diverged, all.draws)
+	default:
 		p.warn("%d of %d draws diverged, so narrow parts of the posterior may have been missed; where a scale is itself random, write normal(m, s) as m + s * normal(0, 1), or tighten the prior of the scale",
 			all.diverged, all.draws)
 	}

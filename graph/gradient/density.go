@@ -123,10 +123,9 @@ func (d *Density) Work() int { return d.plan.work }
 // a distribution has bad parameters, or where the arithmetic overflows.
 func (d *Density) LogDensity(x, grad []float64) float64 {
 	for i := range d.backward {
-		if s := &d.backward[i]; s.site == nil {
-			d.adjoints[s.id] = 0
-		} else {
-			clear(d.adjoints[s.id:][:len(s.site.Value)])
+		s := &d.backward[i]
+		if d.adjoints[s.id] = 0; s.site != nil && s.site.array != nil {
+			clear(s.site.own(d.adjoints))
 		}
 	}
 	logDensity := d.sweepForward(x) + d.scorePlates(grad != nil)
@@ -157,7 +156,11 @@ func (d *Density) sweepForward(x []float64) (logDensity float64) {
 		case graph.OpMul:
 			values[s.id] = values[s.a] * values[s.b]
 		case graph.OpChoice, graph.OpObserve:
-			logDensity += d.visit(s.site, x)
+			if s.site.bare {
+				values[s.id] = x[s.site.first]
+			} else {
+				logDensity += d.visit(s.site, x)
+			}
 		case graph.OpFactor:
 			if values[s.a] != 0 {
 				logDensity += values[s.b]
@@ -191,6 +194,8 @@ func (d *Density) sweepBackward(x, grad []float64) {
 	for i := range d.backward {
 		s := &d.backward[i]
 		switch adjoint := adjoints[s.id]; {
+		case s.site != nil && s.site.bare:
+			grad[s.site.first] = adjoint
 		case s.site != nil:
 			d.toCoordinates(s.site, x, grad)
 		case adjoint == 0:

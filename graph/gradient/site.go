@@ -23,6 +23,8 @@ type site struct {
 	transform   transform.Transform
 	first, last int
 	bounds      transform.Bounds
+	// bare says that the choice is its one coordinate, and that a plate scores it.
+	bare bool
 	// adrift says that the choice was neither made nor given valid parameters.
 	adrift bool
 }
@@ -55,7 +57,7 @@ func (d *Density) newSite(c *graph.Choice, arrays arrayCache) *site {
 	if d.plan.latent[c.Node] && continuous(c) {
 		s.transform = transform.For(c.Family, c.Dim)
 		s.first, s.last = d.dim, d.dim+s.transform.Len()
-		d.dim = s.last
+		s.bare, d.dim = s.plated && transform.IsIdentity(s.transform), s.last
 	}
 	return s
 }

@@ -125,14 +125,23 @@ func (fr *frame) rescale() {
 	}
 }
 
+// A Top is where a climb ended.
+type Top struct {
+	Height float64
+	// Settled says that the climb could get no higher.
+	Settled bool
+	// Width makes the curvature 1. For a log density it is the Laplace approximation's.
+	Width scale.Scale
+}
+
 // Summit moves x to a local maximum, however differently its coordinates are scaled.
-// It returns the height, and whether the climb ended because it could get no higher.
-func Summit(ctx context.Context, f Func, x []float64) (height float64, settled bool) {
+func Summit(ctx context.Context, f Func, x []float64) Top {
 	const rounds, iterations, flat = 30, 200, 1e-9
 	n := len(x)
 	fr := &frame{f, x, scale.Uniform(n, 1), make([]float64, n), make([]float64, n)}
-	if height = f(x, nil); n == 0 {
-		return height, true
+	height := f(x, nil)
+	if n == 0 {
+		return Top{height, true, fr.scale}
 	}
 	slope := make([]float64, n)
 	for round := 0; round < rounds && ctx.Err() == nil; round++ {
@@ -148,9 +157,9 @@ func Summit(ctx context.Context, f Func, x []float64) (height float64, settled b
 			})
 		}
 		if stalled() {
-			return height, ctx.Err() == nil
+			return Top{height, ctx.Err() == nil, fr.scale}
 		}
 		fr.rescale()
 	}
-	return height, false
+	return Top{height, false, fr.scale}
 }

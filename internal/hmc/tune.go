@@ -91,7 +91,7 @@ func (t *tuner) learn(s *Sampler, rng *rand.Rand, transition Transition) bool {
 		t.divergences++
 	}
 	if t.done == t.windowEnds[0] {
-		if t.windowEnds = t.windowEnds[1:]; len(t.windowEnds) == 0 && t.divergences > 2+t.window.draws/50 {
+		if t.windowEnds = t.windowEnds[1:]; len(t.windowEnds) == 0 && t.divergences > 1+t.window.draws/250 {
 			t.step.target = carefulAcceptance
 		}
 		s.metric = t.window.metric(s.metric, s.density.Work())

@@ -58,7 +58,8 @@ func Find(ctx context.Context, rng *rand.Rand, g *graph.Graph, density *gradient
 		if !s.findFooting() {
 			continue
 		}
-		peak, err := s.peak(climb.Summit(ctx, density.LogDensity, x))
+		top := climb.Summit(ctx, density.LogDensity, x)
+		peak, err := s.peak(top.Height, top.Settled)
 		if err != nil {
 			return nil, err
 		}
@@ -74,9 +75,9 @@ func (s *search) alternate(ctx context.Context) (*Peak, error) {
 	const mostRounds = 200
 	s.improveDiscrete(ctx, s.density.LogDensity(s.x, nil))
 	for round := 1; ; round++ {
-		height, settled := climb.Summit(ctx, s.density.LogDensity, s.x)
-		if higher := s.improveDiscrete(ctx, height); higher == height || round == mostRounds {
-			return s.peak(higher, settled && higher == height)
+		top := climb.Summit(ctx, s.density.LogDensity, s.x)
+		if higher := s.improveDiscrete(ctx, top.Height); higher == top.Height || round == mostRounds {
+			return s.peak(higher, top.Settled && higher == top.Height)
 		}
 	}
 }

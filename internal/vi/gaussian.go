@@ -53,6 +53,9 @@ func FitGaussian(ctx context.Context, rng *rand.Rand, g *graph.Graph, density *g
 	if q.Family = "independent normal distributions"; dim <= maxFullRank {
 		q.Family, size = "a normal distribution with full covariance", size+4*dim
 		q.spread.Below = make([]float64, dim*(dim-1)/2)
+		if len(q.tables) == 0 {
+			q.tryLaplace(ctx, rng)
+		}
 	}
 	const mostRounds, mostNoisyRounds, mostSize, mostWork = 300, 12, 8192, 20_000_000
 	largest := min(mostSize, mostWork/(density.Work()+1))
@@ -80,6 +83,18 @@ func FitGaussian(ctx context.Context, rng *rand.Rand, g *graph.Graph, density *g
 	}
 	q.ELBO = q.estimateELBO(rng, max(size, min(largest, 2000)))
 	return q, nil
+}
+
+// tryLaplace starts from the mode and its curvature, if that has the higher ELBO.
+// It is usually near the optimum, and costs less than one round.
+func (q *Gaussian) tryLaplace(ctx context.Context, rng *rand.Rand) {
+	const draws = 32
+	laplace := *q
+	laplace.mean = slices.Clone(q.mean)
+	laplace.spread = climb.Summit(ctx, q.density.LogDensity, laplace.mean).Width
+	if laplace.spread.Below != nil && laplace.estimateELBO(rng, draws) > q.estimateELBO(rng, draws) {
+		*q = laplace
+	}
 }
 
 func (q *Gaussian) attach(density *gradient.Density, nodes int) {
@@ -128,8 +143,11 @@ func (q *Gaussian) estimateELBO(rng *rand.Rand, draws int) float64 {
 
 // improve climbs the ELBO of one batch, and returns the gain.
 func (q *Gaussian) improve(ctx context.Context, b *batch) float64 {
-	const iterations, flat = 60, 1e-4
-	dim := len(q.mean)
+	const iterations = 60
+	dim, flat := len(q.mean), 2e-3
+	if q.spread.Below == nil {
+		flat = 1e-4 // correlations make ridges, along which a slight slope leads far
+	}
 	change := make([]float64, 2*dim+len(q.spread.Below))
 	before := b.elbo(change, nil)
 	if math.IsInf(before, -1) {

@@ -90,11 +90,15 @@ func (t *trainer) step(ctx context.Context, size int, rate float64) (float64, er
 	if len(t.signals) == 0 {
 		return 0, ErrNoRun
 	}
-	mean := stat.Mean(t.signals, nil)
+	mean, possible := stat.Mean(t.signals, nil), float64(len(t.signals))/float64(tries)
+	// The ELBO does not mind how rare possible runs become. A lower baseline adds the
+	// gradient of their log share, which keeps them from dying out.
+	const rare = 0.2
+	reward := max(0, math.Log(rare/possible)) / 4
 	for _, f := range t.touched {
 		// The control variate is the mean signal. Where no run was left out, that of
 		// the runs that visit the factor does as well and varies less.
-		baseline := mean
+		baseline := mean - reward
 		if tries == len(t.signals) {
 			baseline = stat.Mean(f.signals, nil)
 		}
@@ -103,5 +107,5 @@ func (t *trainer) step(ctx context.Context, size int, rate float64) (float64, er
 		}
 		f.forget()
 	}
-	return mean + math.Log(float64(len(t.signals))/float64(tries)), nil
+	return mean + math.Log(possible), nil
 }
