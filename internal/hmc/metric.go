@@ -67,7 +67,7 @@ func (w *window) metric(old scale.Scale, work int) scale.Scale {
 	shape, elongation := w.shape(diagonal.Diagonal)
 	extraWork := float64(dim*dim) / float64(work+20*dim)
 	// A round density seems elongated by chance, the more so the fewer the draws.
-	margin := 1.4 + 3*math.Sqrt(float64(dim)/float64(w.draws))
+	margin := 1.4 + math.Sqrt(float64(dim)/float64(w.draws))
 	if shape == nil || elongation < margin*(1+extraWork) {
 		return diagonal
 	}

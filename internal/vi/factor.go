@@ -32,6 +32,9 @@ type factorKey struct {
 type factor struct {
 	kind   kind
 	params []float64
+	// A transformed factor has no parameters, and leaves its choice to the prior,
+	// until it has seen enough early draws to start from.
+	early [][]float64
 
 	// Of the runs in the present batch that visit the factor:
 	signals []float64 // log p - log q

@@ -78,6 +78,9 @@ func (t *trainer) step(ctx context.Context, size int, rate float64) (float64, er
 		if math.IsInf(result.Score, -1) {
 			continue
 		}
+		for _, seen := range t.sightings {
+			seen.keep()
+		}
 		signal := result.Score + t.logRatio
 		t.signals = append(t.signals, signal)
 		for _, v := range t.visits {

@@ -46,9 +46,9 @@ func boundOf(c *interp.Choice, b dist.Bound) float64 {
 // be continuous keeps its prior.
 func (s *Sampler) chooseReal(c *interp.Choice) (trace.Value, error) {
 	sh, builtIn := shapeOf(c)
-	f := s.factorOf(c, transformed, sh.Len(), func() []float64 { return sh.imitate(c) })
-	if f == nil {
-		return c.Sample()
+	f := s.factorOf(c, transformed, sh.Len(), 0)
+	if f == nil || len(f.params) == 0 {
+		return s.sampleFor(c, f, sh)
 	}
 	s.weights = slices.Grow(s.weights[:0], sh.Len()+sh.size)[:sh.Len()+sh.size]
 	x, unboxed := s.weights[:sh.Len()], s.weights[sh.Len():]
@@ -66,32 +66,46 @@ func (s *Sampler) chooseReal(c *interp.Choice) (trace.Value, error) {
 	return v, err
 }
 
-// imitate returns the parameters of a factor that resembles the prior, or nil if
-// the prior's draws are not of the shape.
-func (sh shape) imitate(c *interp.Choice) []float64 {
-	const draws, vague = 19, 3
-	columns, x := make([][]float64, sh.Len()), make([]float64, sh.Len())
-	for range draws {
-		v, err := c.Sample()
-		if _, isReal := v.(float64); err != nil || sh.dim == 0 && !isReal {
-			return nil
-		}
+// A sighting is the coordinates of a draw from the prior, for a factor yet to start.
+type sighting struct {
+	factor  *factor
+	x       []float64
+	bounded bool
+}
+
+// sampleFor draws from the prior, and notes the draw for the factor if it is of the shape.
+func (s *Sampler) sampleFor(c *interp.Choice, f *factor, sh shape) (trace.Value, error) {
+	v, err := c.Sample()
+	if _, isReal := v.(float64); err == nil && s.learning && (isReal || sh.dim > 0) {
+		x := make([]float64, sh.Len())
 		sh.Unconstrain(transform.Flatten(nil, v), x, sh.bounds)
-		for i := range x {
-			columns[i] = append(columns[i], x[i])
-		}
+		s.sightings = append(s.sightings, sighting{f, x, !transform.IsIdentity(sh.Transform)})
 	}
-	params := make([]float64, 0, 2*len(x))
-	for _, column := range columns {
-		slices.Sort(column)
-		mean, sd := column[draws/2], (column[draws*5/6]-column[draws/6])/2
-		if sd > vague && !transform.IsIdentity(sh.Transform) {
-			mean, sd = 0, vague // a vague prior on a log scale spans absurd values
+	return v, err
+}
+
+// keep adds a sighting from a possible run. With enough of them, the factor starts
+// as a normal distribution that resembles them.
+func (seen sighting) keep() {
+	const enough, vague = 31, 3
+	f := seen.factor
+	if f.early = append(f.early, seen.x); len(f.early) < enough {
+		return
+	}
+	params, column := make([]float64, 0, 2*len(seen.x)), make([]float64, enough)
+	for i := range seen.x {
+		for k, x := range f.early {
+			column[k] = x[i]
 		}
-		if !(sd > 0) {
-			return nil
+		slices.Sort(column)
+		mean, sd := column[enough/2], (column[enough*5/6]-column[enough/6])/2
+		if seen.bounded && (sd > vague || sd == 0) {
+			mean, sd = 0, vague // a vague prior on a log scale spans absurd values
 		}
 		params = append(params, mean, math.Log(sd))
 	}
-	return params
+	// Repeated values show that a user's distribution is not continuous after all.
+	if f.early = nil; !slices.Contains(params, math.Inf(-1)) {
+		f.params = params
+	}
 }

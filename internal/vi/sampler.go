@@ -23,7 +23,9 @@ type Sampler struct {
 
 	// Of the present run:
 	logRatio    float64 // log p - log q of its choices
+	made        int     // its choices so far
 	visits      []visit
+	sightings   []sighting
 	scores      []float64
 	path, paths int // which combination of finite values it has, of how many
 
@@ -52,7 +54,8 @@ func (s *Sampler) Draw(ctx context.Context) (interp.Result, error) {
 
 // run makes one run, which may be impossible.
 func (s *Sampler) run(ctx context.Context) (interp.Result, error) {
-	s.logRatio, s.visits, s.scores, s.path, s.paths = 0, s.visits[:0], s.scores[:0], 0, 1
+	s.logRatio, s.made, s.path, s.paths = 0, 0, 0, 1
+	s.visits, s.sightings, s.scores = s.visits[:0], s.sightings[:0], s.scores[:0]
 	s.work++
 	return s.runner.Run(ctx, s)
 }
@@ -80,25 +83,23 @@ func (s *Sampler) Choose(c *interp.Choice) (trace.Value, error) {
 	return s.chooseTilted(c, support)
 }
 
-// factorOf finds a choice's factor. A new one takes its parameters from start. It
+// factorOf finds a choice's factor. A new one has so many parameters, all zero. It
 // is nil if there is none, and the guide is no longer learning.
 //
 // Early in a run, each combination of the finite choices so far has factors of its
 // own. That lets a small model's guide hold their dependence exactly.
-func (s *Sampler) factorOf(c *interp.Choice, k kind, size int, start func() []float64) *factor {
+func (s *Sampler) factorOf(c *interp.Choice, k kind, size, params int) *factor {
 	const earlyChoices = 16
 	key := factorKey{c.Site().ID(), s.path, k, size}
-	if s.paths > MaxPaths || len(s.visits) >= earlyChoices {
+	if s.paths > MaxPaths || s.made >= earlyChoices {
 		key.path = -1
 	}
 	f := s.guide.factors[key]
 	if f == nil && s.learning {
-		if params := start(); params != nil {
-			f = &factor{kind: k, params: params}
-			s.guide.factors[key] = f
-		}
+		f = &factor{kind: k, params: slices.Repeat([]float64{0}, params)}
+		s.guide.factors[key] = f
 	}
-	if f != nil {
+	if s.made++; f != nil && len(f.params) > 0 {
 		s.visits = append(s.visits, visit{f, len(s.scores), len(s.scores) + len(f.params)})
 	}
 	return f
@@ -109,7 +110,7 @@ const MaxPaths = 64
 
 func (s *Sampler) chooseTilted(c *interp.Choice, support []trace.Value) (trace.Value, error) {
 	n := len(support)
-	f := s.factorOf(c, tilted, n, func() []float64 { return make([]float64, n) })
+	f := s.factorOf(c, tilted, n, n)
 	if f == nil {
 		return c.Sample()
 	}
@@ -147,7 +148,7 @@ func (s *Sampler) normal(f *factor, i int) float64 {
 }
 
 func (s *Sampler) chooseRanked(c *interp.Choice, prior dist.Ordered) trace.Value {
-	f := s.factorOf(c, ranked, 1, func() []float64 { return make([]float64, 2) })
+	f := s.factorOf(c, ranked, 1, 2)
 	if f == nil {
 		return prior.Rand(s.rng)
 	}
