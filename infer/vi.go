@@ -3,6 +3,7 @@ package infer
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"time"
@@ -24,7 +25,7 @@ func runVI(ctx context.Context, q *query) (*Posterior, error) {
 	case reason != nil && !errors.Is(reason, ErrUnsupported):
 		return nil, machine.Restate(ctx, q.model, reason)
 	case len(q.Had) > 0 && reason != nil:
-		return nil, reason
+		return nil, fmt.Errorf("a counterfactual needs reparameterised gradients: %w", reason)
 	case len(q.Had) > 0:
 		return drawGaussian(ctx, q, g, gaussian)
 	}

@@ -16,7 +16,7 @@ import (
 )
 
 // ErrNotSmooth is wrapped by the error for a model that FitGaussian cannot fit.
-var ErrNotSmooth = errors.New("reparameterised gradients do not apply")
+var ErrNotSmooth = errors.New("the model is not smooth")
 
 // maxFullRank is the most coordinates whose correlations a Gaussian keeps.
 const maxFullRank = 50

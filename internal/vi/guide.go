@@ -87,7 +87,7 @@ func (t *trainer) step(ctx context.Context, size int, rate float64) (float64, er
 			if len(v.factor.signals) == 0 {
 				t.touched = append(t.touched, v.factor)
 			}
-			v.factor.record(signal, t.scores[v.from:v.to])
+			v.factor.record(signal, v.median, t.scores[v.from:v.to])
 		}
 	}
 	if len(t.signals) == 0 {

@@ -4,6 +4,8 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/internal/transform"
 	"github.com/metaprobgo/metaprob-go/interp"
@@ -14,6 +16,7 @@ import (
 type shape struct {
 	transform.Transform
 	bounds transform.Bounds
+	median float64 // of an unbounded real; otherwise 0
 	domain dist.Domain
 	dim    int // 0 for a single number
 	size   int // of the unboxed value
@@ -27,7 +30,11 @@ func shapeOf(c *interp.Choice) (sh shape, builtIn bool) {
 		return shape{Transform: transform.Identity(1), size: 1}, false
 	}
 	if f.Domain == dist.Real {
-		return shape{Transform: transform.For(f, 0), bounds: transform.Bounds{Low: boundOf(c, f.Low), High: boundOf(c, f.High)}, size: 1}, true
+		sh = shape{Transform: transform.For(f, 0), bounds: transform.Bounds{Low: boundOf(c, f.Low), High: boundOf(c, f.High)}, size: 1}
+		if prior, ok := c.Distribution().(dist.Ordered); ok && transform.IsIdentity(sh.Transform) {
+			sh.median, _ = trace.Number(prior.Quantile(0.5))
+		}
+		return sh, true
 	}
 	last, _ := trace.AsSeq(args[len(args)-1])
 	size, _ := f.Array(last.Len()).Len()
@@ -53,8 +60,9 @@ func (s *Sampler) chooseReal(c *interp.Choice) (trace.Value, error) {
 	s.weights = slices.Grow(s.weights[:0], sh.Len()+sh.size)[:sh.Len()+sh.size]
 	x, unboxed := s.weights[:sh.Len()], s.weights[sh.Len():]
 	for i := range x {
-		x[i] = s.normal(f, i)
+		x[i] = s.normal(f, i) + f.follow*sh.median
 	}
+	s.visits[len(s.visits)-1].median = sh.median
 	logJacobian := sh.Constrain(x, unboxed, sh.bounds)
 	v := transform.Box(unboxed, sh.domain, sh.dim)
 	logDensity, err := c.LogDensity(v)
@@ -79,6 +87,7 @@ func (s *Sampler) sampleFor(c *interp.Choice, f *factor, sh shape) (trace.Value,
 	if _, isReal := v.(float64); err == nil && s.learning && (isReal || sh.dim > 0) {
 		x := make([]float64, sh.Len())
 		sh.Unconstrain(transform.Flatten(nil, v), x, sh.bounds)
+		floats.AddConst(-sh.median, x)
 		s.sightings = append(s.sightings, sighting{f, x, !transform.IsIdentity(sh.Transform)})
 	}
 	return v, err

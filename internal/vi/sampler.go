@@ -36,6 +36,7 @@ type Sampler struct {
 type visit struct {
 	factor   *factor
 	from, to int
+	median   float64
 }
 
 // NewSampler makes a sampler that draws from rng.
@@ -96,11 +97,11 @@ func (s *Sampler) factorOf(c *interp.Choice, k kind, size, params int) *factor {
 	}
 	f := s.guide.factors[key]
 	if f == nil && s.learning {
-		f = &factor{kind: k, params: slices.Repeat([]float64{0}, params)}
+		f = &factor{kind: k, follow: 1, params: slices.Repeat([]float64{0}, params)}
 		s.guide.factors[key] = f
 	}
 	if s.made++; f != nil && len(f.params) > 0 {
-		s.visits = append(s.visits, visit{f, len(s.scores), len(s.scores) + len(f.params)})
+		s.visits = append(s.visits, visit{factor: f, from: len(s.scores), to: len(s.scores) + len(f.params)})
 	}
 	return f
 }
