@@ -110,7 +110,7 @@ func runMap(ctx context.Context, q *query) (*Posterior, error) {
 		return nil, err
 	}
 	if !allFinite(g) {
-		return nil, unsupported(errors.New("it has a choice that is not finite"))
+		return runContinuousMap(ctx, q)
 	}
 	best, err := exact.Explain(ctx, g, exact.Options{})
 	if err != nil {

@@ -47,7 +47,8 @@ func testMethods() []testMethod {
 		{options: infer.Options{Method: "smc", Samples: 30_000}, avoids: unbounded, engine: "graph"},
 		{options: infer.Options{Method: "pgibbs", Samples: 500}, avoids: unbounded, engine: "graph"},
 
-		// nuts, vi
+		{options: infer.Options{Method: "nuts", Warmup: 300}, avoids: unbounded},
+		{options: infer.Options{Method: "vi", Samples: 5000}, factual: true, bias: 0.08, meansOnly: true},
 
 		{options: infer.Options{Method: "ep"}, needs: messages, bias: 0.02, factual: true},
 	}

@@ -33,7 +33,7 @@ const (
 )
 
 // planBlocks finds the sites that may be unable to move alone.
-func (p *Plan) planBlocks(sweeps func(*site) bool) {
+func (p *Plan) planBlocks() {
 	var ties [][]int
 	children := make([][]int, len(p.sites))
 	constrained := slices.ContainsFunc(p.swept, func(i int) bool { return p.sites[i].Structural })
@@ -42,7 +42,7 @@ func (p *Plan) planBlocks(sweeps func(*site) bool) {
 		if c.Child >= 0 {
 			members = append(slices.Clone(members), c.Child)
 		}
-		if c.Child >= 0 && !p.sites[c.Child].discrete() && sweeps(&p.sites[c.Child]) {
+		if c.Child >= 0 && !p.sites[c.Child].discrete() {
 			for _, parent := range c.Parents {
 				children[parent] = append(children[parent], c.Child)
 			}

@@ -52,10 +52,10 @@ func NewPlan(g *graph.Graph) *Plan {
 }
 
 // NewDiscretePlan plans sweeps over the discrete choices, for Sampler.SweepFrom.
-// Real choices keep their values unless a move newly reaches them, or leaves them
-// outside their supports.
+// Real choices keep their values unless a move redraws them with a parent, newly
+// reaches them, or leaves them outside their supports.
 func NewDiscretePlan(g *graph.Graph) *Plan {
-	return newPlan(machine.Compile(g, machine.AllChoices), (*site).discrete)
+	return newPlan(machine.Compile(g, machine.ScoredChoices), (*site).discrete)
 }
 
 func newPlan(program *machine.Program, sweeps func(*site) bool) *Plan {
@@ -71,7 +71,7 @@ func newPlan(program *machine.Program, sweeps func(*site) bool) *Plan {
 			p.swept = append(p.swept, i)
 		}
 	}
-	p.planBlocks(sweeps)
+	p.planBlocks()
 	p.planRidge()
 	return p
 }
