@@ -3,6 +3,8 @@ package dice_test
 import (
 	"fmt"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -118,6 +120,15 @@ func TestFaults(t *testing.T) {
 		_, err := dice.Read("a.dice", []byte(program))
 		assert.ErrorContains(t, err, want)
 	}
+}
+
+func TestDivisionByZeroIsAnErrorAtItsPlace(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "a.dice")
+	require.NoError(t, os.WriteFile(path, []byte("int(1, 1) / discrete(0.5, 0.5)"), 0o600))
+	model, err := metaprob.Load(t.Context(), path)
+	require.NoError(t, err)
+	_, err = model.Infer(t.Context(), metaprob.Query{})
+	assert.ErrorContains(t, err, "a.dice:1:11")
 }
 
 func TestLongChainsOfLetsAreFlat(t *testing.T) {

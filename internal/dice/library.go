@@ -17,7 +17,6 @@ dice_or = (a, b) -> a || b;
 // Doubling and adding keeps a product of wide integers from overflowing.
 dice_times = (a, b, bits) ->
   reduce((total, i) -> (2 * total + floor(a / 2 ** (bits - 1 - i)) % 2 * b) % 2 ** bits, 0, range(bits));
-dice_divide = (a, b) -> floor((a - a % b) / b);
 
 dice_iterate = (f, start, times) ~> reduce((x, i) ~> f(x), start, range(times));
 
@@ -33,7 +32,7 @@ func isReserved(name string) bool {
 	switch name {
 	case "model", "condition", "categorical", "uniform_discrete", "binomial", "infer", "floor", "reduce", "range",
 		"pair", "length", "first", "rest", "_",
-		"dice_and", "dice_or", "dice_times", "dice_divide", "dice_iterate", "dice_cons", "dice_head", "dice_tail":
+		"dice_and", "dice_or", "dice_times", "dice_iterate", "dice_cons", "dice_head", "dice_tail":
 		return true
 	}
 	return false

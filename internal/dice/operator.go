@@ -96,7 +96,7 @@ func (t *translator) arithmetic(op token, a, b expr) expr {
 	case op.text == "+" || op.text == "-" || op.text == "*":
 		n = operate(at, "%", n, powerOfTwo(at, bits))
 	case op.text == "/":
-		n = t.call(at, "dice_divide", a.node, b.node)
+		n = t.call(at, "floor", n)
 	case op.text != "%":
 		return from(n, t.boolType(), a, b)
 	}

@@ -89,6 +89,8 @@ func logGamma(x float64) float64 {
 	return y
 }
 
+func square(x float64) float64 { return x * x }
+
 func logNormal(x, variance float64) float64 { return -(log2Pi + math.Log(variance) + x*x/variance) / 2 }
 
 func logAdd(a, b float64) float64 {

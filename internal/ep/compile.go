@@ -23,7 +23,7 @@ type compiler struct {
 	wanted  []bool // nodes that the answer may need
 	gates   map[scoped]*gate
 	scopes  []*scope
-	effects int // placed so far, counting each case of a gate
+	effects int // placed so far; it paces the checks for cancellation
 
 	copies       map[scoped]*variable
 	edgeNumbers  map[scoped]int // by a gate's first case

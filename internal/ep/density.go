@@ -142,7 +142,7 @@ func (c *compiler) normal(choice *graph.Choice, at site) error {
 	case !ok || !c.isFamily(m.node, gamma) || !(m.scale > 0):
 		return c.unsupported(choice.Node, "the random standard deviation of a normal must be a power of a gamma choice, as in 1 / sqrt(precision)")
 	case len(r.terms) == 0 && m.power == -0.5:
-		c.send(m.node, at.scope, logNormal(0, m.scale*m.scale), 0.5, math.Pow(r.offset/m.scale, 2)/2)
+		c.send(m.node, at.scope, logNormal(0, m.scale*m.scale), 0.5, square(r.offset/m.scale)/2)
 		return nil
 	}
 	r.link = &spread{c.connect(new(edge), m.node, at.scope), m.scale, m.power}

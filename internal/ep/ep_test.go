@@ -42,7 +42,8 @@ func integrate(low, high float64, density func(x float64) float64) answer {
 		w := density(x) * step
 		mass, first, second = mass+w, first+w*x, second+w*x*x
 	}
-	return answer{mass, first / mass, math.Sqrt(second/mass - math.Pow(first/mass, 2))}
+	mean := first / mass
+	return answer{mass, mean, math.Sqrt(second/mass - mean*mean)}
 }
 
 // weigh is the answer for a boolean x, from its joint probabilities with the evidence.

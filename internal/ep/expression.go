@@ -219,7 +219,7 @@ func (r *reader) form(under *assumption, open func(graph.ID) bool, sum ...summan
 			r.expand(s, under)
 		case open != nil && open(s.node) && r.isPlainNormal(s.node, under):
 			params := r.g.Choice(s.node).Params
-			f.noise += math.Pow(s.coefficient*r.values[params[1]], 2)
+			f.noise += square(s.coefficient * r.values[params[1]])
 			r.queue.push(params[0], s.coefficient)
 		default:
 			f.terms = append(f.terms, term{node: s.node, coefficient: s.coefficient})
