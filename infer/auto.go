@@ -27,90 +27,114 @@ func runAuto(ctx context.Context, q *query) (*Posterior, error) {
 		}
 	}
 	q.untilPrecise, q.Chains = q.Samples == 0, cmp.Or(q.Chains, autoChains)
-	var best *Posterior
-	var failure error
+	var t trial
 	for _, c := range candidates() {
-		why, suits := c.suits(ctx, q, best)
-		if !suits {
+		if !c.suits(ctx, q, &t) {
 			continue
 		}
 		p, err := q.answer(ctx, c.method)
 		switch {
 		case errors.Is(err, ErrUnsupported), errors.Is(err, errNoRun):
-			if !errors.Is(failure, errNoRun) {
-				failure = err
+			if !t.foundNoRun() {
+				t.failure = err
 			}
 			continue
-		case err != nil && (best == nil || ctx.Err() == nil):
+		case err != nil && (t.best == nil || ctx.Err() == nil):
 			return nil, err
-		case err == nil && (best == nil || p.doubt() < best.doubt()):
-			p.chosen(why)
-			best = p
+		case err == nil && (t.best == nil || p.doubt() < t.best.doubt()):
+			p.chosen(c.why)
+			t.best = p
 		}
-		if best.Partial = best.Partial || ctx.Err() != nil; best.Partial || best.doubt() <= goodEnough || !q.untilPrecise {
+		t.best.Partial = t.best.Partial || ctx.Err() != nil
+		if t.best.Partial || t.best.doubt() <= max(goodEnough, c.tolerance) || !q.untilPrecise {
 			break
 		}
 	}
-	if best == nil {
-		return nil, failure
+	if t.best == nil {
+		return nil, t.failure
 	}
-	return best, nil
+	return t.best, nil
 }
 
-// goodEnough is a shortfall that is not worth starting again with another method.
-const goodEnough = 4
+// A trial is what auto has learnt from the methods that it has tried.
+type trial struct {
+	best    *Posterior
+	failure error
+}
+
+func (t *trial) foundNoRun() bool { return errors.Is(t.failure, errNoRun) }
+
+// Levels of doubt, which is the factor by which an answer's draws fall short.
+const (
+	goodEnough    = 4   // not worth starting again with another method
+	approximation = 25  // an error of a tenth of a standard deviation
+	unbelievable  = 1e6 // the method's own measure of its error is wrong
+)
+
+// doubt ranks answers; the least is best.
+func (p *Posterior) doubt() float64 {
+	factor, _ := p.shortfall()
+	for _, v := range p.Variables {
+		if v.disagree { // an R-hat of 1.2 is as bad as an approximation
+			factor = max(factor, goodEnough*math.Pow(v.RHat, 10))
+		}
+	}
+	converged, approximate := p.Details["converged"]
+	switch {
+	case p.suspect || converged == false:
+		return unbelievable + factor
+	case approximate:
+		return approximation
+	}
+	return factor
+}
 
 func (p *Posterior) chosen(why string) {
 	p.Notes = slices.Insert(p.Notes, 0, fmt.Sprintf("auto chose %s, because %s", p.Method, why))
 }
 
-// doubt ranks answers: it is the shortfall in draws, but worse than any shortfall
-// if the sampler's own measure of its error cannot be believed.
-func (p *Posterior) doubt() float64 {
-	const unbelievable = 1e6
-	factor, _ := p.shortfall()
-	for _, v := range p.Variables {
-		if v.disagree {
-			factor = max(factor, goodEnough*math.Pow(v.RHat, 10))
-		}
-	}
-	if p.suspect {
-		factor += unbelievable
-	}
-	return factor
-}
-
 // A candidate is a method that auto may try.
 type candidate struct {
-	method method
-	// suits says whether and why to try it, given the best answer so far, if any.
-	suits func(ctx context.Context, q *query, best *Posterior) (why string, ok bool)
+	method    method
+	why       string
+	suits     func(ctx context.Context, q *query, t *trial) bool
+	tolerance float64 // the doubt at which its answer is still final
 }
 
 func candidates() []candidate {
+	always := func(context.Context, *query, *trial) bool { return true }
+	unsettled := func(_ context.Context, _ *query, t *trial) bool { return t.best != nil }
 	return []candidate{
-		{methodNamed("importance"), priorMeetsEvidence},
-		{methodNamed("gibbs"), func(_ context.Context, _ *query, best *Posterior) (string, bool) {
-			return "the evidence is too sharp for draws from the prior", best == nil || best.Chains == 0
-		}},
-		{methodNamed("smc"), func(context.Context, *query, *Posterior) (string, bool) {
-			return "Markov chains did not settle", true
-		}},
-		{method{name: "gibbs", run: runTempered, counterfactual: true}, func(_ context.Context, _ *query, best *Posterior) (string, bool) {
-			return "plain chains did not settle, and tempered ones can cross between modes", best != nil
-		}},
+		{method: methodNamed("importance"), suits: priorMeetsEvidence, why: "draws from the prior meet the evidence often enough"},
+		{method: methodNamed("nuts"), suits: isSmooth, why: "the evidence depends smoothly on real choices"},
+		{method: methodNamed("ep"), suits: isHuge, tolerance: approximation, why: "the model is too large to sample, so this answer is approximate"},
+		{method: methodNamed("gibbs"), suits: always, why: "the evidence is too sharp for draws from the prior"},
+		{method: methodNamed("smc"), suits: unsettled, why: "Markov chains did not settle"},
+		{method: method{name: "gibbs", run: runTempered, counterfactual: true}, suits: unsettled, why: "plain chains did not settle, and tempered ones can cross between modes"},
+		{method: methodNamed("ep"), suits: always, why: "no sampler did as well, so this answer is approximate"},
 	}
+}
+
+func isSmooth(ctx context.Context, q *query, _ *trial) bool {
+	g, err := q.unrolled(ctx)
+	return err == nil && suitsNUTS(g)
+}
+
+func isHuge(ctx context.Context, q *query, _ *trial) bool {
+	const manyChoices = 2000
+	g, err := q.unrolled(ctx)
+	return err == nil && len(g.Choices()) > manyChoices
 }
 
 // priorMeetsEvidence reports whether a pilot shows importance sampling to be
 // affordable. Then it is the safest method: independent draws cannot get stuck in
 // a mode or behind a hard constraint.
-func priorMeetsEvidence(ctx context.Context, q *query, _ *Posterior) (string, bool) {
+func priorMeetsEvidence(ctx context.Context, q *query, _ *trial) bool {
 	const leastRuns, enough = 10, 30
 	var p pilot
 	runs := max(q.affordable(ctx)/100, leastRuns)
 	if err := p.fly(ctx, q.newSampler(q.rng(pilotStream)), runs, func() bool { return p.runs >= 500 && p.effective() >= enough }); err != nil {
-		return "", false
+		return false
 	}
-	return "draws from the prior meet the evidence often enough", p.effective() >= min(enough, 0.8*float64(p.runs))
+	return p.effective() >= min(enough, 0.8*float64(p.runs))
 }
