@@ -95,22 +95,23 @@ func (u *unroller) shift(c, actual *Choice) ([]ID, bool) {
 	if c.Family.Name != actual.Family.Name || c.Dim != actual.Dim {
 		return nil, false
 	}
-	moved := func(i, location int) ID {
-		return u.op(OpAdd, actual.Value[i], u.op(OpSub, c.Params[location], actual.Params[location]))
+	moved := func(i int) ID {
+		x := u.op(OpMul, actual.Value[i], u.real(1)) // An observed value may be written as an integer.
+		return u.op(OpAdd, x, u.op(OpSub, c.Params[i], actual.Params[i]))
 	}
 	switch c.Family.Name {
 	case "normal", "cauchy", "laplace":
-		x := moved(0, 0)
+		x := moved(0)
 		if scale, was := c.Params[1], actual.Params[1]; scale != was {
 			stretch := u.op(OpSub, u.op(OpDiv, scale, was), u.real(1))
 			x = u.op(OpAdd, x, u.op(OpMul, stretch, u.op(OpSub, actual.Value[0], actual.Params[0])))
 		}
-		return []ID{u.op(OpMul, x, u.real(1))}, true
+		return []ID{x}, true
 	case "multivariate_normal":
 		if slices.Equal(c.Params[c.Dim:], actual.Params[c.Dim:]) {
 			ids := make([]ID, c.Dim)
 			for i := range ids {
-				ids[i] = moved(i, i)
+				ids[i] = moved(i)
 			}
 			return ids, true
 		}

@@ -3,7 +3,6 @@ package stdlib
 import (
 	"errors"
 	"fmt"
-	"os"
 
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/infer"
@@ -66,11 +65,7 @@ func runInfer(c *interp.Call, args []trace.Value) (trace.Value, error) {
 	if err != nil {
 		return nil, err
 	}
-	if c.Rand() != nil {
-		for _, warning := range posterior.Warnings {
-			fmt.Fprintf(os.Stderr, "%s: warning: %s\n", c.Position(), warning)
-		}
-	}
+	warn(c, posterior.Warnings)
 	return posteriorProgram(posterior), nil
 }
 

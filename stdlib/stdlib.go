@@ -47,6 +47,7 @@ func sections() []section {
 		{"Interpreters", interpreterEntries()},
 		{"Inference written in Metaprob", metaProgramEntries()},
 		{"Queries", inferenceEntries()},
+		{"Causality", causalEntries()},
 		{"Memory", memoryEntries()},
 		{"Sequences", sequenceEntries()},
 		{"Loops", loopEntries()},

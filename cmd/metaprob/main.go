@@ -35,7 +35,7 @@ func rootCommand() *cobra.Command {
 		RunE:          runREPL,
 	}
 	root.CompletionOptions.HiddenDefaultCmd = true
-	root.AddCommand(runCommand(), evalCommand(), convertCommand(), queryCommand(), graphCommand(), exploreCommand(), kernelCommand())
+	root.AddCommand(runCommand(), evalCommand(), convertCommand(), queryCommand(), whyCommand(), adjustCommand(), effectCommand(), graphCommand(), exploreCommand(), kernelCommand())
 	return root
 }
 

@@ -1,0 +1,198 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"os"
+	"strings"
+	"unicode"
+
+	"github.com/spf13/cobra"
+
+	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/report"
+	"github.com/metaprobgo/metaprob-go/metaprob"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// An answerer gives a command's answer as text and as a JSON object.
+type answerer func(q *question, args []string) (text string, object map[string]any, err error)
+
+// causalCommand gives a command the flags of a question and --json, and prints its answer.
+func causalCommand(cmd *cobra.Command, answer answerer) *cobra.Command {
+	q := questionFlags(cmd)
+	asJSON := cmd.Flags().Bool("json", false, "print the answer as JSON")
+	cmd.Args = arguments(strings.Fields(cmd.Use)[1:]...)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		text, object, err := answer(q, args)
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			return json.NewEncoder(cmd.OutOrStdout()).Encode(object)
+		}
+		_, err = fmt.Fprintln(cmd.OutOrStdout(), strings.Map(harmless, strings.TrimSpace(text)))
+		return err
+	}
+	return cmd
+}
+
+// harmless keeps a control character in a name from acting on the terminal.
+func harmless(r rune) rune {
+	if r != '\n' && unicode.IsControl(r) {
+		return unicode.ReplacementChar
+	}
+	return r
+}
+
+func (q *question) structure(path string) (*graph.Structure, error) {
+	model, query, err := q.load(path)
+	if err != nil {
+		return nil, err
+	}
+	return model.Structure(q.cmd.Context(), query)
+}
+
+func whyCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "why FILE A B",
+		Short:   "Explain by open or blocked paths whether one variable tells about another",
+		Example: "  metaprob why examples/alarm.mp burglary earthquake --given alarm",
+	}
+	given := cmd.Flags().StringArray("given", nil, "a `NAME` to take as known, whatever its value; repeatable")
+	return causalCommand(cmd, func(q *question, args []string) (string, map[string]any, error) {
+		structure, err := q.structure(args[0])
+		if err != nil {
+			return "", nil, err
+		}
+		e, err := structure.Explain(args[1], args[2], *given...)
+		if err != nil {
+			return "", nil, err
+		}
+		paths := []any{}
+		for _, p := range e.Paths {
+			paths = append(paths, map[string]any{"variables": p.Variables, "forward": p.Forward, "reason": p.Reason})
+		}
+		return e.String(), map[string]any{"separated": e.Separated, "paths": paths, "more": e.More}, nil
+	})
+}
+
+func adjustCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "adjust FILE CAUSE OUTCOME",
+		Short:   "List the minimal sets of variables to adjust for, by the back-door criterion",
+		Example: "  metaprob adjust examples/kidney_stones.mp open_surgery cured",
+	}
+	unmeasured := cmd.Flags().StringArray("unmeasured", nil, "a `NAME` that cannot be adjusted for; repeatable")
+	return causalCommand(cmd, func(q *question, args []string) (string, map[string]any, error) {
+		structure, err := q.structure(args[0])
+		if err != nil {
+			return "", nil, err
+		}
+		sets, err := structure.AdjustmentSets(args[1], args[2], *unmeasured...)
+		return adjustmentText(args[1], args[2], sets), map[string]any{"sets": append([][]string{}, sets...)}, err
+	})
+}
+
+func adjustmentText(cause, outcome string, sets [][]string) string {
+	effect := fmt.Sprintf("the effect of %s on %s", cause, outcome)
+	switch {
+	case len(sets) == 0:
+		return "No set of measured variables blocks every back-door path for " + effect + "."
+	case len(sets[0]) == 0:
+		return "Nothing confounds " + effect + ": no adjustment is needed."
+	case len(sets) == 1:
+		return "For " + effect + ", adjust for:\n  " + strings.Join(sets[0], ", ")
+	}
+	text := "For " + effect + ", adjust for any one of these sets:\n"
+	for _, set := range sets {
+		text += "  " + strings.Join(set, ", ") + "\n"
+	}
+	if len(sets) == graph.MaxAdjustmentSets {
+		text += "  and perhaps others\n"
+	}
+	return text
+}
+
+func effectCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "effect FILE CAUSE OUTCOME",
+		Short: "Compute the average effect of setting one variable on another",
+		Long: `Compute the mean of OUTCOME when CAUSE is set to one value, less its mean when CAUSE is set to another.
+
+The two values are true and false, or 1 and 0, unless CAUSE=VALUE and --versus say otherwise.
+OUTCOME=VALUE compares the probability of that value instead of the mean.`,
+		Example: `  metaprob effect examples/kidney_stones.mp open_surgery cured
+  metaprob effect asia.bif smoke=yes dysp=yes`,
+	}
+	var f queryFlags
+	flags := cmd.Flags()
+	versus := flags.String("versus", "", "the `VALUE` of the cause to compare with")
+	flags.StringVar(&f.options.Method, "method", "auto", "method `M`: "+strings.Join(infer.Methods(), ", "))
+	flags.IntVar(&f.options.Samples, "samples", 0, "`N` draws kept per chain, or particles (default: the method's own)")
+	flags.IntVar(&f.options.Chains, "chains", 4, "`N` Markov chains")
+	return causalCommand(cmd, func(q *question, args []string) (string, map[string]any, error) {
+		if _, err := f.check(cmd); err != nil {
+			return "", nil, err
+		}
+		var c infer.Contrast
+		c.Cause, c.Treated = nameAndValue(args[1])
+		c.Outcome, c.Event = nameAndValue(args[2])
+		if flags.Changed("versus") {
+			c.Control = metaprob.Text(*versus)
+		}
+		e, err := averageEffect(q, args[0], c, f.options)
+		if err != nil {
+			return "", nil, err
+		}
+		return effectText(e), map[string]any{
+			"method": e.Method, "effect": e.Difference, "mcse": e.MCSE, "warnings": append([]string{}, e.Warnings...),
+			"treated": map[string]any{"value": trace.Format(e.Treated), "mean": e.IfTreated},
+			"control": map[string]any{"value": trace.Format(e.Control), "mean": e.IfControl},
+		}, nil
+	})
+}
+
+// nameAndValue reads NAME=VALUE, or a NAME alone, for which the value is nil.
+func nameAndValue(text string) (string, trace.Value) {
+	if name, value, err := metaprob.ParseSetting(text); err == nil {
+		return name, value
+	}
+	return strings.Trim(text, "`"), nil
+}
+
+func averageEffect(q *question, path string, c infer.Contrast, options infer.Options) (*infer.Effect, error) {
+	model, query, err := q.load(path)
+	if err != nil {
+		return nil, err
+	}
+	var finish func()
+	options.Seed = query.Options.Seed
+	options.Progress, finish = report.Progress(os.Stderr)
+	query.Options = options
+	e, err := model.AverageEffect(q.cmd.Context(), c, query)
+	finish()
+	if err != nil {
+		return nil, err
+	}
+	for _, warning := range e.Warnings {
+		q.cmd.PrintErrln("warning:", warning)
+	}
+	return e, nil
+}
+
+func effectText(e *infer.Effect) string {
+	measure := "mean of " + e.Outcome
+	if e.Event != nil {
+		measure = fmt.Sprintf("probability of %s=%s", e.Outcome, trace.Format(e.Event))
+	}
+	side := func(setting trace.Value, estimate float64) string {
+		return fmt.Sprintf("%s with %s set to %s: %s\n", measure, e.Cause, trace.Format(setting), report.Number(estimate))
+	}
+	how := e.Method
+	if e.MCSE > 0 {
+		how += ", Monte Carlo error " + report.Number(e.MCSE)
+	}
+	return side(e.Treated, e.IfTreated) + side(e.Control, e.IfControl) + fmt.Sprintf("average effect: %s (%s)\n", report.Number(e.Difference), how)
+}

@@ -1,0 +1,108 @@
+package stdlib
+
+import (
+	"cmp"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+func causalEntries() []entry {
+	return []entry{
+		{signature: "d_separated(model, a, b, given?, do?)", run: explained(func(e *graph.Explanation) trace.Value { return e.Separated }),
+			doc: "Whether the model's structure makes the variables named `a` and `b` independent, given those named in the sequence `given`. " +
+				"`do` is a trace of interventions, as for `infer`."},
+		{signature: "why(model, a, b, given?, do?)", run: explained(func(e *graph.Explanation) trace.Value { return strings.TrimSpace(e.String()) }),
+			doc: "The reason for the answer of `d_separated`, as text: an open path, or the paths and where each is blocked."},
+		{signature: "adjustment_sets(model, cause, outcome, unmeasured?)", run: adjustmentSets,
+			doc: "The minimal sets of variables that block every back-door path from `cause` to `outcome`, smallest first, " +
+				"using none named in `unmeasured`. `[[]]` says that no adjustment is needed, and `[]` that none will do."},
+		{signature: "average_effect(model, cause, outcome, treated?, control?, event?, inputs?, observe?, do?, method?, samples?, seed?)", run: averageEffect,
+			doc: "The mean of `outcome` when `cause` is set to `treated`, less its mean when that is set to `control`. " +
+				"The two default to `true` and `false`, or to 1 and 0. With `event`, it compares the probability that the outcome has that value. " +
+				"The other parameters are those of `infer`."},
+	}
+}
+
+// structureQuestion reads the arguments (model, name, name, names?) and a trace of interventions.
+func structureQuestion(c *interp.Call, args []trace.Value, listName string, do trace.Value) (*graph.Structure, []string, error) {
+	names, err := optionalItems(listName, args[3])
+	if err != nil {
+		return nil, nil, err
+	}
+	var texts []string
+	for _, name := range append([]trace.Value{args[1], args[2]}, names...) {
+		text, err := stringArg("the name of a variable", name)
+		if err != nil {
+			return nil, nil, err
+		}
+		texts = append(texts, text)
+	}
+	// The structure does not depend on the inputs, so any will do.
+	inputs := trace.NewSeq()
+	if p, ok := args[0].(*interp.Program); ok {
+		for range p.Params() {
+			inputs = inputs.Append(trace.New())
+		}
+	}
+	model, err := questionModel(args[0], inputs, nil, do, nil)
+	if err != nil {
+		return nil, nil, err
+	}
+	structure, err := graph.NewStructure(c.Context(), model)
+	return structure, texts, err
+}
+
+func explained(answer func(*graph.Explanation) trace.Value) builtin {
+	return func(c *interp.Call, args []trace.Value) (trace.Value, error) {
+		structure, names, err := structureQuestion(c, args, "given", args[4])
+		if err != nil {
+			return nil, err
+		}
+		explanation, err := structure.Explain(names[0], names[1], names[2:]...)
+		if err != nil {
+			return nil, err
+		}
+		return answer(explanation), nil
+	}
+}
+
+func adjustmentSets(c *interp.Call, args []trace.Value) (trace.Value, error) {
+	structure, names, err := structureQuestion(c, args, "unmeasured", nil)
+	if err != nil {
+		return nil, err
+	}
+	return structure.AdjustmentSets(names[0], names[1], names[2:]...)
+}
+
+func averageEffect(c *interp.Call, args []trace.Value) (trace.Value, error) {
+	cause, errCause := stringArg("cause", args[1])
+	outcome, errOutcome := stringArg("outcome", args[2])
+	model, errModel := questionModel(args[0], args[6], args[7], args[8], nil)
+	options, errOptions := inferOptions(c, args[9], []trace.Value{args[10], nil, nil, args[11]})
+	if err := cmp.Or(errCause, errOutcome, errModel, errOptions); err != nil {
+		return nil, err
+	}
+	contrast := infer.Contrast{Cause: cause, Outcome: outcome, Treated: args[3], Control: args[4], Event: args[5]}
+	effect, err := infer.AverageEffect(c.Context(), model, contrast, options)
+	if err = cmp.Or(err, c.Context().Err()); err != nil {
+		return nil, err
+	}
+	warn(c, effect.Warnings)
+	return effect.Difference, nil
+}
+
+// warn shows the warnings of a query, unless it is made again and again inside a traced run.
+func warn(c *interp.Call, warnings []string) {
+	if c.Traced() {
+		return
+	}
+	for _, warning := range warnings {
+		fmt.Fprintf(os.Stderr, "%s: warning: %s\n", c.Position(), warning)
+	}
+}
