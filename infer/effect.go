@@ -47,6 +47,12 @@ func AverageEffect(ctx context.Context, m *interp.Model, c Contrast, options Opt
 	if err := c.fillDefaults(ctx, m, &options); err != nil {
 		return nil, err
 	}
+	if c.Event != nil {
+		// A misspelt state would otherwise just have probability zero.
+		if _, err := m.Observe(c.Outcome, c.Event); err != nil {
+			return nil, err
+		}
+	}
 	m, err := m.Ask(c.Outcome)
 	if err != nil {
 		return nil, err
