@@ -115,6 +115,7 @@ func inferPatiently(ctx context.Context, q session.Question) (*infer.Posterior, 
 }
 
 func (v *view) present(p *infer.Posterior, d *diagram.Diagram) *answer {
+	p.Details = nil // a method's own figures would only crowd the page
 	a := &answer{Method: report.Heading(p), Warnings: append([]string{}, p.Warnings...), Cut: make([]bool, len(v.Edges))}
 	for _, variable := range v.Variables {
 		a.Marginals = append(a.Marginals, variable.present(itemsOf(p, variable.Name)))

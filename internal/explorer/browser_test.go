@@ -143,7 +143,8 @@ func TestInChromium(t *testing.T) {
 		page.expect(texts(`.sheet .bar`), "<i>a</i>0%,b & c100%")
 		assert.Equal(t, "null", page.evaluate(`document.querySelector("b, i")`))
 		page.do(chromedp.Focus(chromedp.CSS(`[data-name="y"] .stop`)), chromedp.KeyEvent("o4\r"))
-		page.expect(texts(`[data-name="y"] .line`)+` + "."`, "4.")
+		page.expect(texts(".pane h2"), "observe y = 4")
+		page.expect(`Math.abs(parseFloat(`+texts(`[data-name="mu"] .line`)+`) - 2) < 0.2`, "true") // the posterior mean is y / 2
 		page.photograph("numbers")
 	})
 
@@ -154,10 +155,14 @@ func TestInChromium(t *testing.T) {
 		}
 		page := visit(serveFile(t, path), "?observe=BP=LOW&do=CO=HIGH")
 		page.expect(`document.querySelectorAll(".node").length`, "37")
+		page.expect(`document.fonts.status`, "loaded")
 		page.photograph("alarm_network")
-		const clipped = `Array.from(document.querySelectorAll(".viewport, .node, .node .name, .node .state"))
-			.filter((e) => e.scrollWidth > e.clientWidth + 8 || e.scrollHeight > e.clientHeight + 1).map((e) => e.textContent)`
+		const clipped = `Array.from(document.querySelectorAll(".viewport, .node .name, .node .state"))
+			.filter((e) => e.scrollWidth > e.clientWidth || e.scrollHeight > e.clientHeight + 1).map((e) => e.textContent)`
 		assert.Empty(t, page.evaluate(clipped), "all must fit on a projector, with no scrolling")
 		page.expect(`document.querySelector(".node .bar").getBoundingClientRect().height >= 14`, "true")
+		page.do(chromedp.KeyEvent("sp"))
+		page.expect(`document.querySelectorAll(".node").length`, "74")
+		page.photograph("alarm_network_side_by_side")
 	})
 }

@@ -17,6 +17,8 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"golang.org/x/image/font"
 )
 
 //go:embed page/*.html page/*.css page/*.js
@@ -43,6 +45,8 @@ func (e *Explorer) routes() http.Handler {
 	files, _ := fs.Sub(page, "page") // the name is valid
 	mux := http.NewServeMux()
 	mux.Handle("GET /", http.FileServerFS(files))
+	mux.Handle("GET /regular.ttf", serveFont(font.WeightNormal))
+	mux.Handle("GET /bold.ttf", serveFont(font.WeightBold))
 	mux.HandleFunc("GET /api/changes", e.sendChanges)
 	mux.Handle("GET /api/model", answering(func(r *http.Request) (any, error) {
 		return e.current().wait(r.Context())

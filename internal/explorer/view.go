@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"unicode/utf8"
 
 	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/internal/diagram"
@@ -159,36 +158,23 @@ func (v *view) place(ctx context.Context, d *diagram.Diagram) error {
 // boxSize is the room, in CSS pixels, that page/style.css needs for a node.
 // It does not depend on the settings, so nothing moves when they change.
 func boxSize(v variable, prior distribution) layout.Size {
-	const frame, row, line, columns, percentage = 30, 23, 21, 45, 66
+	const frame, row, line, columns, percentage = 30, 23, 21, 45, 70
 	name := v.Name
 	if v.Repeats > 1 {
 		name += fmt.Sprintf(" × %d", v.Repeats)
 	}
-	size := layout.Size{Width: max(110, 1.1*textWidth(name)+20), Height: frame}
+	size := layout.Size{Width: max(100, boldWidth(name, 16)+20), Height: frame}
 	switch v.Form {
 	case asRows:
 		size.Height += float64(row * len(v.States))
 		for _, state := range v.States {
-			size.Width = max(size.Width, textWidth(state)+percentage+16)
+			size.Width = max(size.Width, boldWidth(state, 15)+percentage)
 		}
 	case asColumns:
 		size.Width, size.Height = max(size.Width, 160), frame+columns+line
 	default:
-		size.Width, size.Height = max(size.Width, 190), float64(frame+line*len(prior.Summary))
+		size.Width, size.Height = max(size.Width, 170), float64(frame+line*len(prior.Summary))
 	}
 	size.Width = min(size.Width, 300)
 	return size
-}
-
-// textWidth guesses generously, since the browser chooses the font.
-func textWidth(text string) float64 {
-	width := 8.6 * float64(utf8.RuneCountInString(text))
-	for _, r := range text {
-		if 'A' <= r && r <= 'Z' {
-			width += 2.4
-		} else if r >= 0x2e80 { // Chinese, Japanese, Korean and emoji
-			width += 7
-		}
-	}
-	return width
 }

@@ -38,7 +38,61 @@ func assignLayers(n int, edges []Edge) []int {
 			layer[node] = min(layer[node], layer[child]-1)
 		}
 	}
+	for range maxSlides {
+		if !slideGroups(layer, parents, children) {
+			break
+		}
+	}
+	if n > 0 {
+		top := slices.Min(layer)
+		for node := range layer {
+			layer[node] -= top
+		}
+	}
 	return layer
+}
+
+const maxSlides = 20
+
+// slideGroups moves each group of nodes that edges of length one hold together,
+// the way that most of its other edges pull, until one of those has length one too.
+func slideGroups(layer []int, parents, children [][]int) (moved bool) {
+	groupOf := make([]int, len(layer)) // by its first node, counted from 1
+	for first := range layer {
+		if groupOf[first] != 0 {
+			continue
+		}
+		group := []int{first}
+		groupOf[first] = first + 1
+		for i := 0; i < len(group); i++ {
+			for _, next := range slices.Concat(parents[group[i]], children[group[i]]) {
+				if gap := layer[next] - layer[group[i]]; groupOf[next] == 0 && (gap == 1 || gap == -1) {
+					groupOf[next], group = first+1, append(group, next)
+				}
+			}
+		}
+		var up, down []int // the slack of each edge that leaves the group
+		for _, node := range group {
+			for _, next := range slices.Concat(parents[node], children[node]) {
+				if gap := layer[next] - layer[node]; groupOf[next] != first+1 && gap > 0 {
+					down = append(down, gap-1)
+				} else if groupOf[next] != first+1 {
+					up = append(up, -gap-1)
+				}
+			}
+		}
+		shift := 0
+		if len(down) > len(up) {
+			shift = slices.Min(down)
+		} else if len(up) > len(down) {
+			shift = -slices.Min(up)
+		}
+		for _, node := range group {
+			layer[node] += shift
+		}
+		moved = moved || shift != 0
+	}
+	return moved
 }
 
 // topologicalOrder lists parents before children, ignoring edges that close a cycle.

@@ -65,6 +65,9 @@ func settle(layer []*slot) {
 // pull returns where a slot's edges would like it, and how strongly.
 func (s *slot) pull() (x, weight float64) {
 	weight = 0.01 // toward the middle, which keeps unconnected parts together
+	if s.lane {
+		weight = 0
+	}
 	for _, side := range [][]*slot{s.above, s.below} {
 		for _, n := range side {
 			w := 1.0

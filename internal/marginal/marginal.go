@@ -105,5 +105,9 @@ func Moments(v *infer.Variable) string {
 	case v.SD == 0:
 		return fmt.Sprintf("%.4g", v.Mean)
 	}
-	return fmt.Sprintf("%.4g ± %.2g", v.Mean, v.SD)
+	decimals := 1 - int(math.Floor(math.Log10(v.SD))) // two digits of the deviation, and the mean to match
+	if decimals > 6 || math.Abs(v.Mean)+v.SD > 1e9 {
+		return fmt.Sprintf("%.4g ± %.2g", v.Mean, v.SD)
+	}
+	return fmt.Sprintf("%.*f ± %.[1]*[3]f", max(decimals, 0), v.Mean, v.SD)
 }

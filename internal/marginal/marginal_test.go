@@ -30,3 +30,12 @@ func TestNumbersShareTheirBins(t *testing.T) {
 	point := &infer.Variable{Numeric: true, Mean: 3}
 	assert.InDelta(t, 1, floats.Sum(marginal.Of(5, point).Shares(point)), 1e-9)
 }
+
+func TestMomentsMatchInPrecision(t *testing.T) {
+	for want, v := range map[string]infer.Variable{
+		"0.0 ± 1.4": {Mean: 0.03452, SD: 1.41}, "2.000 ± 0.071": {Mean: 2, SD: 0.0707}, "12346 ± 250": {Mean: 12345.6, SD: 250}, "1.5": {Mean: 1.5},
+	} {
+		v.Numeric = true
+		assert.Equal(t, want, marginal.Moments(&v))
+	}
+}

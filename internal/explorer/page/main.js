@@ -30,6 +30,7 @@ const actions = {
     drawChosen();
   },
   enterValue() {
+    showPanel(true);
     const entry = byId("detail").querySelector("input, button");
     if (entry instanceof HTMLElement) entry.focus();
   },
@@ -110,21 +111,42 @@ function draw() {
     byId("panes").append(...used.map((pane) => pane.element).filter((element) => !element.isConnected));
     used.forEach((pane, i) => pane.label(worlds[i]));
 
-    /** @param {Placement} placement */
-    const fit = (placement) => Math.min(...used.map((pane) => pane.fit(placement)));
-    // Turning the graph disorients, so the first placement wins unless another is clearly larger.
-    const placement = shown.placements.reduce((best, other) => (fit(other) > 1.1 * fit(best) ? other : best));
-    used.forEach((pane, i) => pane.draw(shown, worlds[i], placement, zoom * Math.max(fit(placement), smallestFit)));
+    const { placement, scale } = arrange(used, shown.placements);
+    used.forEach((pane, i) => pane.draw(shown, worlds[i], placement, zoom * Math.max(scale, smallestFit)));
     drawSettings(question().settings, actions);
     drawMoved(shown, worlds);
     drawChosen();
   });
 }
 
+/**
+ * Sets the panes beside or above each other and turns the graph, whichever
+ * draws it largest. Change disorients, so a later way must be clearly better.
+ * @param {Pane[]} used
+ * @param {Placement[]} placements
+ * @returns {{placement: Placement, scale: number}}
+ */
+function arrange(used, placements) {
+  const ways = [false, true].flatMap((stacked) => {
+    byId("panes").classList.toggle("stacked", stacked);
+    return placements.map((placement) => ({ stacked, placement, scale: Math.min(...used.map((pane) => pane.fit(placement))) }));
+  });
+  const best = ways.reduce((a, b) => (b.scale > 1.1 * a.scale && a.scale < 1.2 ? b : a));
+  byId("panes").classList.toggle("stacked", best.stacked);
+  return best;
+}
+
+/** @param {boolean} shown */
+function showPanel(shown) {
+  byId("aside").hidden = !shown;
+  byId("panel").ariaPressed = String(shown);
+  draw();
+}
+
 function drawChosen() {
   if (!model) return;
   const found = model.variables.findIndex((v) => v.name === chosen);
-  const index = found >= 0 ? found : model.variables.length - 1;
+  const index = found >= 0 ? found : Math.max(model.variables.map((v) => v.form !== "items").lastIndexOf(true), 0);
   chooser.value = chosen = model.variables[index].name;
   panes.forEach((pane) => pane.highlight(chosen));
   drawDetail(model, index, worlds, question().settings, actions);
@@ -163,6 +185,7 @@ const controls = [
   ["mode-do", "", () => setMode("do")],
   ["both", "s", () => navigate(question().settings, !question().both)],
   ["reset", "r", () => navigate([], question().both)],
+  ["panel", "p", () => showPanel(Boolean(byId("aside").hidden))],
   ["zoom-in", "+=", () => setZoom(zoom * 1.25)],
   ["zoom-out", "-", () => setZoom(zoom / 1.25)],
   ["zoom-fit", "0", () => setZoom(1)],
@@ -184,6 +207,7 @@ for (const pane of panes) {
   });
 }
 window.addEventListener("resize", draw);
+document.fonts.addEventListener("loadingdone", draw);
 window.addEventListener("popstate", refresh);
 
 // The server sends an event on connecting, and another whenever the file is saved.

@@ -37,6 +37,7 @@ export class Pane {
     const hint = world.verb ? `Choose a state to ${world.verb}` : "The prior. Choose a state.";
     this.element.className = `pane ${world.verb ?? ""}`;
     this.heading.textContent = world.settings.map(describe).join(", ") || hint;
+    this.heading.title = this.heading.textContent;
     if (world.answer) this.heading.append(html("small", "", world.answer.method));
     this.notes.textContent = world.error ?? world.answer?.warnings.join("\n") ?? "";
     this.notes.classList.toggle("error", world.error !== undefined);

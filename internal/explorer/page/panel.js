@@ -122,5 +122,5 @@ export function drawMoved(model, worlds) {
   });
   const entries = rises.sort((a, b) => b.gain - a.gain).slice(0, shown)
     .flatMap(({ variable, state, label }) => [html("div", "choice", html("span", "state", label)), ...bars(model, variable, state, worlds)]);
-  byId("moved").replaceChildren(...(entries.length > 0 ? entries : [html("span", "quiet", "No state's probability")]));
+  byId("moved").replaceChildren(...(entries.length > 0 ? entries : [html("span", "quiet", "No state has moved")]));
 }
