@@ -96,7 +96,10 @@ func (t *translator) arithmetic(op token, a, b expr) expr {
 	case op.text == "+" || op.text == "-" || op.text == "*":
 		n = operate(at, "%", n, powerOfTwo(at, bits))
 	case op.text == "/":
-		n = t.call(at, "floor", n)
+		// The remainder makes a zero divisor an error, where ÷ alone would give infinity.
+		x, y := variable(at, "a"), variable(at, "b")
+		quotient := t.call(at, "floor", operate(at, "/", operate(at, "-", x, operate(at, "%", x, y)), y))
+		n = node(syntax.Application, at, node(syntax.Program, at, node(syntax.Tuple, at, x, y), quotient), a.node, b.node)
 	case op.text != "%":
 		return from(n, t.boolType(), a, b)
 	}
