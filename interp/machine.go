@@ -53,6 +53,7 @@ type machine struct {
 	freeFrames  []*frame
 	freeCalls   []*Call
 	freeChoices []*Choice
+	freeRuns    []*run
 
 	// What a Process needs: see process.go.
 	process *Process

@@ -25,7 +25,7 @@ func newMirror(parent *trace.Trace, born uint64, reshaped *atomic.Bool, reload f
 	shown := &mirror{trace: trace.New()}
 	shown.trace.SetValue("environment")
 	if parent != nil {
-		shown.trace.Child(parentKey).SetValue(parent)
+		shown.trace.Set(trace.Address{parentKey}, parent)
 	}
 	meta := tracemeta.Of(shown.trace)
 	meta.Born = born

@@ -144,13 +144,13 @@ func (p *Program) Trace() *trace.Trace {
 	}
 	t := trace.New()
 	t.SetValue("prob_prog")
-	t.Child(nameKey).SetValue(p.label.key.Value())
+	t.Set(trace.Address{nameKey}, p.label.key.Value())
 	meta := tracemeta.Of(t)
 	meta.Born = 0
 	switch {
 	case p.code != nil:
 		t.Child(sourceKey).Graft(p.code.source().Trace())
-		t.Child(environmentKey).SetValue(scopeTrace(p.scope, p.code.env))
+		t.Set(trace.Address{environmentKey}, scopeTrace(p.scope, p.code.env))
 		if p.scope != nil {
 			meta.Born = p.scope.owner
 		}

@@ -155,7 +155,11 @@ func (m *machine) perform(r *run, program trace.Value, inputs []trace.Value, pos
 
 // private calls a program unseen by the run: a sampler, a density, or the like.
 func (m *machine) private(program trace.Value, args []trace.Value, pos *syntax.Pos) trace.Value {
-	return m.perform(&run{id: m.run.id, pure: m.run.pure}, program, args, pos)
+	r := take(&m.freeRuns)
+	*r = run{id: m.run.id, pure: m.run.pure}
+	v := m.perform(r, program, args, pos)
+	m.freeRuns = append(m.freeRuns, r)
+	return v
 }
 
 // record writes a choice or an applied intervention to the output.

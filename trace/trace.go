@@ -95,15 +95,21 @@ func (t *Trace) claim() *node {
 		n = tree.root
 	}
 	for _, view := range slices.Backward(below) {
-		next := n.child(view.key)
-		if next == nil || next.owner != owner {
-			next = next.cloneFor(owner)
-			n.link(view.key, next)
-			tree.shape++
-		}
-		n, view.cached, view.cachedAt = next, next, tree.shape
+		n = tree.claimChild(n, view.key)
+		view.cached, view.cachedAt = n, tree.shape
 	}
 	return n
+}
+
+// claimChild is claim one key down from a claimed node.
+func (t *tree) claimChild(n *node, key Key) *node {
+	next := n.child(key)
+	if next == nil || next.owner != n.owner {
+		next = next.cloneFor(n.owner)
+		n.link(key, next)
+		t.shape++
+	}
+	return next
 }
 
 // prune removes the view's claimed node and its ancestors while they are empty.
@@ -155,17 +161,21 @@ func (t *Trace) Get(address Address) (Value, bool) {
 }
 
 // SetValue puts v at the root, converted as [ValueOf] would. Nil removes the value.
-func (t *Trace) SetValue(v Value) {
-	if v == nil {
-		t.Delete(nil)
-		return
-	}
-	t.claim().value = lenient(v)
-	t.written()
-}
+func (t *Trace) SetValue(v Value) { t.Set(nil, v) }
 
 // Set puts v at the address, as [Trace.SetValue] does at the root.
-func (t *Trace) Set(address Address, v Value) { t.Sub(address).SetValue(v) }
+func (t *Trace) Set(address Address, v Value) {
+	if v == nil {
+		t.Delete(address)
+		return
+	}
+	n := t.claim()
+	for _, key := range address {
+		n = t.tree.claimChild(n, key)
+	}
+	n.value = lenient(v)
+	t.written()
+}
 
 // Delete removes the value at the address, if there is one, and keeps whatever lies below it.
 func (t *Trace) Delete(address Address) {

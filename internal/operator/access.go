@@ -40,15 +40,17 @@ func asTrace(v trace.Value) (*trace.Trace, error) {
 	return nil, fmt.Errorf("expected a trace or a sequence, not %s", Describe(v))
 }
 
-func addressOf(k trace.Value) (trace.Address, error) {
+// addressOf puts a single key in room, which spares an allocation.
+func addressOf(k trace.Value, room *[1]trace.Key) (trace.Address, error) {
 	switch k := k.(type) {
 	case trace.Address:
 		return k, nil
 	case Anchored:
 		return nil, errors.New("an address that starts with &this serves only with_address; it cannot index a trace")
 	}
-	key, err := trace.KeyOf(k)
-	return trace.Address{key}, err
+	var err error
+	room[0], err = trace.KeyOf(k)
+	return room[:], err
 }
 
 // find returns the value at a key or address, or nil if there is none.
@@ -66,7 +68,7 @@ func find(from, k trace.Value) (trace.Value, error) {
 	if err != nil {
 		return nil, err
 	}
-	address, err := addressOf(k)
+	address, err := addressOf(k, new([1]trace.Key))
 	if err != nil {
 		return nil, err
 	}
@@ -83,7 +85,7 @@ func read(from, k trace.Value) (trace.Value, error) {
 		return nil, noItem(seq, k)
 	}
 	t, _ := asTrace(from)
-	address, _ := addressOf(k)
+	address, _ := addressOf(k, new([1]trace.Key))
 	return nil, noValue(t, address)
 }
 
@@ -158,7 +160,7 @@ func slice(from, start, end trace.Value) (trace.Value, error) {
 	return seq.Slice(int(i), int(j)), nil
 }
 
-func writable(v, k trace.Value) (*trace.Trace, trace.Address, error) {
+func writable(v, k trace.Value, room *[1]trace.Key) (*trace.Trace, trace.Address, error) {
 	if _, isSeq := items(v); isSeq {
 		return nil, nil, errors.New("a sequence cannot be changed; build a new one, or write to trace_copy of it")
 	}
@@ -166,12 +168,12 @@ func writable(v, k trace.Value) (*trace.Trace, trace.Address, error) {
 	if !ok {
 		return nil, nil, fmt.Errorf("only a trace can be changed, not %s; a variable is defined with =", Describe(v))
 	}
-	address, err := addressOf(k)
+	address, err := addressOf(k, room)
 	return t, address, err
 }
 
 func assign(to, k, v trace.Value) (trace.Value, error) {
-	t, address, err := writable(to, k)
+	t, address, err := writable(to, k, new([1]trace.Key))
 	if err != nil {
 		return nil, err
 	}
@@ -180,7 +182,7 @@ func assign(to, k, v trace.Value) (trace.Value, error) {
 }
 
 func remove(from, k trace.Value) (trace.Value, error) {
-	t, address, err := writable(from, k)
+	t, address, err := writable(from, k, new([1]trace.Key))
 	if err != nil {
 		return nil, err
 	}
