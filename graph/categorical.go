@@ -92,7 +92,8 @@ func (u *unroller) pickListed(c Choice, values []value, want *goal) value {
 		values = u.pool(&c, values)
 		c.Labels = values
 	case !distinct && u.twin:
-		u.refuse("the graph cannot share noise between worlds for a choice among random values")
+		// Noise is shared by the order of the distinct values, so a position must stand for all that equal it.
+		u.poolRandom(&c, values)
 	}
 	switch {
 	case want == nil && values == nil:
@@ -106,7 +107,7 @@ func (u *unroller) pickListed(c Choice, values []value, want *goal) value {
 			}
 			return u.isNumber(v)
 		})
-	case distinct:
+	case distinct || u.twin:
 		u.observe(c, want, u.positionOf(want.value, values))
 	default:
 		u.observeAmong(c, values, want)
@@ -114,10 +115,10 @@ func (u *unroller) pickListed(c Choice, values []value, want *goal) value {
 	return want.value
 }
 
-// positionOf builds the position of v among distinct values, or -1.
+// positionOf builds the position of v among some values, the first if it is there twice, or -1.
 func (u *unroller) positionOf(v value, values []value) ID {
 	position := u.integer(-1)
-	for i, candidate := range values {
+	for i, candidate := range slices.Backward(values) {
 		if test := u.equal(v, candidate); test != False {
 			position = u.op(OpIf, test, u.integer(i), position)
 		}
@@ -188,4 +189,20 @@ func (u *unroller) pool(c *Choice, values []value) []value {
 		c.Params[group] = u.op(OpSum, terms...)
 	}
 	return distinct
+}
+
+// poolRandom moves the weight of each random value to the first that equals it.
+func (u *unroller) poolRandom(c *Choice, values []value) {
+	weights := u.weights(c)
+	c.Rows, c.Params = nil, make([]ID, len(values))
+	repeated := make([]ID, len(values))
+	for i, v := range values {
+		u.failIf(u.op(OpLt, weights[i], u.real(0)), errNegativeWeight)
+		total := weights[i]
+		for j := i + 1; j < len(values); j++ {
+			same := u.equal(v, values[j])
+			total, repeated[j] = u.op(OpAdd, total, u.op(OpIf, same, weights[j], u.real(0))), u.op(OpOr, repeated[j], same)
+		}
+		c.Params[i] = u.op(OpIf, repeated[i], u.real(0), total)
+	}
 }

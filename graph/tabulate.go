@@ -214,16 +214,31 @@ func (u *unroller) expand(name string, v value) value {
 	if _, ok := v.(scalar); ok || v == nil || u.isConstant(v) {
 		return v
 	}
-	if c, ok := v.(*cases); ok && u.allConstant(c.alts) {
-		return v
+	if c, ok := v.(*cases); ok {
+		return u.expandCases(name, c)
 	}
 	seq, ok := v.(*trace.Seq)
 	if !ok {
-		u.refuse("%s cannot look into a program or a random value that the model has built", name)
+		u.refuse("%s cannot look into a program that the model has made, or a trace of random values", name)
 	}
 	items := seq.Items()
 	for i, item := range items {
 		items[i] = u.expand(name, item)
 	}
 	return u.tabulate(name, items, func(items []value) (value, error) { return trace.NewSeq(slices.Clone(items)...), nil })
+}
+
+func (u *unroller) expandCases(name string, c *cases) value {
+	if u.allConstant(c.alts) {
+		return c
+	}
+	c = u.compact(c)
+	inputs := []value{u.wrap(c.by[0])}
+	for _, alt := range c.alts {
+		inputs = append(inputs, u.expand(name, alt))
+	}
+	return u.tabulate(name, inputs, func(values []value) (value, error) {
+		index, _ := u.unboxed(values[0])
+		return values[1+position(index, len(c.alts))], nil
+	})
 }

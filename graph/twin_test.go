@@ -81,9 +81,9 @@ func TestTwinAgreesWithTheEvaluator(t *testing.T) {
 		name, v := drawSetting(t, p)
 		m := with(t, load(t, p.Source), "ask return")
 		had := []interp.Setting{{Name: name, Value: v}}
-		g, err := graph.Twin(context.Background(), m, had)
-		if _, refused := err.(*graph.UnrollError); refused || len(g.Choices()) > 12 {
-			t.Skip("a choice among random values, or too many runs to list")
+		g := twin(t, m, name, v)
+		if len(g.Choices()) > 12 {
+			t.Skip("too many runs to list")
 		}
 		posterior, err := infer.Run(context.Background(), m, infer.Options{Method: "enumerate", Had: had})
 		require.NoError(t, err)
