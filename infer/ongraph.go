@@ -50,7 +50,7 @@ func (s sampling) tryGraph(ctx context.Context, q *query) (*Posterior, error) {
 	return p, nil
 }
 
-// affordableOnGraph is how many runs or sweeps of the given cost, in instructions,
+// affordableOnGraph is how many runs or sweeps of the given machine cost
 // auto allows one method: some seconds' worth.
 func affordableOnGraph(cost int) int {
 	const work, overhead = 300_000_000, 10
@@ -140,7 +140,7 @@ func importanceOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterio
 		return nil, unsupported(errProposalOnGraph)
 	}
 	program := machine.Compile(g, machine.ScoredChoices)
-	plan := drawPlan{samples: usualDraws, most: affordableOnGraph(program.Len())}
+	plan := drawPlan{samples: usualDraws, most: affordableOnGraph(program.Cost())}
 	plan.start = func(_ context.Context, rng *rand.Rand, t *tally.Tally) (stepFunc, error) {
 		s, r := program.NewState(rng), newRecorder(g, t)
 		return func(context.Context, bool) error {
@@ -160,8 +160,10 @@ func smcOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, erro
 		return nil, unsupported(errProposalOnGraph)
 	}
 	filter := machine.Compile(g, machine.ScoredChoices).NewFilter(false)
+	const mostNumbers, smallestIsland = 1 << 25, 100 // held by an island's particles together
+	largest := min(max(mostNumbers/filter.Size(), smallestIsland), islandSize)
 	var r *recorder
-	return q.runIslands(ctx, affordableOnGraph(2*filter.Len()), func(ctx context.Context, n, stream int, t *tally.Tally) (int, error) {
+	return q.runIslands(ctx, affordableOnGraph(2*filter.Cost()), largest, func(ctx context.Context, n, stream int, t *tally.Tally) (int, error) {
 		swarm := filter.NewSwarm(n, q.rng(stream))
 		swarm.Progress = func() { q.meter.advance(1) }
 		logScale, err := runSwarm(ctx, swarm, nil)

@@ -28,21 +28,21 @@ const islandSize = 50_000
 // that have descendants, or errNoRun, having added nothing, if all died.
 type islandFunc func(ctx context.Context, n, stream int, t *tally.Tally) (ancestors int, err error)
 
-// runIslands runs and summarises as many particles as the query wants. Under auto
-// it gives up at most.
-func (q *query) runIslands(ctx context.Context, most int, island islandFunc) (*Posterior, error) {
+// runIslands runs and summarises as many particles as the query wants, in islands
+// no larger than largest. Under auto it gives up at most.
+func (q *query) runIslands(ctx context.Context, most, largest int, island islandFunc) (*Posterior, error) {
 	particles := cmp.Or(q.Samples, usualDraws)
 	if q.untilPrecise {
 		particles = min(particles, most)
 	}
 	settings := q.tallySettings(tally.Weighted)
-	settings.Batch = min(particles, islandSize) / 50
+	settings.Batch = min(particles, largest) / 50
 	t := tally.New(settings)
 	for stream, ancestors := 0, 0; ; {
 		var err error
 		for ; err == nil && t.Draws() < particles; stream += streams + 1 {
 			left := particles - t.Draws()
-			n, found := left/((left-1)/islandSize+1), 0
+			n, found := left/((left-1)/largest+1), 0
 			found, err = island(ctx, n, stream, t)
 			if ancestors += found; errors.Is(err, errNoRun) && ancestors > 0 {
 				for range n {
@@ -76,7 +76,7 @@ func smcOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
 	if q.untilPrecise {
 		most = q.affordable(ctx) / 4 // a particle's step costs several of a plain run's
 	}
-	return q.runIslands(ctx, most, func(ctx context.Context, n, stream int, t *tally.Tally) (int, error) {
+	return q.runIslands(ctx, most, islandSize, func(ctx context.Context, n, stream int, t *tally.Tally) (int, error) {
 		f := &filter{query: q, population: newPopulation(n), rng: q.rng(stream)}
 		f.start(q.model)
 		defer f.close()

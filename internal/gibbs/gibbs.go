@@ -10,6 +10,7 @@
 package gibbs
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"math/rand/v2"
@@ -43,8 +44,9 @@ func (s *site) discrete() bool { return !s.Family.Domain.Continuous() }
 // whole reports whether the site is a single whole number or boolean.
 func (s *site) whole() bool { return s.Dim == 0 && s.discrete() }
 
-// Whole numbers are in order, so beyond this many a slice does better than a list.
-const mostListedNumbers = 32
+// Beyond these sizes a slice does better than trying every value, unless tables make
+// that cheap. It does so sooner for whole numbers, whose order means something.
+const mostListedNumbers, mostListedPositions = 32, 1024
 
 // NewPlan plans sweeps over all choices.
 func NewPlan(g *graph.Graph) *Plan {
@@ -64,7 +66,8 @@ func newPlan(program *machine.Program, sweeps func(*site) bool) *Plan {
 	for i, choice := range program.Sites() {
 		s := site{Site: choice}
 		s.low, s.high = g.Bounds(s.Node)
-		if size := s.high - s.low + 1; s.whole() && (size <= mostListedNumbers || s.Family.Domain == dist.Index) {
+		size := s.high - s.low + 1
+		if s.whole() && size <= mostListedNumbers || s.Family.Domain == dist.Index && size <= mostListedPositions || program.Tabular(i) {
 			s.size = int(size)
 		}
 		if p.sites = append(p.sites, s); sweeps(&s) {
@@ -76,11 +79,17 @@ func newPlan(program *machine.Program, sweeps func(*site) bool) *Plan {
 	return p
 }
 
-// Cost is a rough count of the instructions that a sweep runs.
+// Cost is about the cost of a sweep, as machine.Program.Cost counts it.
 func (p *Plan) Cost() int {
-	cost := 4 * p.program.Len()
+	const probes = 8 // of a slice
+	updates, cost := p.program.UpdateCosts(), p.program.Cost()
+	for _, i := range p.swept {
+		cost += updates[i] * cmp.Or(p.sites[i].size, probes*len(p.sites[i].Value))
+	}
 	for _, b := range p.blocks {
-		cost += int(b.chance * float64(max(1, b.states)*len(b.sites)*4))
+		for _, i := range b.sites {
+			cost += int(b.chance * float64(max(1, b.states)*updates[i]))
+		}
 	}
 	return cost
 }

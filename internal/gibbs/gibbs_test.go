@@ -28,6 +28,7 @@ func TestEachKindOfMove(t *testing.T) {
 		{"a random bound", "x = beta(2, 1); y = uniform(0, x); condition(y > 0.5); y", 2. / 3, math.Sqrt(1. / 72)},
 		// What is left after thinning is poisson(150).
 		{"a large count", "n = poisson(300); observe(binomial(n, 0.5), 200); n", 350, math.Sqrt(150)},
+		{"a long list", "i = categorical(range(3000)); observe(normal(i, 10), 2000); i", 2000.05, 10},
 		{"a simplex", "w = dirichlet([0.5, 1, 2]); observe(multinomial(100, w), [70, 30, 0]); w[0]",
 			70.5 / 103.5, math.Sqrt(70.5*33/104.5) / 103.5},
 		// Each unit's chance of the first place is tilted from 1/4 to 3/4.

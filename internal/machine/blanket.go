@@ -23,6 +23,10 @@ type link struct{ term, stride int32 }
 
 func (b *blanket) tabular() bool { return b.size > 0 }
 
+// Tabular reports whether only tables read a site, which makes each value of its
+// conditional cost a few look-ups.
+func (p *Program) Tabular(site int) bool { return p.blankets[site].tabular() }
+
 func (p *Program) findBlankets() {
 	p.blankets = make([]blanket, len(p.sites))
 	p.links = make([]link, 0, len(p.axes))

@@ -32,6 +32,7 @@ type Program struct {
 	readers  []int32    // likewise, as places in code
 	producer []int32    // the place in code that computes each node, or -1
 	plates   []*plate.Plate
+	rows     []int           // of each plate's kernel
 	arrays   []*graph.Choice // one for each working space that vector densities need
 }
 
@@ -287,6 +288,3 @@ func (p *Program) Graph() *graph.Graph { return p.g }
 
 // Sites lists the sites in the order of the run. A State knows them by position.
 func (p *Program) Sites() []Site { return p.sites }
-
-// Len is the number of instructions, a measure of the cost of one run.
-func (p *Program) Len() int { return len(p.code) }

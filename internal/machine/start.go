@@ -10,7 +10,7 @@ const (
 	priorTries    = 100
 	mostParticles = 1 << 20
 	mostNumbers   = 1 << 24 // held by the particles together
-	mostWork      = 1 << 28 // instructions in one sweep of particles
+	mostWork      = 1 << 28 // the cost of one pass of particles
 )
 
 // Start looks for a possible run and loads it. It tries the prior, and then ever
@@ -25,7 +25,7 @@ func (s *State) Start(ctx context.Context) (found bool, err error) {
 		}
 	}
 	filter := s.NewFilter(true)
-	most := min(mostParticles, mostNumbers/filter.Size(), mostWork/max(1, len(s.body)))
+	most := min(mostParticles, mostNumbers/filter.Size(), mostWork/max(1, s.Cost()))
 	for n := min(blockSize, most); n > 0 && n <= most; n *= 4 {
 		swarm := filter.NewSwarm(n, s.rng)
 		logScale, err := swarm.Run(ctx, nil)

@@ -47,7 +47,7 @@ type block struct {
 
 const (
 	blockSize = 256
-	// A stage of fewer instructions than this, over all particles, is over before
+	// A stage that costs less than this, over all particles, is over before
 	// another core has started.
 	leastSharedWork = 1 << 14
 )
@@ -110,7 +110,7 @@ func (w *Swarm) Run(ctx context.Context, reference []float64) (logScale float64,
 // advance runs one stage of every particle.
 func (w *Swarm) advance(ctx context.Context, stage int, reference []float64) error {
 	st := &w.stages[stage]
-	if len(w.workers) == 1 || len(st.code)*len(w.LogWeights) < leastSharedWork {
+	if len(w.workers) == 1 || w.costOfAll(st.code)*len(w.LogWeights) < leastSharedWork {
 		w.advanceBlocks(ctx, w.workers[0], w.blocks, stage, reference)
 	} else {
 		var group sync.WaitGroup

@@ -57,9 +57,18 @@ func (p *tables) draw(t table, values []float64, u float64) float64 {
 	return float64(int(own.low) + position(p.cumulative[row:][:own.size], u))
 }
 
-// position counts the bounds that u has reached, which has no branch to mispredict.
+// position counts the bounds that u has reached. It halves a long row, but runs
+// through a short one, which leaves no branch to mispredict.
 func position(cumulative []float64, u float64) int {
+	const short = 16
 	count := 0
+	for len(cumulative) > short {
+		if half := len(cumulative) / 2; u >= cumulative[half] {
+			count, cumulative = count+half, cumulative[half:]
+		} else {
+			cumulative = cumulative[:half]
+		}
+	}
 	for _, bound := range cumulative {
 		if u >= bound {
 			count++
@@ -115,8 +124,8 @@ func constants(g *graph.Graph) []float64 {
 func (b *tabulator) tabulate(t *term, c *graph.Choice) bool {
 	from := len(b.axes)
 	made, ok := contents{}, false
-	if c.Rows != nil {
-		made, ok = b.normalise(c)
+	if rows, indices := b.rowsOf(c); rows != nil {
+		made, ok = b.normalise(rows, indices, c.Value[0])
 	} else {
 		made, ok = b.enumerate(c)
 	}
@@ -189,19 +198,33 @@ func (b *tabulator) looksUp(id graph.ID) bool {
 	args := b.g.Args(id)
 	switch b.g.Op(id) {
 	case graph.OpTable, graph.OpSelect, graph.OpIf, graph.OpNot:
-		return !slices.ContainsFunc(args[1:], func(a graph.ID) bool { return b.g.Op(a) != graph.OpConst })
+		return !slices.ContainsFunc(args[1:], b.varies)
 	}
 	return false
 }
 
-// normalise makes a table of the weights that the graph already holds as one.
-func (b *tabulator) normalise(c *graph.Choice) (contents, bool) {
-	rows, value := c.Rows, c.Value[0]
+// rowsOf returns the weights of a categorical choice as a table, if the graph holds
+// them as one, or if they are constants too many to enumerate.
+func (b *tabulator) rowsOf(c *graph.Choice) (rows *graph.Table, indices []graph.ID) {
+	if c.Rows != nil || c.Observed || len(c.Params) <= mostEntries || slices.ContainsFunc(c.Params, b.varies) {
+		return c.Rows, c.Params
+	}
+	weights := b.g.Params(nil, c, b.values)
+	if c.Family.Scalar.Check(weights) != nil {
+		return nil, nil
+	}
+	return &graph.Table{Width: len(weights), Data: weights}, nil
+}
+
+func (b *tabulator) varies(id graph.ID) bool { return b.g.Op(id) != graph.OpConst }
+
+// normalise makes a table from rows of weights.
+func (b *tabulator) normalise(rows *graph.Table, indices []graph.ID, value graph.ID) (contents, bool) {
 	low, high := b.g.Bounds(value)
 	if low < 0 || high >= float64(rows.Width) || b.g.Type(value) == graph.Real {
 		return contents{}, false
 	}
-	for i, id := range c.Params {
+	for i, id := range indices {
 		b.axes = append(b.axes, axis{id, 0, int32(rows.Dims[i])})
 	}
 	b.axes = append(b.axes, axis{value, 0, int32(rows.Width)})

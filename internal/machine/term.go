@@ -67,7 +67,7 @@ func newTermCompiler(p *Program) *termCompiler {
 	c := &termCompiler{Program: p, tabulator: newTabulator(g, &p.tables), plateAt: map[graph.ID]int32{},
 		redundant: make([]bool, g.Len()), spaces: map[arrayKey]int32{}}
 	for i, plate := range p.plates {
-		c.plateAt[plate.Members[0]] = int32(i)
+		c.plateAt[plate.Members[0]], p.rows = int32(i), append(p.rows, plate.NewKernel().Rows())
 		for _, id := range plate.Members[1:] {
 			c.redundant[id] = true
 		}

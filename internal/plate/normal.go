@@ -88,6 +88,8 @@ type residualKernel struct {
 	residual *vector
 }
 
+func (k *residualKernel) Rows() int { return k.residual.rows }
+
 func (k *residualKernel) Score(values []float64) float64 {
 	r := k.residual.forward(values)
 	return k.score(floats.Dot(r, r), values)
@@ -164,6 +166,8 @@ func (k *summaryKernel) residual(i int, values []float64) float64 {
 	}
 	return r
 }
+
+func (k *summaryKernel) Rows() int { return len(k.triangle) }
 
 func (k *summaryKernel) Score(values []float64) float64 {
 	squares := 0.0

@@ -31,6 +31,9 @@ type Plate struct {
 // gradient means nothing.
 type Kernel interface {
 	Score(values []float64) float64
+	// Rows is how many rows Score goes through, which a summary makes far fewer than
+	// the members.
+	Rows() int
 	// AddGradient returns the score, and adds its derivative in each input to
 	// that input's place in adjoints.
 	AddGradient(values, adjoints []float64) float64

@@ -49,6 +49,8 @@ func (k *rowKernel) zeroDensity() float64 {
 	return math.Inf(-1)
 }
 
+func (k *rowKernel) Rows() int { return k.value.rows }
+
 func (k *rowKernel) Score(values []float64) float64 {
 	score := 0.0
 	for row, x := range k.forward(values) {
@@ -105,6 +107,8 @@ func logisticKernel(value, p *column) func() Kernel {
 	return func() Kernel { return &logistic{newVector(margin), make([]float64, margin.rows)} }
 }
 
+func (k *logistic) Rows() int { return k.margin.rows }
+
 // Score multiplies probabilities, so as to take one logarithm for many rows.
 func (k *logistic) Score(values []float64) float64 {
 	const (
@@ -155,6 +159,8 @@ func poissonKernel(value, rate *column) func() Kernel {
 	}
 	return func() Kernel { return &logLinear{newVector(logRate), value.data(), constant} }
 }
+
+func (k *logLinear) Rows() int { return k.logRate.rows }
 
 // Score leaves the rates in the adjoint of their logarithms.
 func (k *logLinear) Score(values []float64) float64 {
