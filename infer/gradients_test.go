@@ -114,6 +114,22 @@ func TestVIFitsAMixture(t *testing.T) {
 	assert.InDelta(t, (300+2./25)/(30+1./25), meanIn(t, p, "gap"), 0.03)
 }
 
+func TestVIFitsCounts(t *testing.T) {
+	// The normal likelihood leaves 5, 6 and 7 in the ratio 2 : exp(2) : 3/7.
+	p := runBody(t, "vi", `n = poisson(3); observe(normal(n, 0.5), 6); many = poisson(400); observe(normal(many, 20), 440)`)
+	n, err := p.Variable("n")
+	require.NoError(t, err)
+	assert.InDelta(t, math.Exp(2)/(2+math.Exp(2)+3./7), probsOf(n)["6"], 0.03)
+	assert.InDelta(t, 420, meanIn(t, p, "many"), 2)
+}
+
+func TestImproperPosteriorsAreNotCalledConverged(t *testing.T) {
+	const improper = `x = normal(0, 1); factor(x * x)`
+	_, err := infer.Run(t.Context(), bodyModel(t, improper), infer.Options{Method: "vi"})
+	assert.ErrorContains(t, err, "no proper posterior")
+	assert.Equal(t, false, runBody(t, "map", improper).Details["converged"])
+}
+
 func TestGradientMethodsStopWhenAsked(t *testing.T) {
 	for _, method := range []string{"nuts", "vi", "map"} {
 		ctx, cancel := context.WithCancel(t.Context())

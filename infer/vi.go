@@ -122,7 +122,7 @@ func drawGuide(ctx context.Context, q *query, guide *vi.Guide) (*Posterior, erro
 // drawApproximation summarises draws from a fit. If ctx ended during the fit, a few
 // draws from what it had reached are the partial answer.
 func (q *query) drawApproximation(ctx context.Context, report vi.Report, start func(context.Context, *rand.Rand, *tally.Tally) (stepFunc, error)) (*Posterior, error) {
-	const usualDraws, hurriedDraws, grace = 10_000, 200, time.Second
+	const usualDraws, hurriedDraws, mostRuns, grace = 10_000, 200, 1e6, time.Second
 	stopped, drawing := ctx.Err() != nil, *q
 	if stopped {
 		var cancel context.CancelFunc
@@ -130,7 +130,8 @@ func (q *query) drawApproximation(ctx context.Context, report vi.Report, start f
 		defer cancel()
 		drawing.Samples = hurriedDraws
 	}
-	p, err := drawing.runDraws(ctx, drawPlan{samples: usualDraws, start: start})
+	samples := min(usualDraws, max(hurriedDraws, int(mostRuns*(1-report.Rejected))))
+	p, err := drawing.runDraws(ctx, drawPlan{samples: samples, start: start})
 	if err != nil {
 		return nil, err
 	}

@@ -2,8 +2,6 @@ package gradient_test
 
 import (
 	"context"
-	"fmt"
-	"io"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -17,39 +15,16 @@ import (
 	"github.com/metaprobgo/metaprob-go/graph/gradient"
 	"github.com/metaprobgo/metaprob-go/internal/progen"
 	"github.com/metaprobgo/metaprob-go/internal/seeded"
-	"github.com/metaprobgo/metaprob-go/interp"
-	"github.com/metaprobgo/metaprob-go/stdlib"
+	"github.com/metaprobgo/metaprob-go/internal/testmodel"
 )
-
-// unroll takes source whose value is a program without inputs.
-func unroll(source string) (*graph.Graph, error) {
-	ctx := context.Background()
-	env, err := stdlib.New(io.Discard)
-	if err != nil {
-		return nil, err
-	}
-	program, err := env.Eval(ctx, newRand(0), "model.mp", source)
-	if err != nil {
-		return nil, err
-	}
-	model, err := interp.NewModel(program)
-	if err != nil {
-		return nil, err
-	}
-	return graph.Unroll(ctx, model)
-}
-
-func newRand(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 1)) }
 
 const logistic = `
 logistic = (m, s) ~> m + s * logit(uniform(0, 1));
 logistic[/log_output_probability_density/] := (x, m, s) -> -(x - m) / s - log(s) - 2 * log(1 + exp(-(x - m) / s));
 `
 
-func mustUnroll(t require.TestingT, body string) *graph.Graph {
-	g, err := unroll("model = () ~> {"+body+"};"+logistic+"model")
-	require.NoError(t, err)
-	return g
+func mustUnroll(t testmodel.T, body string) *graph.Graph {
+	return testmodel.Graph(t, "model = () ~> {"+body+"};"+logistic)
 }
 
 func models() map[string]string {
@@ -137,7 +112,7 @@ func checkValue(t require.TestingT, g *graph.Graph, rng *rand.Rand) {
 func TestAgainstFiniteDifferences(t *testing.T) {
 	for name, body := range models() {
 		t.Run(name, func(t *testing.T) {
-			g, rng := mustUnroll(t, body), newRand(1)
+			g, rng := mustUnroll(t, body), testmodel.Rand(1)
 			for range 10 {
 				checkValue(t, g, rng)
 				for _, options := range allOptions() {
@@ -153,10 +128,9 @@ func TestGeneratedPrograms(t *testing.T) {
 		seed := rapid.Uint64().Draw(t, "seed")
 		source := progen.New(seed, progen.Options{Reals: true, Evidence: true}).Source
 		t.Log(source)
-		g, err := unroll(source + "\nmodel")
-		require.NoError(t, err)
-		checkValue(t, g, newRand(seed))
-		checkSlopes(t, g, rapid.SampledFrom(allOptions()).Draw(t, "options"), newRand(seed))
+		g := testmodel.Graph(t, source)
+		checkValue(t, g, testmodel.Rand(seed))
+		checkSlopes(t, g, rapid.SampledFrom(allOptions()).Draw(t, "options"), testmodel.Rand(seed))
 	})
 }
 
@@ -188,7 +162,7 @@ func TestNoAllocation(t *testing.T) {
 	for name, body := range models() {
 		d := gradient.New(mustUnroll(t, body), gradient.Options{}).Clone()
 		x, grad := make([]float64, d.Dim()), make([]float64, d.Dim())
-		require.NoError(t, d.Start(t.Context(), newRand(1), x))
+		require.NoError(t, d.Start(t.Context(), testmodel.Rand(1), x))
 		assert.Zero(t, testing.AllocsPerRun(10, func() {
 			x[0] += 1e-3
 			d.LogDensity(x, grad)
@@ -207,12 +181,12 @@ func TestPredictionsHaveNoCoordinates(t *testing.T) {
 func TestFailures(t *testing.T) {
 	d := gradient.New(mustUnroll(t, "s = normal(1, 1);\nobserve(normal(0, s), 1);\nassert(s < 5, \"too wide\")"), gradient.Options{})
 	assert.Equal(t, math.Inf(-1), d.LogDensity([]float64{-1}, nil))
-	assert.ErrorContains(t, d.Failure([]float64{-1}), "model.mp:2")
-	_, err := d.Run(newRand(1), []float64{6})
+	assert.ErrorContains(t, d.Failure([]float64{-1}), "test.mp:2")
+	_, err := d.Run(testmodel.Rand(1), []float64{6})
 	assert.ErrorContains(t, err, "too wide")
 
 	d = gradient.New(mustUnroll(t, "x = uniform(0, 1); observe(uniform(0, x), 5)"), gradient.Options{})
-	assert.ErrorIs(t, d.Start(t.Context(), newRand(1), make([]float64, 1)), gradient.ErrNoStart)
+	assert.ErrorIs(t, d.Start(t.Context(), testmodel.Rand(1), make([]float64, 1)), gradient.ErrNoStart)
 	_, jumps := d.Discontinuity()
 	assert.True(t, jumps)
 }
@@ -227,15 +201,4 @@ func BenchmarkLogDensity(b *testing.B) {
 			}
 		})
 	}
-}
-
-func Example() {
-	g, _ := unroll(`() ~> { rate = exponential(1); observe(poisson(rate), 3) }`)
-	density := gradient.New(g, gradient.Options{})
-
-	// The one coordinate is the logarithm of the rate.
-	x, grad := []float64{0}, make([]float64, density.Dim())
-	logDensity := density.LogDensity(x, grad)
-	fmt.Printf("%.3f %.3f\n", logDensity, grad)
-	// Output: -3.792 [2.000]
 }

@@ -125,6 +125,9 @@ func (fr *frame) rescale() {
 	}
 }
 
+// Far is a coordinate so large that only overflow can have ended the climb to it.
+const Far = 1e100
+
 // A Top is where a climb ended.
 type Top struct {
 	Height float64
@@ -157,7 +160,7 @@ func Summit(ctx context.Context, f Func, x []float64) Top {
 			})
 		}
 		if stalled() {
-			return Top{height, ctx.Err() == nil, fr.scale}
+			return Top{height, ctx.Err() == nil && floats.Norm(x, math.Inf(1)) < Far, fr.scale}
 		}
 		fr.rescale()
 	}

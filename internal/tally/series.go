@@ -1,6 +1,9 @@
 package tally
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // A batch stands for stride successive draws of a chain. Its first values thin
 // the chain, for ranks and quantiles. Its sums lose nothing about the mean,
@@ -31,6 +34,9 @@ func (s *series) extend(draws, capacity int, v cell, slot int32) {
 			b := batch{first: math.NaN(), slot: slot, present: v.kind != absent}
 			if numeric {
 				b.first = v.x
+			}
+			if n := len(s.batches); n == cap(s.batches) { // append would grow by only a quarter
+				s.batches = slices.Grow(s.batches, min(3*n, capacity-n))
 			}
 			s.batches = append(s.batches, b)
 		}

@@ -15,6 +15,7 @@ type batch struct {
 	q      *Gaussian
 	noise  [][]float64
 	finite [][]float64 // for each draw, the value of each table
+	calls  int         // of elbo
 
 	diagonal, white, grad, slope []float64
 }
@@ -72,6 +73,7 @@ func (b *batch) elbo(change, grad []float64) float64 {
 		grad = make([]float64, len(change))
 	}
 	clear(grad)
+	b.calls++
 	shift, stretch := b.unpack(change)
 	dShift, dStretch := grad[:dim], b.stretch(grad[dim:2*dim], grad[2*dim:])
 	sum := 0.0

@@ -19,7 +19,7 @@ const (
 	// Its parameters are a mean and a log standard deviation for each.
 	transformed
 	// ranked is normal in z, where the value is the prior's quantile at Φ(z). It
-	// serves for counts, and has the parameters of a transformed factor.
+	// serves for large counts, and has the parameters of a transformed factor.
 	ranked
 )
 

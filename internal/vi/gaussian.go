@@ -18,6 +18,8 @@ import (
 // ErrNotSmooth is wrapped by the error for a model that FitGaussian cannot fit.
 var ErrNotSmooth = errors.New("the model is not smooth")
 
+var errImproper = errors.New("the approximation spread without limit, so the model has no proper posterior; look for a factor that grows faster than the prior falls")
+
 // maxFullRank is the most coordinates whose correlations a Gaussian keeps.
 const maxFullRank = 50
 
@@ -57,16 +59,19 @@ func FitGaussian(ctx context.Context, rng *rand.Rand, g *graph.Graph, density *g
 			q.tryLaplace(ctx, rng)
 		}
 	}
-	const mostRounds, mostNoisyRounds, mostSize, mostWork = 300, 12, 8192, 20_000_000
+	const mostRounds, mostNoisyRounds, mostSize, mostWork, mostGradients = 300, 12, 8192, 20_000_000, 3_000_000
 	largest := min(mostSize, mostWork/(density.Work()+1))
 	unknowns := float64(2*dim + len(q.spread.Below) + len(q.tables))
 	tolerance, lastGain := 0.001+0.0004*unknowns, math.Inf(1)
-	for noisyRounds := 0; q.Iterations < mostRounds && noisyRounds < mostNoisyRounds && !q.Converged; q.Iterations++ {
+	noisyRounds, gradients := 0, 0
+	for ; q.Iterations < mostRounds && noisyRounds < mostNoisyRounds && gradients < mostGradients && !q.Converged; q.Iterations++ {
 		tableGain, err := finite.update(ctx, size)
 		if err != nil {
 			return nil, err
 		}
-		gain := tableGain + q.improve(ctx, q.newBatch(rng, size))
+		b := q.newBatch(rng, size)
+		gain := tableGain + q.improve(ctx, b)
+		gradients += b.calls * size
 		if err := ctx.Err(); err != nil {
 			return q, err
 		}
@@ -81,7 +86,13 @@ func FitGaussian(ctx context.Context, rng *rand.Rand, g *graph.Graph, density *g
 		}
 		lastGain = gain
 	}
+	for i, mean := range q.mean {
+		if math.Abs(mean)+q.spread.SD(i) > climb.Far {
+			return nil, errImproper
+		}
+	}
 	q.ELBO = q.estimateELBO(rng, max(size, min(largest, 2000)))
+	q.Converged = q.Converged && !math.IsInf(q.ELBO, 0)
 	return q, nil
 }
 

@@ -110,5 +110,6 @@ func (t *trainer) step(ctx context.Context, size int, rate float64) (float64, er
 		}
 		f.forget()
 	}
+	t.guide.Rejected = 1 - possible
 	return mean + math.Log(possible), nil
 }

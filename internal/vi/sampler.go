@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/metaprobgo/metaprob-go/dist"
@@ -70,7 +71,7 @@ func (s *Sampler) Choose(c *interp.Choice) (trace.Value, error) {
 	ordered, isOrdered := c.Distribution().(dist.Ordered)
 	family := c.Program().Family()
 	if isOrdered && family.Domain == dist.Integer && boundOf(c, family.High)-boundOf(c, family.Low) >= maxTable {
-		return s.chooseRanked(c, ordered), nil
+		return s.chooseCount(c, ordered, int64(boundOf(c, family.Low))), nil
 	}
 	support, err := c.Support()
 	switch {
@@ -81,7 +82,7 @@ func (s *Sampler) Choose(c *interp.Choice) (trace.Value, error) {
 	case len(support) > maxTable:
 		return c.Sample()
 	}
-	return s.chooseTilted(c, support)
+	return s.chooseListed(c, support)
 }
 
 // factorOf finds a choice's factor. A new one has so many parameters, all zero. It
@@ -109,24 +110,53 @@ func (s *Sampler) factorOf(c *interp.Choice, k kind, size, params int) *factor {
 // MaxPaths is how many combinations of finite choices a guide tells apart.
 const MaxPaths = 64
 
-func (s *Sampler) chooseTilted(c *interp.Choice, support []trace.Value) (trace.Value, error) {
-	n := len(support)
-	f := s.factorOf(c, tilted, n, n)
-	if f == nil {
-		return c.Sample()
-	}
+// priors is room for the log probabilities of n values.
+func (s *Sampler) priors(n int) []float64 {
 	s.weights = slices.Grow(s.weights[:0], 2*n)[:2*n]
-	prior, logProbs := s.weights[:n], s.weights[n:]
+	return s.weights[:n]
+}
+
+func (s *Sampler) chooseListed(c *interp.Choice, support []trace.Value) (trace.Value, error) {
+	prior := s.priors(len(support))
 	for i, v := range support {
 		var err error
 		if prior[i], err = c.LogDensity(v); err != nil {
 			return nil, err
 		}
-		logProbs[i] = prior[i] + f.params[i]
 	}
 	if math.IsInf(slices.Max(prior), -1) {
 		return nil, interp.ErrImpossible
 	}
+	return support[s.tilt(c, prior)], nil
+}
+
+// chooseCount makes a choice among many whole numbers. If the first few hold most
+// of the prior, it tilts each of those, and all the others as one.
+func (s *Sampler) chooseCount(c *interp.Choice, d dist.Ordered, first int64) trace.Value {
+	const few, most = 31, 0.99
+	_, head := d.Interval(first + few - 1)
+	if head < most {
+		return s.chooseRanked(c, d)
+	}
+	prior := s.priors(few + 1)
+	for i := range few {
+		prior[i] = d.LogProb(first + int64(i))
+	}
+	prior[few] = math.Log1p(-head)
+	if chosen := s.tilt(c, prior); chosen < few {
+		return first + int64(chosen)
+	}
+	return d.Quantile(head + (1-head)*s.rng.Float64())
+}
+
+// tilt picks a position, given the prior log probabilities in the room from priors.
+func (s *Sampler) tilt(c *interp.Choice, prior []float64) int {
+	n := len(prior)
+	f := s.factorOf(c, tilted, n, n)
+	if f == nil {
+		return pick(s.rng, prior)
+	}
+	logProbs := floats.AddTo(s.weights[n:], prior, f.params)
 	normalise(logProbs)
 	chosen, first := pick(s.rng, logProbs), len(s.scores)
 	for _, logProb := range logProbs {
@@ -137,7 +167,7 @@ func (s *Sampler) chooseTilted(c *interp.Choice, support []trace.Value) (trace.V
 	if s.paths <= MaxPaths {
 		s.path, s.paths = s.path+chosen*s.paths, s.paths*n
 	}
-	return support[chosen], nil
+	return chosen
 }
 
 // normal draws coordinate i of a factor.
