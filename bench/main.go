@@ -3,10 +3,11 @@
 //
 // Usage, from the root of the repository:
 //
-//	go run ./bench [-data DIR] [-binary FILE] [group...]
+//	go run ./bench [-update] [-data DIR] [-binary FILE] [group...]
 //
 // With no group it runs them all. A peer that is not installed leaves a gap in
 // its table and a note under it. Answers that disagree make the exit status 1.
+// With -update, each group that succeeds replaces its tables in docs/performance.md.
 package main
 
 import (
@@ -14,6 +15,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
 	"slices"
@@ -42,29 +44,41 @@ func groups() []group {
 func main() {
 	data := flag.String("data", "../shared/data", "folder of public networks and data sets")
 	binary := flag.String("binary", "", "the metaprob command to time (default: build this checkout)")
+	update := flag.Bool("update", false, "write the tables into "+page)
 	flag.Parse()
-	if err := run(*binary, *data, flag.Args()); err != nil {
+	if err := run(*binary, *data, *update, flag.Args()); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
 }
 
-func run(binary, data string, names []string) error {
+func run(binary, data string, update bool, names []string) error {
 	chosen, err := choose(names)
 	if err != nil {
 		return err
 	}
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	defer stop()
-	s, err := newSession(ctx, os.Stdout, binary, data)
+	var output strings.Builder
+	s, err := newSession(ctx, io.MultiWriter(os.Stdout, &output), binary, data)
 	if err != nil {
 		return err
 	}
 	defer s.close()
 
-	s.printf("%s\n", hardware())
+	if s.printf("%s\n", hardware()); update {
+		if err := updatePage("hardware", output.String()); err != nil {
+			return err
+		}
+	}
 	for _, g := range chosen {
-		if err := g.run(s); err != nil {
+		output.Reset()
+		before := len(s.faults)
+		err := g.run(s)
+		if err == nil && update && len(s.faults) == before && ctx.Err() == nil {
+			err = updatePage(g.name, output.String())
+		}
+		if err != nil {
 			s.faults = append(s.faults, fmt.Errorf("%s: %w", g.name, err))
 		}
 		if ctx.Err() != nil {

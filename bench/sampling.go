@@ -114,25 +114,31 @@ func benchScaling(s *session) error {
 	return nil
 }
 
+// scaleLength times two numbers of steps, whose difference leaves out the time to
+// read and unroll the model.
 func scaleLength(s *session) error {
-	const steps = 10 * million
-	t := s.table("`mh`: time for a step by length of model, over ten million steps", "Model", "Metaprob", "Against `hmm_1000`", "Hand-written Go")
+	const few, many = million, 21 * million
+	t := s.table("`mh` by length of model", "Model", "A million steps, whole process", "Each further step", "Hand-written Go")
 	defer t.end()
-	var first float64
+	var whole, further [2]float64
 	for i, data := range []string{"hmm_1000", "hmm_10000"} {
-		ours, err := s.sample("hmm", data, "mh", steps)
+		short, err := s.sample("hmm", data, "mh", few)
 		if err != nil {
 			return err
 		}
-		bound, err := limit("hmm", data, steps)
+		long, err := s.sample("hmm", data, "mh", many)
 		if err != nil {
 			return err
 		}
-		if i == 0 {
-			first = ours.seconds
+		bound, err := limit("hmm", data, many)
+		if err != nil {
+			return err
 		}
-		t.row("`"+data+"`", duration(ours.seconds/steps), ratio(ours.seconds, first), duration(bound.perStep()))
+		s.agreeInMean(data+" in Go", long, many, bound)
+		whole[i], further[i] = short.seconds, (long.seconds-short.seconds)/(many-few)
+		t.row("`"+data+"`", duration(whole[i]), duration(further[i]), duration(bound.perStep()))
 	}
+	t.row("Ratio", ratio(whole[1], whole[0]), ratio(further[1], further[0]), "")
 	return nil
 }
 
@@ -164,7 +170,7 @@ func scaleCores(s *session) error {
 }
 
 func scaleRows(s *session) error {
-	t := s.table("`gibbs` on `linear` by rows of data, 1,000 sweeps", "Rows", "Time", "Time for a row", "Peak memory", "Agrees with least squares")
+	t := s.table("`gibbs` on `linear` by rows of data, 4 × 1,000 sweeps, every variable asked for", "Rows", "Time", "Time for a row", "Peak memory", "Agrees with least squares")
 	defer t.end()
 	rng := rand.New(rand.NewPCG(1, 1))
 	for _, rows := range []int{10_000, 30_000, 100_000} {
@@ -177,7 +183,7 @@ func scaleRows(s *session) error {
 		if err != nil {
 			return err
 		}
-		ours, err := s.query("models/linear.mp", "--data", path, "--ask", "slope", "--method", "gibbs", "--chains", "1", "--samples", "1000")
+		ours, err := s.query("models/linear.mp", "--data", path, "--method", "gibbs", "--chains", "4", "--samples", "1000")
 		if err != nil {
 			return err
 		}
