@@ -10,9 +10,9 @@ import (
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 
+	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/diagram"
 	"github.com/metaprobgo/metaprob-go/internal/layout"
-	"github.com/metaprobgo/metaprob-go/interp"
 )
 
 type graphPicture struct {
@@ -23,14 +23,11 @@ type graphPicture struct {
 func nameStyle() text.Style    { return centred(lettering(13, ink)) }
 func captionStyle() text.Style { return centred(lettering(10, ink)) }
 
-// Graph draws a model's named variables and what depends on what, as
-// package graph finds them: repeated parts folded, evidence shaded, and
-// the edges into an intervention cut. It can also be written as [DOT].
-func Graph(ctx context.Context, model *interp.Model) (Picture, error) {
-	d, err := diagram.Of(ctx, model)
-	if err != nil {
-		return nil, err
-	}
+// Graph draws a model's named variables and what depends on what: repeated
+// parts folded, evidence shaded, and the edges into an intervention cut.
+// It can also be written as [DOT].
+func Graph(ctx context.Context, structure *graph.Structure) (Picture, error) {
+	d := diagram.Of(structure)
 	if len(d.Nodes) == 0 {
 		return nil, errors.New("the model has no variables to draw; define some in its body, as in: coin = flip(0.5);")
 	}

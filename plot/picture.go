@@ -99,7 +99,7 @@ func (f figure) writeSVG(w io.Writer) error {
 }
 
 func (f figure) writePNG(w io.Writer) error {
-	const sharpDPI, legibleDPI, maxPixels = 144, 48, 32e6
+	const sharpDPI, legibleDPI, maxPixels = 144, 40, 50e6
 	squareInches := float64(f.width / vg.Inch * f.height / vg.Inch)
 	dpi := int(min(sharpDPI, math.Sqrt(maxPixels/squareInches)))
 	if dpi < legibleDPI {

@@ -39,9 +39,9 @@ func normals(seed uint64, n int, mean float64) []float64 {
 func graphOf(t *testing.T, source string, query metaprob.Query) Picture {
 	model, err := metaprob.Parse(t.Context(), source)
 	require.NoError(t, err)
-	prepared, err := model.Prepare(t.Context(), query)
+	structure, err := model.Structure(t.Context(), query)
 	require.NoError(t, err)
-	graph, err := Graph(t.Context(), prepared)
+	graph, err := Graph(t.Context(), structure)
 	require.NoError(t, err)
 	return graph
 }

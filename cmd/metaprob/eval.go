@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/metaprobgo/metaprob-go/internal/plotlib"
 	"github.com/metaprobgo/metaprob-go/internal/syntax"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -38,8 +39,11 @@ func endsByPrinting(source string) bool {
 		return false
 	}
 	last := tree.Kids[len(tree.Kids)-1]
-	return last.Kind == syntax.Application && last.Kids[0].Kind == syntax.Variable &&
-		(last.Kids[0].Name == "print" || last.Kids[0].Name == "pprint")
+	if last.Kind != syntax.Application || last.Kids[0].Kind != syntax.Variable {
+		return false
+	}
+	_, draws := plotlib.Doc(last.Kids[0].Name)
+	return draws || last.Kids[0].Name == "print" || last.Kids[0].Name == "pprint"
 }
 
 // allowLeadingMinus keeps the source in `metaprob eval '-2 ** 2'` from being read as a flag.

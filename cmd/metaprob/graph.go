@@ -24,15 +24,11 @@ shaded, and edges into an intervention are cut. Without -o, print the graph in G
 		if err := checkOutput(*output, []string{args[0], q.data}); err != nil {
 			return err
 		}
-		model, query, err := q.load(args[0])
+		structure, err := q.structure(args[0])
 		if err != nil {
 			return err
 		}
-		prepared, err := model.Prepare(cmd.Context(), query)
-		if err != nil {
-			return err
-		}
-		picture, err := plot.Graph(cmd.Context(), prepared)
+		picture, err := plot.Graph(cmd.Context(), structure)
 		if err != nil {
 			return err
 		}

@@ -8,7 +8,6 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/layout"
-	"github.com/metaprobgo/metaprob-go/interp"
 )
 
 // Node is a variable.
@@ -20,17 +19,13 @@ type Diagram struct {
 	Edges []graph.Edge
 }
 
-// Of makes the diagram of a model, with its evidence and interventions.
-func Of(ctx context.Context, model *interp.Model) (*Diagram, error) {
-	structure, err := graph.NewStructure(ctx, model)
-	if err != nil {
-		return nil, err
-	}
+// Of makes the diagram of a model's structure.
+func Of(structure *graph.Structure) *Diagram {
 	d := &Diagram{Edges: structure.Edges}
 	for _, v := range structure.Variables {
 		d.Nodes = append(d.Nodes, Node{v})
 	}
-	return d, nil
+	return d
 }
 
 // Arrange lays out the diagram with boxes of the given sizes. Cut edges count

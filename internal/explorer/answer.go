@@ -97,11 +97,11 @@ func (v *view) answer(ctx context.Context, settings []session.Setting) (*answer,
 	if err != nil {
 		return nil, err
 	}
-	d, err := q.Diagram(ctx)
+	structure, err := q.Structure(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return v.present(p, d), nil
+	return v.present(p, diagram.Of(structure)), nil
 }
 
 func inferPatiently(ctx context.Context, q session.Question) (*infer.Posterior, error) {
@@ -118,7 +118,11 @@ func (v *view) present(p *infer.Posterior, d *diagram.Diagram) *answer {
 	p.Details = nil // a method's own figures would only crowd the page
 	a := &answer{Method: report.Heading(p), Warnings: append([]string{}, p.Warnings...), Cut: make([]bool, len(v.Edges))}
 	for _, variable := range v.Variables {
-		a.Marginals = append(a.Marginals, variable.present(itemsOf(p, variable.Name)))
+		items := itemsOf(p, variable.Name)
+		a.Marginals = append(a.Marginals, variable.present(items))
+		if len(items) == 1 && items[0].Absent > 0 {
+			a.Warnings = append(a.Warnings, fmt.Sprintf("Only %.1f%% of runs have %s; its figures are for those.", 100*(1-items[0].Absent), items[0].Name))
+		}
 	}
 	cut := map[[2]string]bool{} // by name, since the settings may have changed the diagram
 	for _, e := range d.Edges {

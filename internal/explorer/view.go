@@ -76,10 +76,11 @@ func newView(ctx context.Context, s *session.Session, version int) (*view, error
 	if err != nil {
 		return nil, err
 	}
-	d, err := q.Diagram(ctx)
+	structure, err := q.Structure(ctx)
 	if err != nil {
 		return nil, err
 	}
+	d := diagram.Of(structure)
 	if len(d.Nodes) == 0 {
 		return nil, errors.New("the model names no variables; define some in its body, as in: coin = flip(0.5);")
 	}

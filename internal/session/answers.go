@@ -24,6 +24,9 @@ func (s *Session) ask(ctx context.Context, operands string) error {
 	}
 	asked := names(operands)
 	p, err := s.answer(ctx, q, asked)
+	if err != nil && q.inForce() != "" && s.screen.Inline() { // there is no prompt to say so
+		return fmt.Errorf("%w\nin force: %s; :undo or :reset lifts that", err, q.inForce())
+	}
 	if err != nil {
 		return err
 	}

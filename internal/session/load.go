@@ -52,8 +52,8 @@ func (s *Session) Load(ctx context.Context, path string) error {
 func (s *Session) open(ctx context.Context, from origin) error {
 	before := s.defaultModel()
 	err := s.read(ctx, from)
-	if err != nil && s.origin.path == "" {
-		s.origin = from // so that :reload follows the repair
+	if s.broken = nil; err != nil && !from.example && !errors.Is(err, fs.ErrNotExist) {
+		s.broken = &from
 	}
 	if err != nil || s.defaultModel() == before {
 		return err
@@ -119,6 +119,9 @@ func (s *Session) describeModel(ctx context.Context) {
 }
 
 func (s *Session) reload(ctx context.Context, _ string) error {
+	if s.broken != nil {
+		return s.open(ctx, *s.broken)
+	}
 	if s.origin.path == "" {
 		return errors.New("nothing has been loaded; use :load FILE")
 	}

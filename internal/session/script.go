@@ -46,7 +46,7 @@ func asSource(path string, content []byte) (string, error) {
 		err = n.WriteMetaprob(&source)
 		return source.String(), err
 	}
-	if strings.HasSuffix(strings.TrimSuffix(strings.ToLower(path), ".gz"), ".dice") {
+	if dice.IsFile(path) {
 		tree, err := dice.Read(path, content)
 		if err != nil {
 			return "", err

@@ -48,6 +48,7 @@ type Session struct {
 	question   Question
 	earlier    []Question // for :undo
 	origin     origin
+	broken     *origin      // the last file, if it failed to load: :reload follows its repair
 	picture    plot.Picture // of the last answer, for :plot
 	script     script
 }

@@ -11,13 +11,9 @@ import (
 	"github.com/metaprobgo/metaprob-go/plot"
 )
 
-// Diagram describes the graph of the world that the question's answers are about.
-func (q Question) Diagram(ctx context.Context) (*diagram.Diagram, error) {
-	model, err := q.imagined().Prepare(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return diagram.Of(ctx, model)
+// Structure is the graph of the world that the question's answers are about.
+func (q Question) Structure(ctx context.Context) (*graph.Structure, error) {
+	return q.model.Structure(ctx, q.imagined().query(nil))
 }
 
 func (s *Session) graph(ctx context.Context, path string) error {
@@ -25,24 +21,21 @@ func (s *Session) graph(ctx context.Context, path string) error {
 	if err != nil {
 		return err
 	}
-	d, err := q.Diagram(ctx)
+	structure, err := q.Structure(ctx)
 	if err != nil {
 		return err
 	}
-	if path == "" && (!s.screen.Inline() || len(d.Nodes) == 0) {
-		s.say("%s", inert(d.String()))
+	text := inert(diagram.Of(structure).String())
+	if path == "" && !s.screen.Inline() {
+		s.say("%s", text)
 		return nil
 	}
-	model, err := q.imagined().Prepare(ctx)
-	if err != nil {
-		return err
-	}
-	picture, err := plot.Graph(ctx, model)
+	picture, err := plot.Graph(ctx, structure)
 	if err != nil {
 		return err
 	}
 	if path == "" {
-		return s.screen.Show(picture, d.String())
+		return s.screen.Show(picture, text)
 	}
 	return s.savePicture(filePath(path), picture)
 }
@@ -52,11 +45,11 @@ func (s *Session) why(ctx context.Context, operands string) error {
 	if len(pair) != 2 {
 		return errors.New("usage: :why A B")
 	}
-	model, err := s.prepare(ctx)
+	q, err := s.Question()
 	if err != nil {
 		return err
 	}
-	structure, err := graph.NewStructure(ctx, model)
+	structure, err := q.model.Structure(ctx, q.query(nil))
 	if err != nil {
 		return err
 	}
@@ -64,7 +57,7 @@ func (s *Session) why(ctx context.Context, operands string) error {
 	if err != nil {
 		return err
 	}
-	if len(s.question.values(Had)) > 0 {
+	if len(q.values(Had)) > 0 {
 		s.screen.Warn("this is about the actual world, and leaves :had aside")
 	}
 	s.say("%s", inert(explanation.String()))

@@ -34,7 +34,7 @@ export class Pane {
    * @param {World} world
    */
   label(world) {
-    const hint = world.verb ? `Choose a state to ${world.verb}` : "The prior. Choose a state.";
+    const hint = world.verb ? `Choose a state to ${world.verb}` : "Choose a state to observe or do";
     this.element.className = `pane ${world.verb ?? ""}`;
     this.heading.textContent = world.settings.map(describe).join(", ") || hint;
     this.heading.title = this.heading.textContent;
@@ -68,7 +68,7 @@ export class Pane {
       const setting = world.settings.find((s) => s.name === variable.name);
       const node = drawNode(variable, model.prior.marginals[i], world.answer?.marginals[i], setting);
       const box = placement.boxes[i];
-      node.style.translate = `${box.x}px ${box.y}px`;
+      Object.assign(node.style, { left: `${box.x}px`, top: `${box.y}px` });
       setSize(node, box.width, box.height);
       stopsOf(node).forEach((stop, j) => {
         stop.dataset.key = `${this.index} ${j} ${variable.name}`;
