@@ -12,7 +12,7 @@ import (
 
 // runGibbs runs chains whose every step is a sweep over all choices.
 func runGibbs(ctx context.Context, q *query) (*Posterior, error) {
-	return sampling{gibbsOnGraph, sweepsOnEvaluator}.run(ctx, q)
+	return sampling{gibbsOnGraph, sweepsOnEvaluator}.runChains(ctx, q)
 }
 
 func gibbsOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, error) {

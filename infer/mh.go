@@ -12,7 +12,7 @@ import (
 
 // runMH runs chains of single-site Metropolis-Hastings, or of the user's kernel or proposal.
 func runMH(ctx context.Context, q *query) (*Posterior, error) {
-	return sampling{mhOnGraph, mhOnEvaluator}.run(ctx, q)
+	return sampling{mhOnGraph, mhOnEvaluator}.runChains(ctx, q)
 }
 
 // kernel is the step of the method mh.

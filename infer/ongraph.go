@@ -33,6 +33,20 @@ func (s sampling) run(ctx context.Context, q *query) (*Posterior, error) {
 	return p, err
 }
 
+// runChains is run for a Markov chain method. The evaluator's search for a first run
+// reaches further into the tails than the graph's, so it gets a turn too.
+func (s sampling) runChains(ctx context.Context, q *query) (*Posterior, error) {
+	onGraph := s.onGraph
+	s.onGraph = func(ctx context.Context, q *query, g *graph.Graph) (*Posterior, error) {
+		p, err := onGraph(ctx, q, g)
+		if errors.Is(err, errNoRun) {
+			err = unsupported(errors.New("no first run was found there"))
+		}
+		return p, err
+	}
+	return s.run(ctx, q)
+}
+
 func (s sampling) tryGraph(ctx context.Context, q *query) (*Posterior, error) {
 	if q.Evaluator {
 		return nil, unsupported(errors.New("the options ask for it"))

@@ -15,7 +15,7 @@ import (
 // runParticleGibbs runs chains whose every step is a pass of sequential Monte Carlo
 // in which one particle repeats the present run. The next run is one of the particles.
 func runParticleGibbs(ctx context.Context, q *query) (*Posterior, error) {
-	return sampling{pgibbsOnGraph, pgibbsOnEvaluator}.run(ctx, q)
+	return sampling{pgibbsOnGraph, pgibbsOnEvaluator}.runChains(ctx, q)
 }
 
 // pgibbsParticles is the usual number of particles in each pass.

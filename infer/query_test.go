@@ -141,6 +141,17 @@ func TestChainsStartUnderManyHardConstraints(t *testing.T) {
 	assert.NoError(t, err)
 }
 
+func TestChainsStartFarOutInATail(t *testing.T) {
+	if testing.Short() {
+		t.Skip("searches at length")
+	}
+	// The mean of a standard normal beyond 6 is its density there over its tail.
+	m := testModel{source: "model = () ~> { x = normal(0, 1); condition(x > 6) };", want: map[string]answer{"x": {mean: 6.15848, sd: 0.15488}}}
+	p, err := infer.Run(t.Context(), m.build(t), infer.Options{Method: "gibbs", Samples: 10_000, Chains: 1})
+	require.NoError(t, err)
+	m.check(t, p, testMethod{})
+}
+
 func TestWarnings(t *testing.T) {
 	sharp := "model = () ~> { x = normal(0, 100); for_each(range(5), (i) ~> observe(normal(x, 0.01), 3)) };"
 	for says, c := range map[string]struct {
@@ -293,6 +304,13 @@ func TestAutoFindsBothModes(t *testing.T) {
 	p, err := infer.Run(t.Context(), twoModes().build(t), infer.Options{Seed: 1})
 	require.NoError(t, err)
 	twoModes().check(t, p, testMethod{})
+}
+
+func TestTemperingDoesNotHideStuckRuns(t *testing.T) {
+	model := modelOf(t, "model = () ~> { xs = replicate(12, () ~> { a = flip(); b = flip(); condition(a == b); a }); sum(map((x) -> if (x) 1 else 0, xs)) };")
+	p, err := infer.RunTempered(t.Context(), model, infer.Options{Samples: 20, Warmup: 1, Chains: 1})
+	require.NoError(t, err)
+	assert.Contains(t, strings.Join(p.Warnings, "\n"), "may be stuck")
 }
 
 func TestTemperingCrossesBetweenModes(t *testing.T) {

@@ -12,7 +12,7 @@ import (
 )
 
 // rejectionWork is the most steps that rejection sets out to make: about a minute's worth.
-const rejectionWork = 2e8
+const rejectionWork = 4e8
 
 // runRejection keeps each run from the prior with probability exp(score - bound).
 //

@@ -74,7 +74,7 @@ const fewAncestors = 30
 func smcOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
 	most := 0
 	if q.untilPrecise {
-		most = q.affordable(ctx) / 4 // a particle's step costs several of a plain run's
+		most = q.affordable(ctx) / 2 // a particle costs more than a plain run
 	}
 	return q.runIslands(ctx, most, islandSize, func(ctx context.Context, n, stream int, t *tally.Tally) (int, error) {
 		f := &filter{query: q, population: newPopulation(n), rng: q.rng(stream)}

@@ -171,6 +171,10 @@ func (p *Posterior) more(draws, most int) int {
 	if factor <= 1 {
 		return draws
 	}
+	if worst.disagree {
+		p.warn("gave up after %d draws, with the chains still apart; set the number of samples to go on", p.Samples)
+		return draws
+	}
 	relative := 1 / math.Sqrt(worst.ESS)
 	if worst.Numeric && worst.SD > 0 {
 		relative = worst.MCSE / worst.SD

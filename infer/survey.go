@@ -5,14 +5,13 @@ import (
 	"context"
 	"fmt"
 	"maps"
-	"math"
 	"math/rand/v2"
 	"slices"
 	"strings"
 
 	"github.com/agnivade/levenshtein"
 
-	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/bold"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -37,7 +36,6 @@ type surveyor struct {
 
 const (
 	maxSurveySites = 2000
-	maxBoldSteps   = 200 // after which a run follows the prior, so that recursion ends
 	boldRunLimit   = 1_000_000
 )
 
@@ -59,20 +57,8 @@ func (s *surveyor) Choose(c *interp.Choice) (trace.Value, error) {
 	if s.bold && s.steps > boldRunLimit {
 		return nil, interp.ErrImpossible
 	}
-	if !s.bold || s.steps > maxBoldSteps {
-		return c.Sample()
-	}
-	var v trace.Value
-	if support, err := c.Support(); err == nil && len(support) > 0 {
-		v = support[s.rng.IntN(len(support))]
-	} else if ordered, ok := c.Distribution().(dist.Ordered); ok && s.rng.IntN(4) == 0 {
-		tail := math.Pow(1e-9, s.rng.Float64()) / 2
-		v = ordered.Quantile([]float64{tail, 1 - tail}[s.rng.IntN(2)])
-	}
-	if v != nil {
-		if logDensity, err := c.LogDensity(v); err == nil && !math.IsInf(logDensity, 0) {
-			return v, nil
-		}
+	if s.bold && s.steps <= bold.MaxDraws {
+		return bold.Draw(s.rng, c)
 	}
 	return c.Sample()
 }
@@ -278,9 +264,9 @@ func (q *query) checkItem(ctx context.Context, m *interp.Model, text string) err
 	return fmt.Errorf("the model has no %s: items count from 0, and the last is %s[%d]", text, whole, longest-1)
 }
 
-// runSize is the usual number of choices and observations in a run, plus a few for
-// the run itself. Budgets of work are counted in these steps, because a budget of
-// time would make the answer depend on the machine.
+// runSize is the usual cost of a run, counted in choices, observations and calls.
+// Budgets of work are in these steps, because a budget of time
+// would make the answer depend on the machine.
 func (q *query) runSize(ctx context.Context) int {
 	const overhead, enough, mostRuns = 3, 1000, 20
 	if q.size == 0 {
@@ -289,14 +275,14 @@ func (q *query) runSize(ctx context.Context) int {
 		for ; runs < mostRuns && counter < enough; runs++ {
 			_, _ = runner.Simulate(ctx, &counter) // the method will meet any fault that matters
 		}
-		q.size = overhead + int(counter)/runs
+		q.size = overhead + (int(counter)+2*runner.Calls())/runs
 	}
 	return q.size
 }
 
 // affordable is the number of runs that auto allows one method: some seconds' worth.
 func (q *query) affordable(ctx context.Context) int {
-	const work = 30_000_000
+	const work = 40_000_000
 	return max(work/q.runSize(ctx), 100)
 }
 

@@ -29,8 +29,10 @@ func runTempered(ctx context.Context, q *query) (*Posterior, error) {
 		return nil, unsupported(errors.New("it is too large to temper"))
 	}
 	plan := chainPlan{samples: min(1000, most), warmup: min(512, most/2), most: most}
-	plan.start = func(ctx context.Context, _ int, rng *rand.Rand, t *tally.Tally) (stepFunc, error) {
+	ladders := make([]*ladder, q.chains())
+	plan.start = func(ctx context.Context, chain int, rng *rand.Rand, t *tally.Tally) (stepFunc, error) {
 		l := &ladder{rng: rng, spaceUntil: q.warmup(plan.warmup) / 2}
+		ladders[chain] = l
 		for i := range l.rungs {
 			s, err := propose.NewState(ctx, rng, q.model)
 			if err != nil {
@@ -43,10 +45,20 @@ func runTempered(ctx context.Context, q *query) (*Posterior, error) {
 		return q.reading(rng, t, l.step, func() propose.State { return l.rungs[0].state }), nil
 	}
 	p, err := q.runChains(ctx, plan)
-	if err == nil {
-		p.detail("temperatures", rungs)
+	if err != nil {
+		return nil, err
 	}
-	return p, err
+	descents := 0
+	for _, l := range ladders {
+		descents += l.descents
+	}
+	p.detail("temperatures", rungs)
+	// Swaps among runs that are all stuck would pass for good mixing.
+	if descents < fewDraws {
+		p.suspect = true
+		p.warn("only %d runs came down from the prior, so the tempered chains may be stuck although they agree", descents)
+	}
+	return p, nil
 }
 
 // A ladder is one chain of non-reversible parallel tempering: even and odd pairs
@@ -54,6 +66,8 @@ func runTempered(ctx context.Context, q *query) (*Posterior, error) {
 type ladder struct {
 	rungs    [rungs]*sweeper
 	rejected [rungs - 1]float64 // by each pair of neighbours, since the last spacing
+	fresh    [rungs]bool        // the run has come from the prior since it was last at the bottom
+	descents int                // of fresh runs to the bottom
 	steps    int
 	// spaceUntil leaves the rest of the warm-up for tuning at the final temperatures.
 	spaceUntil int
@@ -79,7 +93,11 @@ func (l *ladder) step(ctx context.Context, warm bool) error {
 		l.rejected[i] += 1 - math.Exp(logRatio)
 		if i%2 == l.steps%2 && -l.rng.ExpFloat64() < logRatio {
 			cold.state, hot.state = hot.state, cold.state
+			l.fresh[i], l.fresh[i+1] = l.fresh[i+1], l.fresh[i]
 		}
+	}
+	if l.fresh[0] {
+		l.fresh[0], l.descents = false, l.descents+1
 	}
 	if l.steps++; l.steps <= l.spaceUntil && l.steps >= 16 && l.steps&(l.steps-1) == 0 {
 		l.space()
@@ -101,6 +119,7 @@ func (l *ladder) refresh(ctx context.Context, s propose.State) error {
 		s.Reject()
 	default:
 		s.Accept()
+		l.fresh[rungs-1] = true
 	}
 	return nil
 }

@@ -47,6 +47,7 @@ type machine struct {
 	guarded bool
 
 	depth, weight, stackLimit int
+	polled                    int // the calls made, once untilPoll more are
 	untilPoll                 int
 
 	operands    []trace.Value
@@ -129,6 +130,7 @@ func (m *machine) checkContext(pos *syntax.Pos) bool {
 		m.halt(pos, context.Cause(m.ctx))
 		return false
 	}
+	m.polled += callsBetweenPolls - m.untilPoll
 	m.untilPoll = callsBetweenPolls
 	return true
 }

@@ -204,21 +204,13 @@ func (e *editor) take(c *interp.Choice, v trace.Value, old *record) (trace.Value
 }
 
 func (e *editor) draw(c *interp.Choice) (trace.Value, error) {
-	r, err := drawRecord(c)
+	v, err := c.Sample()
 	if err != nil {
 		return nil, err
 	}
-	e.records = append(e.records, r)
-	return r.value, nil
-}
-
-func drawRecord(c *interp.Choice) (record, error) {
-	v, err := c.Sample()
-	if err != nil {
-		return record{}, err
-	}
 	logDensity, err := c.LogDensity(v)
-	return record{c.Site(), v, logDensity, c.Distribution()}, err
+	e.records = append(e.records, record{c.Site(), v, logDensity, c.Distribution()})
+	return v, err
 }
 
 // replace redraws a choice whose old value has left its support. The reverse move

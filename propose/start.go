@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"github.com/metaprobgo/metaprob-go/internal/bold"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -18,10 +19,12 @@ var ErrNoRun = errors.New("no run was found that satisfies the evidence, which m
 //
 // It first draws whole runs from the prior. Where the evidence has many hard
 // constraints that would never succeed, so it goes on to keep the start of the run
-// that got furthest, and draw only the rest again.
+// that got furthest, and draw only the rest again. Later still it also tries
+// values far out in the tails.
 func NewState(ctx context.Context, rng *rand.Rand, model *interp.Model) (State, error) {
 	const (
 		wholeRuns = 100
+		timidRuns = 2000
 		leastRuns = 300       // however large the model
 		mostWork  = 2_000_000 // in choices and observations
 		mostLong  = 50        // times more while the search is gaining ground
@@ -37,11 +40,16 @@ func NewState(ctx context.Context, rng *rand.Rand, model *interp.Model) (State, 
 			back := int(math.Pow(2*float64(len(best.records)+1), rng.Float64()))
 			trial.kept = best.records[:max(len(best.records)-back, 0)]
 		}
-		result, err := runner.Run(ctx, &trial)
-		if err != nil {
-			return nil, err
+		if runs >= timidRuns && runs%4 == 0 {
+			trial.rng = rng
 		}
-		if !math.IsInf(result.Score, -1) {
+		result, err := runner.Run(ctx, &trial)
+		switch {
+		case err != nil && (trial.rng == nil || ctx.Err() != nil):
+			return nil, err
+		case err != nil: // such extreme values are not the model's fault
+			trial.steps, idle = 0, idle+mostWork/100
+		case !math.IsInf(result.Score, -1):
 			return newState(model, recording{trial.records, result}), nil
 		}
 		work += trial.steps + runCost
@@ -63,7 +71,8 @@ func NewState(ctx context.Context, rng *rand.Rand, model *interp.Model) (State, 
 // An attempt is the handler of a run that repeats some first choices and draws the rest.
 type attempt struct {
 	kept, records []record
-	steps         int // choices and observations made
+	steps         int        // choices and observations made
+	rng           *rand.Rand // set to make bold draws
 }
 
 func (a *attempt) Observed(*interp.Choice, trace.Value, float64) { a.steps++ }
@@ -74,7 +83,15 @@ func (a *attempt) Choose(c *interp.Choice) (trace.Value, error) {
 		a.records = append(a.records, a.kept[i])
 		return a.kept[i].value, nil
 	}
-	r, err := drawRecord(c)
-	a.records = append(a.records, r)
-	return r.value, err
+	draw := c.Sample
+	if a.rng != nil && len(a.records) < len(a.kept)+bold.MaxDraws {
+		draw = func() (trace.Value, error) { return bold.Draw(a.rng, c) }
+	}
+	v, err := draw()
+	if err != nil {
+		return nil, err
+	}
+	logDensity, err := c.LogDensity(v)
+	a.records = append(a.records, record{c.Site(), v, logDensity, c.Distribution()})
+	return v, err
 }

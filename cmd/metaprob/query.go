@@ -49,7 +49,7 @@ address (/datum/0/). A VALUE is a literal or the name of a state.`,
 	flags.StringVar(&f.options.Method, "method", "auto", "method `M`: "+strings.Join(infer.Methods(), ", "))
 	flags.IntVar(&f.options.Samples, "samples", 0, "`N` draws kept per chain, or particles (default: the method's own)")
 	flags.IntVar(&f.options.Warmup, "warmup", 0, "`N` draws that each chain discards first (default: the method's own)")
-	flags.IntVar(&f.options.Chains, "chains", 4, "`N` Markov chains")
+	flags.IntVar(&f.options.Chains, "chains", 0, "`N` Markov chains (default 4, or 8 under auto)")
 	flags.StringVar(&f.timeout, "timeout", "", "stop after a time `D` such as 30s or 2m, and report what is known as partial")
 	flags.BoolVar(&f.json, "json", false, "print the answer as JSON")
 	flags.StringVar(&f.draws, "draws", "", "write every draw to a CSV `FILE`")
@@ -98,7 +98,7 @@ func (f *queryFlags) check(cmd *cobra.Command, inputs ...string) (time.Duration,
 	switch {
 	case !slices.Contains(infer.Methods(), o.Method):
 		return 0, usageErrorf("there is no method %s%s; the methods are %s", o.Method, spell.Suggest(o.Method, infer.Methods()), strings.Join(infer.Methods(), ", "))
-	case given("samples") && o.Samples < 1, o.Chains < 1:
+	case given("samples") && o.Samples < 1, given("chains") && o.Chains < 1:
 		return 0, usageErrorf("--samples and --chains must be at least 1")
 	case o.Warmup < 0:
 		return 0, usageErrorf("--warmup cannot be negative")
