@@ -86,6 +86,8 @@ func TestMovesOnTheGraphAreUnbiased(t *testing.T) {
 			c = uniform_discrete(0, b + 1); y = [flip([0.1, 0.5, 0.9][b]), normal(c, 0.5), normal(a, 1)];`,
 		"bounded reals": `s = gamma(2, 2); x = uniform(0, s); n = poisson(3 * x); k = if (x > 0.5) normal(n, 1) else 0;
 			y = [normal(s, 0.5), binomial(n, 0.5), normal(k, 1)]; prediction = normal(k, s);`,
+		"a series": `path = reduce((xs, t) ~> append(xs, normal(last(xs), 1)), [0], range(5));
+			y = map((x) ~> normal(x, 0.4), rest(path));`,
 		"vectors and plates": `w = dirichlet([1, 2, 1]); v = multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]]);
 			y = [map((at) ~> normal(v[0] * at + v[1], 0.5 + w[0]), [2, 3, 4, 5]), replicate(3, () ~> categorical(w))];`,
 	} {
