@@ -15,7 +15,7 @@ import (
 
 const (
 	// cheapExactWork is a few seconds of exact inference.
-	cheapExactWork = 1e9
+	cheapExactWork = 5e8
 	// exactDraws is the number of draws, where the options leave it open.
 	exactDraws = 1000
 	// maxExactDraws keeps a slip of the finger from exhausting memory.
@@ -33,6 +33,9 @@ func runExactIfCheap(ctx context.Context, q *query) (*Posterior, error) {
 }
 
 func acceptsExact(ctx context.Context, q *query) bool {
+	if q.unrolling.inexact {
+		return false
+	}
 	_, err := runExactIfCheap(ctx, q)
 	return !errors.Is(err, ErrUnsupported)
 }
@@ -47,7 +50,9 @@ func (q *query) solveExactly(ctx context.Context, options exact.Options) (*Poste
 	}
 	solved, err := exact.Solve(ctx, g, options)
 	if err != nil {
-		return nil, exactError(ctx, err)
+		err = exactError(ctx, err)
+		q.unrolling.inexact = errors.Is(err, ErrUnsupported)
+		return nil, err
 	}
 	p := &Posterior{Engine: onGraph}
 	p.setEvidence(solved.LogEvidence)

@@ -10,8 +10,9 @@ import (
 // unrolling is the outcome of unrolling a query's model, which all the methods
 // that are tried on it share.
 type unrolling struct {
-	graph *graph.Graph
-	err   error
+	graph   *graph.Graph
+	err     error
+	inexact bool // exact inference has declined the graph, which can take a while
 }
 
 // unrolled gives the graph of the model, or of both worlds of a counterfactual. A

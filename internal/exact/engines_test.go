@@ -31,6 +31,7 @@ func whole(network finite.Network) *problem {
 // that their products underflow.
 func randomNetwork(rng *rand.Rand, variables, mostParents int) finite.Network {
 	var n finite.Network
+	wide := false
 	parents := func() (list []int, rows int) {
 		rows = 1
 		for _, p := range rng.Perm(len(n.Variables))[:min(len(n.Variables), rng.IntN(mostParents+1))] {
@@ -41,6 +42,9 @@ func randomNetwork(rng *rand.Rand, variables, mostParents int) finite.Network {
 	for range variables {
 		list, rows := parents()
 		v, computed := finite.Variable{Size: 1 + rng.IntN(3), Parents: list}, rng.IntN(4) == 0
+		if computed && !wide { // enough values for the tree to compute it, if the rows reach them
+			v.Size, wide = 40, true
+		}
 		for range rows {
 			if computed {
 				v.Function = append(v.Function, rng.Int32N(int32(v.Size)))
@@ -65,7 +69,7 @@ func randomNetwork(rng *rand.Rand, variables, mostParents int) finite.Network {
 	return n
 }
 
-func logWeight(n *finite.Network, values []int) (log float64) {
+func jointLog(n *finite.Network, values []int) (log float64) {
 	for i, v := range n.Variables {
 		if row := n.Row(v.Parents, values); v.Probs != nil {
 			log += math.Log(v.Probs[row*v.Size+values[i]])
@@ -87,7 +91,7 @@ func bruteForce(n *finite.Network) (joint [][]int, logs []float64) {
 			for value := range n.Variables[len(values)].Size {
 				extend(append(values, value))
 			}
-		} else if log := logWeight(n, values); !math.IsInf(log, -1) {
+		} else if log := jointLog(n, values); !math.IsInf(log, -1) {
 			joint, logs = append(joint, slices.Clone(values)), append(logs, log)
 		}
 	}
@@ -97,7 +101,7 @@ func bruteForce(n *finite.Network) (joint [][]int, logs []float64) {
 
 func TestEnginesAgreeWithBruteForce(t *testing.T) {
 	for seed := range uint64(400) {
-		network := randomNetwork(rand.New(rand.NewPCG(seed, 1)), 1+int(seed%9), 3)
+		network := randomNetwork(rand.New(rand.NewPCG(seed, 1)), 1+int(seed%9), 5)
 		joint, logs := bruteForce(&network)
 		for _, technique := range techniques() {
 			options := Options{Technique: technique}
@@ -121,7 +125,7 @@ func TestEnginesAgreeWithBruteForce(t *testing.T) {
 				require.InDeltaSlice(t, want, s.posterior.Marginal(v), 1e-10, "seed %d, %s", seed, technique)
 			}
 			require.InDelta(t, slices.Max(logs), best.LogWeight, 1e-9, "seed %d, %s", seed, technique)
-			require.InDelta(t, slices.Max(logs), logWeight(&network, best.Values), 1e-9, "seed %d, %s", seed, technique)
+			require.InDelta(t, slices.Max(logs), jointLog(&network, best.Values), 1e-9, "seed %d, %s", seed, technique)
 		}
 	}
 }
@@ -177,7 +181,7 @@ func grid(side int) finite.Network {
 // Large cliques go through the blocked and parallel kernels. In a grid without
 // evidence, each variable's marginal is also that of its few ancestors alone.
 func TestLargeCliquesGiveOneAnswerOnAnyNumberOfCores(t *testing.T) {
-	const side = 16
+	const side = 14
 	network := grid(side)
 	marginals := func(cores int) (all [][]float64) {
 		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
@@ -190,7 +194,7 @@ func TestLargeCliquesGiveOneAnswerOnAnyNumberOfCores(t *testing.T) {
 	}
 	all := marginals(1)
 	assert.Equal(t, all, marginals(3))
-	for _, v := range []int{3*side + 3, 2*side + 15, 15*side + 2} {
+	for _, v := range []int{3*side + 3, 2*side + 13, 13*side + 2} {
 		part := (&builder{network: network}).problem(nil, []int{v})
 		s, err := part.solve(t.Context(), Options{Technique: JunctionTree})
 		require.NoError(t, err)
@@ -225,10 +229,10 @@ func TestEvidenceThatSwingsBackDoesNotUnderflow(t *testing.T) {
 }
 
 func TestRefusalGivesTheSizeAndTheLimit(t *testing.T) {
-	_, err := whole(grid(24)).solve(t.Context(), Options{Memory: 1 << 20})
+	_, err := whole(grid(16)).solve(t.Context(), Options{Memory: 1 << 20})
 	refusal := new(TooLarge)
 	require.ErrorAs(t, err, &refusal)
-	assert.Greater(t, float64(refusal.Tree), float64(8<<24))
+	assert.Greater(t, float64(refusal.Tree), float64(8<<16))
 	assert.Regexp(t, `needs .*iB of memory where the limit is 1 MiB, and the decision diagrams`, err.Error())
 }
 

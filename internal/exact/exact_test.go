@@ -10,6 +10,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/infer"
@@ -136,6 +137,8 @@ func TestAwkwardProgramsAgreeWithEnumeration(t *testing.T) {
 		`xs = replicate(9, () ~> bernoulli(0.3)); observe(normal(sum(xs), 0.1), 80); sum(xs)`,
 		`xs = replicate(5, () ~> bernoulli(0.3)); factor(dot(xs, [0.5, -1, 2, 0.25, 1])); exp(logsumexp([xs[0], 0])) > 3`,
 		`xs = replicate(6, () ~> uniform_discrete(0, 3)); i = uniform_discrete(0, 6); condition(xs[i] == 2); xs[(i + 1) % 6]`,
+		`xs = replicate(3, () ~> uniform_discrete(0, 12)); total = xs[0] * xs[1] + xs[2]; condition(total % 5 > 1 && total < 60); total`,
+		`a = bernoulli(0.3); b = uniform_discrete(0, 3); if (flip()) factor(-(a - 2 * b) / 3 + a * b + log(b)); a`,
 		`x = uniform_discrete(0, 3); condition(x != 0); 6 % x`,
 		`x = uniform_discrete(0, 3); y = if (x > 0) flip(1 / x) else false; -x * 0`,
 		`p = uniform_sample([0.5, 2.5]); q = if (p < 1) flip(p) else true; observe(normal(0, if (q) 1 else 2), 1); q`,
@@ -204,6 +207,23 @@ func TestChainsNeedLinearMemory(t *testing.T) {
 	}
 }
 
+func TestCountsAreComputedRatherThanTabulated(t *testing.T) {
+	g := unroll(t, `xs = replicate(300, () ~> bernoulli(0.3)); condition(sum(xs) % 200 == 90); xs[7]`, "return")
+	p, err := exact.Solve(t.Context(), g, exact.Options{Technique: exact.JunctionTree, Memory: 8 << 20})
+	require.NoError(t, err)
+	assert.InDelta(t, 90.0/300, probs(p.Marginals[0])["1"], 1e-10)
+	assert.InDelta(t, distuv.Binomial{N: 300, P: 0.3}.LogProb(90), p.LogEvidence, 1e-9)
+}
+
+// In an open chain of spins, each bond is independent of the others.
+func TestFactorOfASumIsSplit(t *testing.T) {
+	g := unroll(t, `s = replicate(100, () ~> uniform_sample([-1, 1]));
+		factor(0.5 * sum(map((i) -> sin(i) * s[i - 1] * s[i], range(1, 100)))); s[0] == s[1]`, "return")
+	p, err := exact.Solve(t.Context(), g, exact.Options{Memory: 1 << 20})
+	require.NoError(t, err)
+	assert.InDelta(t, 1/(1+math.Exp(-math.Sin(1))), probs(p.Marginals[0])["true"], 1e-12)
+}
+
 // The tests are many and each weight has its own chain of them, but together
 // they are a table of 27 rows.
 func TestTableWrittenAsTestsStaysSmall(t *testing.T) {
@@ -264,3 +284,7 @@ func benchmarkSolve(b *testing.B, body string) {
 
 func BenchmarkRelays(b *testing.B) { benchmarkSolve(b, fmt.Sprintf(relays, 100_000)) }
 func BenchmarkPairs(b *testing.B)  { benchmarkSolve(b, fmt.Sprintf(pairs, 200)) }
+
+func BenchmarkCount(b *testing.B) {
+	benchmarkSolve(b, `total = sum(replicate(1000, () ~> bernoulli(0.3))); observe(normal(total, 2), 350); total`)
+}

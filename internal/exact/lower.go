@@ -5,7 +5,6 @@ import (
 	"context"
 	"math"
 	"math/rand/v2"
-	"slices"
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/exact/finite"
@@ -16,10 +15,10 @@ type lowering struct {
 	builder
 	g        *graph.Graph
 	maximise bool
-	nodes    []*function // by node; nil until it is lowered
-	uses     []int32     // by node
-	scratch  []float64   // by node: the arguments of the node being evaluated
-	scored   []graph.ID  // the node of each of the network's weights
+	nodes    []*function            // by node; nil until it is lowered
+	uses     []int32                // by node
+	scratch  []float64              // by node: the arguments of the node being evaluated
+	summands map[graph.ID][]summand // of each OpFactor
 	hazards  []hazard
 }
 
@@ -31,6 +30,7 @@ func lower(ctx context.Context, g *graph.Graph, maximise bool, options Options) 
 		g:       g, maximise: maximise,
 		nodes: make([]*function, g.Len()), uses: make([]int32, g.Len()), scratch: make([]float64, g.Len()),
 	}
+	l.splitFactors()
 	l.countUses()
 	for id := range graph.ID(g.Len()) {
 		var err error
@@ -59,6 +59,13 @@ func lower(ctx context.Context, g *graph.Graph, maximise bool, options Options) 
 func (l *lowering) inputs(id graph.ID) []graph.ID {
 	if l.g.Op(id) == graph.OpChoice && !l.maximise {
 		return l.g.Args(id)[1:]
+	}
+	if l.g.Op(id) == graph.OpFactor {
+		inputs := []graph.ID{l.g.Guard(id)}
+		for _, term := range l.summands[id] {
+			inputs = append(inputs, term.node)
+		}
+		return inputs
 	}
 	return l.g.Args(id)
 }
@@ -157,34 +164,6 @@ func logAddExp(xs []float64) float64 {
 		return top
 	}
 	return top + math.Log1p(math.Exp(min(xs[0], xs[1])-top))
-}
-
-// weigh lowers an observation, a factor or a condition.
-func (l *lowering) weigh(id graph.ID) error {
-	args := l.g.Args(id)
-	rows, invalid := l.arrange(l.functions(args)), false
-	logs := l.tabulate(rows, func(xs []float64) float64 {
-		log := l.g.Eval(id, l.load(args, xs))
-		if math.IsNaN(log) {
-			return math.Inf(-1) // an OpFail has stopped any run that gets here
-		}
-		invalid = invalid || math.IsInf(log, -1) && l.g.Failure(id, l.scratch) != nil
-		return log
-	})
-	if logs.err != nil {
-		return logs.err
-	}
-	if slices.Contains(logs.values, math.Inf(1)) {
-		return &Unsupported{l.g.Position(id), "this can have an infinite weight"}
-	}
-	if invalid {
-		l.checkParameters(l.g.Choice(id))
-	}
-	if len(logs.scope) > 0 || logs.values[0] != 0 {
-		l.network.Weights = append(l.network.Weights, finite.Weight{Parents: logs.scope, Logs: logs.values})
-		l.scored = append(l.scored, id)
-	}
-	return nil
 }
 
 // run gives every node its value, from those of a problem's variables. Choices

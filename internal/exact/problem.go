@@ -16,12 +16,12 @@ const (
 	// cheapTree is a number of clique entries not worth looking for a better way.
 	cheapTree = 1 << 24
 	// entriesPerStep is how many entries cost as much as a step on diagrams.
-	entriesPerStep = 32
+	entriesPerStep = 128
 	// diagramShare is the part of a tree's time that is first bet on diagrams,
 	// for each order of their variables.
-	diagramShare = 1.0 / 32
+	diagramShare = 1.0 / 16
 	// bytesPerStep turns the memory limit into a limit on work.
-	bytesPerStep = 64
+	bytesPerStep = 128
 )
 
 // A problem is the part of a network that bears on a question.

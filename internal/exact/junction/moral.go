@@ -13,10 +13,13 @@ const maxDegree = 40
 type moralGraph struct {
 	sizes      []float64
 	neighbours []vertexSet
+	// arguments is set for a variable that can still be computed from them when
+	// it is eliminated, because none has gone yet.
+	arguments [][]int32
 }
 
-func newMoralGraph(sizes []float64, scopes [][]int32) *moralGraph {
-	g := &moralGraph{sizes: sizes, neighbours: make([]vertexSet, len(sizes))}
+func newMoralGraph(sizes []float64, scopes, arguments [][]int32) *moralGraph {
+	g := &moralGraph{sizes: sizes, neighbours: make([]vertexSet, len(sizes)), arguments: arguments}
 	for _, scope := range scopes {
 		for i, a := range scope {
 			for _, b := range scope[:i] {
@@ -37,9 +40,26 @@ func (g *moralGraph) join(a, b int32) bool {
 	return true
 }
 
-// tableSize is the number of entries over v and its neighbours.
+// remove takes v out of the graph and returns its neighbours.
+func (g *moralGraph) remove(v int32) []int32 {
+	around := g.neighbours[v].list
+	g.neighbours[v] = vertexSet{}
+	for _, u := range around {
+		g.neighbours[u].remove(v)
+		if slices.Contains(g.arguments[u], v) {
+			g.arguments[u] = nil
+		}
+	}
+	return around
+}
+
+// tableSize is the cost of eliminating v, in entries of a table over it and
+// its neighbours.
 func (g *moralGraph) tableSize(v int32) float64 {
 	size := g.sizes[v]
+	if g.arguments[v] != nil {
+		size = rowCost
+	}
 	for _, u := range g.neighbours[v].list {
 		size *= g.sizes[u]
 	}
@@ -47,7 +67,7 @@ func (g *moralGraph) tableSize(v int32) float64 {
 }
 
 func (g *moralGraph) clone() *moralGraph {
-	c := &moralGraph{sizes: g.sizes, neighbours: make([]vertexSet, len(g.neighbours))}
+	c := &moralGraph{sizes: g.sizes, neighbours: make([]vertexSet, len(g.neighbours)), arguments: slices.Clone(g.arguments)}
 	for v, set := range g.neighbours {
 		c.neighbours[v] = vertexSet{list: slices.Clone(set.list), index: maps.Clone(set.index)}
 	}

@@ -36,6 +36,13 @@ func leastFill(_ int32, fill, size float64) float64 { return fill + math.Log2(si
 func leastSize(_ int32, _, size float64) float64    { return size }
 func balanced(_ int32, fill, size float64) float64  { return fill * math.Log2(size) }
 
+// safety is zero for a vertex that may as well go first: its neighbours are all
+// joined already. A large table waits, as computing a variable may avoid it.
+func safety(_ int32, fill, size float64) float64 {
+	const small = 1 << 10
+	return fill + max(0, size-small)
+}
+
 // sweep follows the program, which suits grids and models unrolled in time.
 func sweep(v int32, fill, _ float64) float64 { return min(fill, 1) * float64(v+1) }
 
@@ -43,9 +50,8 @@ func sweep(v int32, fill, _ float64) float64 { return min(fill, 1) * float64(v+1
 // as a better order could repay the search. Effort is counted in steps rather
 // than time, so a network always gets the same order.
 func findOrder(ctx context.Context, g *moralGraph, vertices []int32) (ordering, error) {
-	// A vertex whose neighbours are all joined can go first in a best order.
 	// Trees and chains end here, and the search sees only the core.
-	start := newElimination(g, heuristic{score: leastFill}, nil)
+	start := newElimination(g, heuristic{score: safety}, nil)
 	prefix := start.run(ctx, vertices, hopeless, true)
 	if prefix.complete {
 		return prefix, nil
@@ -105,8 +111,8 @@ func newElimination(g *moralGraph, h heuristic, noise *rand.Rand) *elimination {
 }
 
 // run eliminates vertices until their tables pass bound entries or, if
-// withoutFill is set, until the next one would add an edge.
-func (e *elimination) run(ctx context.Context, vertices []int32, bound float64, withoutFill bool) ordering {
+// onlySafe is set, until the next one has a score above zero.
+func (e *elimination) run(ctx context.Context, vertices []int32, bound float64, onlySafe bool) ordering {
 	for _, v := range vertices {
 		e.queue.Push(v)
 		e.measure(v)
@@ -114,7 +120,7 @@ func (e *elimination) run(ctx context.Context, vertices []int32, bound float64, 
 	var order ordering
 	for e.queue.Len() > 0 {
 		v := e.queue.vertices[0]
-		if withoutFill && e.fill[v] > 0 || ctx.Err() != nil {
+		if onlySafe && e.queue.scores[v] > 0 || ctx.Err() != nil {
 			return order
 		}
 		if order.entries += e.tableSize(v); order.entries >= bound {
@@ -129,11 +135,8 @@ func (e *elimination) run(ctx context.Context, vertices []int32, bound float64, 
 }
 
 func (e *elimination) eliminate(v int32) {
-	around := e.neighbours[v].list
-	e.neighbours[v], e.gone[v] = vertexSet{}, true
-	for _, u := range around {
-		e.neighbours[u].remove(v)
-	}
+	around := e.remove(v)
+	e.gone[v] = true
 	if e.fill[v] > 0 {
 		for i, a := range around {
 			for _, b := range around[:i] {

@@ -39,6 +39,9 @@ type bucket struct {
 	size      int     // of its reduced domain
 	separator []int32 // the other variables, ascending; the first is the parent bucket
 	children  []int32
+	// definition is set if the variable has many values and is a function of
+	// the separator. That factor is then applied, and never made a table.
+	definition *factor
 }
 
 // NewPlan reduces the network's domains and chooses an elimination order. It
@@ -55,23 +58,24 @@ func NewPlan(ctx context.Context, network *finite.Network) (*Plan, error) {
 			open = append(open, int32(v))
 		}
 	}
-	scopes := make([][]int32, len(p.factors))
+	scopes, arguments := make([][]int32, len(p.factors)), make([][]int32, len(sizes))
 	for i, f := range p.factors {
-		entries := 1.0
 		for _, v := range f.vars {
 			if sizes[v] > 1 {
-				scopes[i], entries = append(scopes[i], int32(v)), entries*sizes[v]
+				scopes[i] = append(scopes[i], int32(v))
 			}
 		}
-		p.Memory += finite.Bytes(8 * entries)
+		if f.function != nil && sizes[i] > rowCost { // the factors start with the variables' own
+			arguments[i] = scopes[i][:len(scopes[i])-1]
+		}
 	}
-	order, err := findOrder(ctx, newMoralGraph(sizes, scopes), open)
+	order, err := findOrder(ctx, newMoralGraph(sizes, scopes, arguments), open)
 	if err != nil {
 		return nil, err
 	}
 	p.Entries, p.Abandoned = order.entries, !order.complete
 	if p.Abandoned {
-		p.Memory += finite.Bytes(8 * p.Entries)
+		p.Memory = finite.Bytes(8 * p.Entries)
 	} else {
 		p.buildTree(order.vertices, scopes)
 	}
@@ -85,7 +89,7 @@ func (p *Plan) buildTree(order []int32, scopes [][]int32) {
 		p.rank[v] = int32(rank)
 		p.buckets[rank] = bucket{variable: int(v), size: len(p.domains.values[v])}
 	}
-	for _, scope := range scopes {
+	for f, scope := range scopes {
 		if len(scope) == 0 {
 			continue
 		}
@@ -94,6 +98,11 @@ func (p *Plan) buildTree(order []int32, scopes [][]int32) {
 		}
 		slices.Sort(scope)
 		b := &p.buckets[scope[0]]
+		if p.factors[f].function != nil && b.variable == f && b.size > rowCost {
+			b.definition = &p.factors[f]
+		} else {
+			p.Memory += finite.Bytes(8 * p.entries(scope))
+		}
 		b.separator = append(b.separator, scope[1:]...)
 	}
 	for rank := range p.buckets {
@@ -107,6 +116,14 @@ func (p *Plan) buildTree(order []int32, scopes [][]int32) {
 			parent.children = append(parent.children, int32(rank))
 		}
 	}
+}
+
+func (p *Plan) isDefinition(f *factor) bool {
+	if f.function == nil {
+		return false
+	}
+	rank := p.rank[f.vars[len(f.vars)-1]]
+	return rank >= 0 && p.buckets[rank].definition == f
 }
 
 // entries is the size of a table over scope.

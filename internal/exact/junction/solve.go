@@ -49,14 +49,16 @@ func (p *Plan) collect(ctx context.Context, maximise bool) (*tree, error) {
 	n := len(p.buckets)
 	t := &tree{Plan: p, tables: make([][]table, n), messages: make([]table, n), places: make([]int, n)}
 	for i := range p.factors {
-		if err := t.deliver(ctx, p.tabulate(&p.factors[i])); err != nil {
-			return nil, err
+		if f := &p.factors[i]; !p.isDefinition(f) {
+			if err := t.deliver(ctx, p.tabulate(f)); err != nil {
+				return nil, err
+			}
 		}
 	}
 	for rank := range p.buckets {
 		b := &p.buckets[rank]
-		if mayUnderflow(t.tables[rank]) {
-			t.messages[rank] = scaledLogs(b.separator, t.eliminateInLogs(ctx, rank, maximise))
+		if t.byRows(rank) {
+			t.messages[rank] = scaledLogs(b.separator, t.eliminateByRows(ctx, rank, maximise))
 		} else {
 			t.messages[rank] = scaled(b.separator, p.newProduct(b, t.tables[rank]).eliminate(ctx, maximise))
 		}
@@ -111,8 +113,8 @@ func (t *tree) distribute(ctx context.Context, wanted []int) error {
 				sums[len(sums)-len(b.children)+i] = beliefs[child]
 			}
 		}
-		if mayUnderflow(t.tables[rank]) {
-			t.marginals[rank] = t.distributeInLogs(ctx, rank, beliefs[rank], sums)
+		if t.byRows(rank) {
+			t.marginals[rank] = t.distributeByRows(ctx, rank, beliefs[rank], sums)
 		} else {
 			t.messages[rank].divide(beliefs[rank])
 			t.marginals[rank] = t.newProduct(&b, t.tables[rank]).distribute(ctx, beliefs[rank], sums)
@@ -146,17 +148,12 @@ func (t *tree) Draw(rng *rand.Rand, values []int) {
 // each from its bucket's row for the values already picked.
 func (t *tree) assign(values []int, pick func(weights []float64) int) {
 	places := make([]int, len(t.buckets))
-	var weights []float64
-	for rank, b := range slices.Backward(t.buckets) {
-		weights = slices.Grow(weights[:0], b.size)[:b.size]
-		t.row(weights, t.tables[rank], places)
-		places[rank] = pick(weights)
+	var r row
+	for rank := range slices.Backward(t.buckets) {
+		t.fill(&r, rank, places)
+		places[rank] = r.first + pick(r.weights)
 	}
-	for v, rank := range t.rank {
-		place := 0
-		if rank >= 0 {
-			place = places[rank]
-		}
-		values[v] = int(t.domains.values[v][place])
+	for v := range values {
+		values[v] = t.value(v, places)
 	}
 }

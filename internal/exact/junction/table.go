@@ -120,16 +120,15 @@ func (p *Plan) tabulate(f *factor) table {
 }
 
 // exponentiate turns logs into weights whose largest is 1, in place, and
-// returns their sum and the log of the scale.
-func exponentiate(logs []float64) (sum, logScale float64) {
+// returns the log of the scale.
+func exponentiate(logs []float64) (logScale float64) {
 	logScale = slices.Max(logs)
 	if math.IsInf(logScale, -1) {
 		clear(logs)
-		return 0, logScale
+		return logScale
 	}
 	for i, l := range logs {
 		logs[i] = math.Exp(l - logScale)
-		sum += logs[i]
 	}
-	return sum, logScale
+	return logScale
 }
