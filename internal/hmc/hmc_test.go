@@ -51,7 +51,8 @@ func TestTransitionsKeepTheDensity(t *testing.T) {
 				}
 			}
 			after := s.Position()
-			uniform[i], squares[i] = math.Exp(-math.Exp(after[0])), math.Pow((after[1]-100*after[0])/3, 2)
+			z := (after[1] - 100*after[0]) / 3
+			uniform[i], squares[i] = math.Exp(-math.Exp(after[0])), z*z
 		}
 		room := 4.5 / math.Sqrt(float64(draws))
 		assert.Greater(t, moves, draws)
