@@ -1,7 +1,6 @@
 package graph
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
@@ -84,81 +83,26 @@ func (u *unroller) onNumbers(name string, args []value) (value, bool) {
 
 func (u *unroller) binary(op Op, a, b value) value {
 	x, y, whole := u.node(a), u.node(b), u.wholeness(a, b)
-	switch op {
-	case OpDiv:
+	u.checkBinary(op, x, y)
+	switch {
+	case op == OpDiv || op == OpAtan2:
 		whole = False
-		if u.mayBe(x, 0) && u.mayBe(y, 0) {
-			u.undefinedIf(u.op(OpAnd, u.isZero(x), u.isZero(y)), "0 / 0")
-		}
-	case OpMod:
-		if u.mayBe(y, 0) {
-			u.undefinedIf(u.isZero(y), "a remainder after division by 0")
-		}
-	case OpPow:
-		if u.g.Type(y) == Real && u.facts.of(x).low < 0 {
-			fractional := u.op(OpLt, u.op(OpFloor, y), y)
-			u.undefinedIf(u.op(OpAnd, u.op(OpLt, x, u.real(0)), fractional), "a negative number to a fractional power")
-		}
-		if whole != False {
-			whole = u.op(OpAnd, whole, u.op(OpLe, u.integer(0), y))
-		}
-	case OpAtan2:
-		whole = False
+	case op == OpPow && whole != False:
+		whole = u.op(OpAnd, whole, u.op(OpLe, u.integer(0), y))
 	}
 	return u.wrapNumber(u.op(op, x, y), whole)
 }
 
 func (u *unroller) unary(op Op, a value) value {
 	x, whole := u.node(a), False
+	u.checkUnary(op, x)
 	switch op {
 	case OpNeg, OpAbs:
 		whole = u.wholeness(a)
 	case OpFloor, OpCeil, OpRound:
 		whole = True
 	}
-	domain, known := domainOf(op), u.facts.of(x)
-	if known.low < domain.low {
-		u.undefinedIf(u.op(OpLt, x, u.real(domain.low)), fmt.Sprintf("%v of a number below %v", op, domain.low))
-	}
-	if known.high > domain.high {
-		u.undefinedIf(u.op(OpLt, u.real(domain.high), x), fmt.Sprintf("%v of a number above %v", op, domain.high))
-	}
 	return u.wrapNumber(u.op(op, x), whole)
-}
-
-func (u *unroller) isZero(x ID) ID { return u.op(OpEq, x, u.integer(0)) }
-
-func (u *unroller) undefinedIf(test ID, what string) {
-	if test != False {
-		u.failIf(test, fmt.Errorf("%s is undefined", what))
-	}
-}
-
-// mayBe reports whether a node could equal x with positive probability.
-func (u *unroller) mayBe(id ID, x float64) bool {
-	const depth = 4
-	return u.facts.of(id).contains(x) && !u.isDiffuse(id, depth)
-}
-
-// isDiffuse recognises some of the nodes that take no one value with positive probability.
-func (u *unroller) isDiffuse(id ID, depth int) bool {
-	if c := u.g.Choice(id); c != nil {
-		return c.Family.Domain.Continuous()
-	}
-	if depth == 0 {
-		return false
-	}
-	diffuse := func(id ID) bool { return u.isDiffuse(id, depth-1) }
-	nonzero := func(id ID) bool { return !u.facts.of(id).contains(0) }
-	switch args := u.g.Args(id); u.g.Op(id) {
-	case OpNeg, OpAbs, OpExp, OpLog, OpSqrt, OpSigmoid:
-		return diffuse(args[0])
-	case OpAdd, OpSum:
-		return slices.ContainsFunc(args, diffuse)
-	case OpMul, OpDiv, OpPow:
-		return diffuse(args[0]) && (nonzero(args[1]) || diffuse(args[1])) || nonzero(args[0]) && diffuse(args[1])
-	}
-	return false
 }
 
 // extreme builds the least or greatest of some numbers. It is the first such

@@ -2,7 +2,6 @@ package graph
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/metaprobgo/metaprob-go/internal/inspect"
 	"github.com/metaprobgo/metaprob-go/internal/syntax"
@@ -24,11 +23,6 @@ type program struct {
 }
 
 func (p *program) String() string { return fmt.Sprintf("<program %v>", p.Name.Value()) }
-
-// isLibrary reports whether a source file is one of those built into the binary.
-func isLibrary(pos syntax.Pos) bool {
-	return pos.Known() && strings.HasPrefix(pos.File.Name, "stdlib/")
-}
 
 func (u *unroller) newClosure(source *syntax.Node, name string, scope *frame) *program {
 	if u.signatures[source] == nil {
@@ -59,7 +53,7 @@ func (u *unroller) program(v value) (*program, error) {
 		return nil, err
 	}
 	p := &program{Program: view, globals: map[string]value{}}
-	if p.library = view.Source != nil && isLibrary(view.Source.Pos); p.library || view.Source == nil {
+	if p.library = view.InLibrary(); p.library || view.Source == nil {
 		p.name, _ = view.Name.Value().(string)
 	}
 	if isOutside {
@@ -134,6 +128,9 @@ const (
 	// maxUncertainCalls is how deep a recursion may go through random branches with
 	// no constant argument running down. Deeper than that, it is taken to be unbounded.
 	maxUncertainCalls = 1000
+	// maxForkedCalls is how many calls one recursion may make in random branches, beyond
+	// those of its deepest chain. One that calls itself in both branches doubles at each level.
+	maxForkedCalls = 30_000
 	// callsPerStack is how deep calls go before moving to another goroutine, since
 	// a goroutine's stack is bounded and overflowing it is fatal.
 	callsPerStack = 2000
@@ -148,22 +145,23 @@ type callStack struct {
 type activation struct {
 	guard ID
 	args  []value
+	// recursion is shared by the calls that lie within the outermost one of the same closure.
+	recursion *recursion
 }
+
+type recursion struct{ guardedCalls, deepest int }
 
 // enter calls a closure.
 func (u *unroller) enter(p *program, args []value, at *place, want *goal) value {
 	outer, pos := u.calls, u.pos
 	previous, recursive := u.calls.innermost[p.Source]
-	if recursive && previous.guard != u.guard && !runsDown(previous.args, args) {
-		u.calls.uncertain++
+	if recursive && previous.guard != u.guard {
+		u.recurse(p, &previous, args)
 	}
-	switch u.calls.depth++; {
-	case u.calls.uncertain > maxUncertainCalls:
-		u.refuse("the recursion of %v has no bound that is known before the run", p.Name.Value())
-	case u.calls.depth > maxCallDepth:
+	if u.calls.depth++; u.calls.depth > maxCallDepth {
 		u.refuse("the recursion of %v is more than %d calls deep", p.Name.Value(), maxCallDepth)
 	}
-	u.calls.innermost[p.Source] = activation{u.guard, args}
+	u.calls.innermost[p.Source] = activation{u.guard, args, previous.recursion}
 
 	var v value
 	if f := u.bind(p, args, at); f != nil && u.calls.depth%callsPerStack == 0 {
@@ -178,6 +176,24 @@ func (u *unroller) enter(p *program, args []value, at *place, want *goal) value 
 		delete(u.calls.innermost, p.Source)
 	}
 	return v
+}
+
+// recurse counts a call that a closure makes of itself in a random branch.
+func (u *unroller) recurse(p *program, previous *activation, args []value) {
+	if !runsDown(previous.args, args) {
+		u.calls.uncertain++
+	}
+	if previous.recursion == nil {
+		previous.recursion = &recursion{}
+	}
+	r := previous.recursion
+	r.guardedCalls, r.deepest = r.guardedCalls+1, max(r.deepest, u.calls.depth)
+	switch {
+	case u.calls.uncertain > maxUncertainCalls:
+		u.refuse("the recursion of %v has no bound that is known before the run", p.Name.Value())
+	case r.guardedCalls > r.deepest+maxForkedCalls:
+		u.refuse("the recursion of %v forks too often; have it make one call, outside the random branch", p.Name.Value())
+	}
 }
 
 // runsDown reports whether some argument is a smaller count, or a shorter sequence, than before.

@@ -148,21 +148,30 @@ func (u *unroller) chooseByKind(by []ID, dims []int, alts []value) value {
 }
 
 // mergeKind merges the booleans, the numbers or the sequences of one length among nested cases.
-func (u *unroller) mergeKind(all *cases, k kind) value {
-	part := func(get func(value) value) value {
-		return u.mapLeaves(all, func(v value) value {
-			if u.kindOf(v) != k {
-				return nil
-			}
-			return get(v)
-		})
+func (u *unroller) mergeKind(c *cases, k kind) value {
+	u.tick()
+	alts := make([]value, len(c.alts))
+	var only value
+	count := 0
+	for i, alt := range c.alts {
+		if inner, ok := alt.(*cases); ok {
+			alts[i] = u.mergeKind(inner, k)
+		} else if alt != nil && u.kindOf(alt) == k {
+			alts[i] = alt
+		}
+		if alts[i] != nil && alts[i] != only {
+			only, count = alts[i], count+1
+		}
 	}
-	if k.length == 0 {
-		return part(func(v value) value { return v })
+	switch {
+	case count <= 1:
+		return only
+	case k.length == 0:
+		return u.choose(c.by, c.dims, alts)
 	}
-	items := make([]value, k.length-1)
+	items, sequences := make([]value, k.length-1), &cases{by: c.by, dims: c.dims, alts: alts}
 	for i := range items {
-		items[i] = part(func(v value) value { return v.(*trace.Seq).At(i) })
+		items[i] = u.mapCases(sequences, func(v value) value { return v.(*trace.Seq).At(i) })
 	}
 	return trace.NewSeq(items...)
 }
