@@ -11,7 +11,13 @@ import (
 
 // autoChains is more than the usual number, because chains reveal a second mode
 // only if one of them lands in it.
-const autoChains = 8
+func autoChains(ctx context.Context, q *query) int {
+	const smallGraph = 1000
+	if g, err := q.unrolled(ctx); err == nil && g.Len() <= smallGraph {
+		return 16
+	}
+	return 8
+}
 
 // runAuto answers exactly if that is cheap. Otherwise it tries the samplers that
 // suit the model, safest first, until one reaches the wanted precision; if none
@@ -26,7 +32,7 @@ func runAuto(ctx context.Context, q *query) (*Posterior, error) {
 			return p, err
 		}
 	}
-	q.untilPrecise, q.Chains = q.Samples == 0, cmp.Or(q.Chains, autoChains)
+	q.untilPrecise, q.Chains = q.Samples == 0, cmp.Or(q.Chains, autoChains(ctx, q))
 	var t trial
 	for _, c := range candidates() {
 		if !c.suits(ctx, q, &t) {

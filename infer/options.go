@@ -20,7 +20,7 @@ type Options struct {
 	// Warmup is the number of draws that each chain discards first. Zero leaves
 	// it to the method; NoWarmup discards none.
 	Warmup int
-	// Chains is the number of Markov chains; zero means 4, or 8 under auto.
+	// Chains is the number of Markov chains; zero means 4, or more under auto.
 	Chains int
 	// Seed decides all randomness.
 	Seed uint64
