@@ -10,6 +10,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/exact"
+	"github.com/metaprobgo/metaprob-go/internal/machine"
 	"github.com/metaprobgo/metaprob-go/internal/tally"
 )
 
@@ -50,7 +51,7 @@ func (q *query) solveExactly(ctx context.Context, options exact.Options) (*Poste
 	}
 	solved, err := exact.Solve(ctx, g, options)
 	if err != nil {
-		err = exactError(ctx, err)
+		err = q.exactError(ctx, err)
 		q.unrolling.inexact = errors.Is(err, ErrUnsupported)
 		return nil, err
 	}
@@ -119,7 +120,7 @@ func runMap(ctx context.Context, q *query) (*Posterior, error) {
 	}
 	best, err := exact.Explain(ctx, g, exact.Options{})
 	if err != nil {
-		return nil, exactError(ctx, err)
+		return nil, q.exactError(ctx, err)
 	}
 	t := q.newTally(tally.Exact)
 	t.Set(best.Values)
@@ -148,7 +149,7 @@ func allFinite(g *graph.Graph) bool {
 }
 
 // exactError puts an error of package exact in the terms that Run expects.
-func exactError(ctx context.Context, err error) error {
+func (q *query) exactError(ctx context.Context, err error) error {
 	_, infinite := errors.AsType[*exact.Unsupported](err)
 	_, tooLarge := errors.AsType[*exact.TooLarge](err)
 	switch {
@@ -160,6 +161,8 @@ func exactError(ctx context.Context, err error) error {
 		return unsupported(fmt.Errorf("%w; ask for fewer variables, or use a sampling method such as gibbs", err))
 	case infinite:
 		return unsupported(err)
+	case len(q.Had) == 0:
+		return machine.Restate(ctx, q.model, err)
 	}
 	return err
 }

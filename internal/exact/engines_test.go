@@ -181,7 +181,7 @@ func grid(side int) finite.Network {
 // Large cliques go through the blocked and parallel kernels. In a grid without
 // evidence, each variable's marginal is also that of its few ancestors alone.
 func TestLargeCliquesGiveOneAnswerOnAnyNumberOfCores(t *testing.T) {
-	const side = 14
+	const side = 16
 	network := grid(side)
 	marginals := func(cores int) (all [][]float64) {
 		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
@@ -194,7 +194,7 @@ func TestLargeCliquesGiveOneAnswerOnAnyNumberOfCores(t *testing.T) {
 	}
 	all := marginals(1)
 	assert.Equal(t, all, marginals(3))
-	for _, v := range []int{3*side + 3, 2*side + 13, 13*side + 2} {
+	for _, v := range []int{3*side + 3, 2*side + 15, 15*side + 2} {
 		part := (&builder{network: network}).problem(nil, []int{v})
 		s, err := part.solve(t.Context(), Options{Technique: JunctionTree})
 		require.NoError(t, err)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/exact/finite"
+	"github.com/metaprobgo/metaprob-go/internal/machine"
 )
 
 // A hazard is a node that raises an error for some values of the variables.
@@ -83,7 +84,7 @@ func (l *lowering) failure(options Options) error {
 	values := l.run(s.problem, s.draw(rng), rng)
 	for _, h := range hazards {
 		if err := l.g.Failure(h.node, values); err != nil {
-			return err
+			return machine.NewFault(err, l.g, values)
 		}
 	}
 	return fmt.Errorf("%s: some runs fail here", l.g.Position(last))

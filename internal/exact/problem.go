@@ -17,9 +17,10 @@ const (
 	cheapTree = 1 << 24
 	// entriesPerStep is how many entries cost as much as a step on diagrams.
 	entriesPerStep = 128
-	// diagramShare is the part of a tree's time that is first bet on diagrams,
-	// for each order of their variables.
+	// diagramShare is the part of a tree's time that is first bet on diagrams.
 	diagramShare = 1.0 / 16
+	// stepsPerVariable are allowed beyond any limit, as reading the model took as long.
+	stepsPerVariable = 64
 	// bytesPerStep turns the memory limit into a limit on work.
 	bytesPerStep = 128
 )
@@ -112,7 +113,8 @@ func (p *problem) attempt(ctx context.Context, options Options, onTree func() er
 		refusal.Tree, refusal.AtLeast = p.plan.Memory, p.plan.Abandoned
 	}
 	if options.Technique != JunctionTree && cost > cheapTree {
-		steps := min(cost*diagramShare/entriesPerStep, float64(options.memory()/bytesPerStep), options.work()/entriesPerStep)
+		steps := min(float64(options.memory()/bytesPerStep), options.work()/entriesPerStep)
+		steps = min(steps+stepsPerVariable*float64(len(p.network.Variables)), cost*diagramShare/entriesPerStep)
 		err := onDiagrams(diagram.Limits{Memory: options.memory(), Steps: int(steps)})
 		if !errors.Is(err, diagram.ErrTooLarge) {
 			return Diagrams, err

@@ -19,6 +19,9 @@ type fault struct {
 	values []float64
 }
 
+// NewFault ties an error to the run of g that raised it, for Restate.
+func NewFault(err error, g *graph.Graph, values []float64) error { return &fault{err, g, values} }
+
 func (f *fault) Unwrap() error { return f.error }
 
 // explain returns the error that a term raises, or nil if it only has density zero.

@@ -22,7 +22,7 @@ import (
 // Limits bound an attempt.
 type Limits struct {
 	Memory finite.Bytes
-	Steps  int // for one order of the variables, beyond a few for each row; a step visits one edge
+	Steps  int // for one order of the variables; a step visits one edge
 }
 
 // ErrTooLarge reports that every order of the variables passed the limits.
@@ -48,7 +48,7 @@ func search(ctx context.Context, e *encoding, limits Limits, use func(*compilati
 	for _, t := range e.terms {
 		steps += 8 * (len(t.rows) + t.size)
 	}
-	limits.Steps += steps
+	steps = max(1, min(steps, limits.Steps/(growth*growth)))
 	type candidate struct {
 		order    []int
 		progress int

@@ -94,16 +94,20 @@ func (s *store) branch(level int, children []node) node {
 
 // slot is where the unique table holds, or would hold, such a node.
 func (s *store) slot(level int, children []node) int {
-	hash := mix(0, node(level))
-	for _, c := range children {
-		hash = mix(hash, c)
-	}
-	mask := len(s.unique) - 1
-	for slot := int(hash>>1) & mask; ; slot = (slot + 1) & mask {
+	for slot := s.home(level, children); ; slot = (slot + 1) & (len(s.unique) - 1) {
 		if n := s.unique[slot]; n == never || s.level(n) == level && slices.Equal(s.children(n), children) {
 			return slot
 		}
 	}
+}
+
+// home is the first slot to try for a node.
+func (s *store) home(level int, children []node) int {
+	hash := mix(0, node(level))
+	for _, c := range children {
+		hash = mix(hash, c)
+	}
+	return int(hash>>1) & (len(s.unique) - 1)
 }
 
 func mix(hash uint64, n node) uint64 {
@@ -114,7 +118,11 @@ func mix(hash uint64, n node) uint64 {
 func (s *store) grow() {
 	s.unique = make([]node, 2*len(s.unique))
 	for n := always + 1; int(n) < len(s.start); n++ {
-		s.unique[s.slot(s.level(n), s.children(n))] = n
+		slot := s.home(s.level(n), s.children(n))
+		for s.unique[slot] != never {
+			slot = (slot + 1) & (len(s.unique) - 1)
+		}
+		s.unique[slot] = n
 	}
 	old := s.memo
 	s.memo = make([]memoEntry, 2*len(old))

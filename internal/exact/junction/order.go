@@ -77,7 +77,8 @@ func findOrder(ctx context.Context, g *moralGraph, vertices []int32) (ordering, 
 		if found.complete {
 			best, bound, winner = found, found.entries, which
 		} else if try == 0 {
-			best = found
+			// The other greedy scores would not do a thousand times better. A sweep may.
+			best, try = found, len(heuristics)-2
 		}
 		steps += e.steps + 20*float64(len(g.sizes))
 		triedAll := try+1 >= len(heuristics)
