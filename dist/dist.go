@@ -49,6 +49,7 @@ type Family struct {
 	// Domain is the kind of value drawn.
 	Domain Domain
 	// Low and High bound the support of a Real or Integer family.
+	// A family with a Scalar form must set both; one with only New needs neither.
 	Low, High Bound
 	// Finite says that New gives a Finite distribution, unless there would be
 	// more than MaxSupport values to list.
