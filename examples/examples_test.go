@@ -41,6 +41,9 @@ var figures = map[string][]figure{
 func TestExamplesRunAndPrintTheRightAnswers(t *testing.T) {
 	for _, example := range examples.All() {
 		t.Run(example.Name, func(t *testing.T) {
+			if f := figures[example.Name]; testing.Short() && len(f) > 0 && f[0].tolerance > 0 {
+				t.Skip("draws many samples")
+			}
 			assert.True(t, strings.HasPrefix(example.Source, "// "), "an example starts with a summary")
 			var out strings.Builder
 			env, err := stdlib.New(&out)

@@ -16,8 +16,8 @@ var models = []struct {
 	chance               float64
 }{
 	{"trick coin", // 0.1 × 1/6 against 0.9 × 1/32; with the choice counts swapped, Metropolis-Hastings gives 0.70
-		`tricky = flip(0.1); weight = if (tricky) uniform(0, 1) else 0.5; heads = replicate(5, () ~> flip(weight)); tricky`,
-		`{{ */2/heads/ = replicate(5, () -> true) }}`, (0.1 / 6) / (0.1/6 + 0.9/32)},
+		`tricky = flip(0.1); weight = if (tricky) uniform(0, 1) else 0.5; heads = binomial(5, weight); tricky`,
+		`{{ */2/heads/binomial/ = 5 }}`, (0.1 / 6) / (0.1/6 + 0.9/32)},
 	{"target above a branch",
 		`a = flip(0.5); b = if (a) flip(0.1) else { c = flip(0.5); flip(if (c) 0.9 else 0.5) }; a`,
 		`{{ */1/b/ = true }}`, 0.1 / (0.1 + 0.7)},
@@ -40,7 +40,7 @@ var samplers = []struct {
 	{"metropolis", `{
 		state = trace_update(rejection_sampling(model, [], target), target);
 		() ~> { repeat(10, () ~> single_site_metropolis_hastings_step(model, [], state, addresses_of(target))); state }
-	}`, 3},
+	}`, 4},
 }
 
 func TestSamplersFindThePosterior(t *testing.T) {
