@@ -154,7 +154,7 @@ func (u *unroller) addChoice(c Choice) []ID {
 	for n.op = OpPart; len(c.Value) < size; {
 		c.Value = append(c.Value, u.add(n, c.Node))
 	}
-	u.g.choices = append(u.g.choices, c)
+	u.record(c)
 	return c.Value
 }
 
@@ -209,5 +209,12 @@ func (u *unroller) observe(c Choice, want *goal, value ...ID) {
 	c.Guard, c.Value, c.Observed, c.inline = u.guard, value, true, want.inline
 	args := append(append(append(make([]ID, 0, 1+len(c.Params)+len(value)), c.Guard), c.Params...), value...)
 	c.Node = u.add(node{op: OpObserve, typ: Real, bounds: everything(), detail: int32(len(u.g.choices))}, args...)
+	u.record(c)
+}
+
+func (u *unroller) record(c Choice) {
+	if len(u.g.choices) >= MaxChoices {
+		u.refuse("the model unrolls to more than the limit of %d choices and observations", MaxChoices)
+	}
 	u.g.choices = append(u.g.choices, c)
 }

@@ -13,8 +13,11 @@ import (
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-// MaxNodes is the most nodes, constants included, that a model may unroll to.
-const MaxNodes = 5_000_000
+// The limits on the size of a graph.
+const (
+	MaxNodes   = 5_000_000 // constants included
+	MaxChoices = 2_000_000 // observations included
+)
 
 const maxArgs = 10 * MaxNodes
 

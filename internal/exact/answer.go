@@ -179,10 +179,6 @@ func (l *lowering) join(a *answer, empty trace.Value, items []graph.Term, add fu
 func (a *answer) intern(v trace.Value) float64 {
 	key := v
 	switch v := v.(type) {
-	case float64:
-		if n, ok := trace.Integer(v); ok {
-			key = n
-		}
 	case *trace.Seq, *trace.Trace, trace.Address:
 		key = struct{ kind, text string }{fmt.Sprintf("%T", v), trace.Literal(v)}
 	}
@@ -200,6 +196,20 @@ func (a *answer) marginal(s *solution) Marginal {
 	probs := make([]float64, len(a.labels))
 	for i, p := range s.marginal(a.label) {
 		probs[int(a.label.values[i])] += p
+	}
+	// 1.0 and 1 are one value, which is written as a real only if no run has the integer.
+	integers := map[int64]int{}
+	for i, v := range a.labels {
+		if n, ok := v.(int64); ok && probs[i] > 0 {
+			integers[n] = i
+		}
+	}
+	for i, v := range a.labels {
+		if n, whole := trace.Integer(v); whole {
+			if j, ok := integers[n]; ok && j != i {
+				probs[j], probs[i] = probs[j]+probs[i], 0
+			}
+		}
 	}
 	m := Marginal{Name: a.name}
 	for i, v := range a.labels {
