@@ -22,8 +22,8 @@ type chainPlan struct {
 	// a few seconds, judged from the size of the model and never from the clock.
 	// Zero means 64 times samples.
 	most int
-	// start finds a chain's first state and sets every column of t. It is called
-	// for all chains at once.
+	// start finds a chain's first state and sets every column of t. It may be
+	// called for several chains at once.
 	start func(ctx context.Context, chain int, rng *rand.Rand, t *tally.Tally) (stepFunc, error)
 }
 
@@ -36,7 +36,12 @@ func (q *query) runChains(ctx context.Context, plan chainPlan) (*Posterior, erro
 	for i := range tallies {
 		tallies[i] = q.newTally(tally.Chain)
 	}
-	for {
+	// A search for a first run is slow to fail, so let only one chain find that out.
+	var err error
+	if steps[0], err = plan.start(ctx, 0, q.rng(0), tallies[0]); err != nil {
+		return nil, err
+	}
+	for discard := warmup; ; discard = 0 {
 		q.meter.expect(int64(chains) * (int64(warmup) + int64(samples)))
 		err := inParallel(ctx, chains, func(ctx context.Context, i int) (err error) {
 			t := tallies[i]
@@ -44,9 +49,9 @@ func (q *query) runChains(ctx context.Context, plan chainPlan) (*Posterior, erro
 				if steps[i], err = plan.start(ctx, i, q.rng(i), t); err != nil {
 					return err
 				}
-				if err := q.repeat(ctx, warmup, steps[i], nil); err != nil {
-					return err
-				}
+			}
+			if err := q.repeat(ctx, discard, steps[i], nil); err != nil {
+				return err
 			}
 			return q.repeat(ctx, samples-t.Draws(), steps[i], t)
 		})

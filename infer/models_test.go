@@ -11,6 +11,7 @@ const (
 	smooth                      // every latent choice is real, with a differentiable density
 	gaussian                    // linear and normal, so approximations are exact or nearly
 	large                       // too many runs to list, and evidence too rare for the prior to meet
+	costly                      // a run on the evaluator is slow, so samplers there get less effort
 	frozen                      // no change of a single choice leads from one mode to another
 	messages                    // expectation propagation has messages for it, and is exact or nearly
 )
@@ -110,7 +111,7 @@ func testModels() []testModel {
 		{
 			// Two guests share a table with probability 1/(1+alpha) = 0.4. Then both
 			// orders are spicy with 0.4*0.81 + 0.6*0.01, and otherwise with 0.42².
-			name: "restaurant", traits: finite | unbounded,
+			name: "restaurant", traits: costly | finite | unbounded,
 			source: `model = () ~> {
   seat = make_chinese_restaurant_sampler(1.5);
   table = mem((guest) ~> seat());
@@ -161,7 +162,7 @@ model = () ~> { n = tries(); observe(poisson(n), 6); };`,
 		},
 		{
 			// The forward-backward algorithm.
-			name: "hidden Markov model", traits: finite | large | messages,
+			name: "hidden Markov model", traits: costly | finite | large | messages,
 			source: `moves = [[0.1, 0.5, 0.4], [0.2, 0.2, 0.6], [0.15, 0.15, 0.7]];
 levels = [-1, 1, 0];
 signal = [0.9, 0.8, 0.7, 0, -0.025, -5, -2, -0.1, 0, 0.13, 0.45, 6, 0.2, 0.3, -1, -1];

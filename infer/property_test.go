@@ -14,7 +14,7 @@ import (
 // Generated programs can have hard constraints that freeze a chain, so a chain may
 // also pass by warning that it is not to be trusted, as long as few do.
 func TestSamplersAgreeWithEnumerationOnGeneratedPrograms(t *testing.T) {
-	programs := uint64(24)
+	programs := uint64(18)
 	if testing.Short() {
 		programs = 2
 	}

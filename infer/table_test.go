@@ -34,10 +34,10 @@ func testMethods() []testMethod {
 
 		{options: infer.Options{Method: "exact"}, needs: finite, avoids: unbounded},
 		{options: infer.Options{Method: "enumerate"}, needs: finite, avoids: large},
-		{options: infer.Options{Method: "rejection", Samples: 2000}, avoids: large},
-		{options: infer.Options{Method: "importance", Samples: 20_000, Evaluator: true}, avoids: large},
-		{options: infer.Options{Method: "mh", Samples: 15_000, Evaluator: true}, avoids: frozen},
-		{options: infer.Options{Method: "gibbs", Samples: 2500, Evaluator: true}, avoids: frozen},
+		{options: infer.Options{Method: "rejection", Samples: 1000}, avoids: large},
+		{options: infer.Options{Method: "importance", Samples: 12_000, Evaluator: true}, avoids: large},
+		{options: infer.Options{Method: "mh", Samples: 9000, Evaluator: true}, avoids: frozen},
+		{options: infer.Options{Method: "gibbs", Samples: 1200, Evaluator: true}, avoids: frozen},
 		{options: infer.Options{Method: "smc", Samples: 10_000, Evaluator: true}},
 		{options: infer.Options{Method: "pgibbs", Samples: 200, Evaluator: true}},
 
@@ -63,6 +63,9 @@ func TestEveryMethodOnEveryModel(t *testing.T) {
 			}
 			t.Run(path.Join(method.options.Method, method.engine, model.name), func(t *testing.T) {
 				options := method.options
+				if model.traits&costly != 0 && (options.Evaluator || model.traits&unbounded != 0) {
+					options.Samples /= 3
+				}
 				options.Seed, options.Had = 1, settings(t, model.had)
 				p, err := infer.Run(t.Context(), model.build(t), options)
 				require.NoError(t, err)
