@@ -204,7 +204,26 @@ func probability(_ *interp.Call, args []trace.Value) (trace.Value, error) {
 	if len(v.Probs) == 0 {
 		return nil, fmt.Errorf("%s is not discrete, so no one value has a probability; define a test such as above = %s > 0 in the model", v.Name, v.Name)
 	}
-	return v.Prob(args[2]), nil
+	return v.Prob(args[2]), checkKind(v, args[2])
+}
+
+// checkKind refuses a value whose probability of zero is more likely a slip than an answer: "true" for true.
+func checkKind(v *infer.Variable, value trace.Value) error {
+	kind := func(v trace.Value) string {
+		if _, ok := trace.Number(v); ok {
+			return "number"
+		}
+		if _, ok := trace.AsSeq(v); ok {
+			return "sequence"
+		}
+		return fmt.Sprintf("%T", v)
+	}
+	for _, outcome := range v.Probs {
+		if kind(outcome.Value) == kind(value) {
+			return nil
+		}
+	}
+	return fmt.Errorf("%s takes values such as %s, not %s", v.Name, trace.Brief(v.Probs[0].Value), operator.Describe(value))
 }
 
 func summary(of func(*infer.Variable) float64) builtin {

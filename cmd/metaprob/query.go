@@ -38,8 +38,8 @@ also gzipped) or a Dice program (.dice).
 
 A NAME is a variable of the model's own body (alarm), an item of one (theta[2]), return, or an
 address (/datum/0/). A VALUE is a literal or the name of a state.`,
-		Example: `  metaprob query examples/alarm.mp --observe alarm=true --ask burglary
-  metaprob query examples/alarm.mp --do alarm=true --ask burglary`,
+		Example: `  metaprob query examples/kidney_stones.mp --observe open_surgery=true --ask cured
+  metaprob query examples/kidney_stones.mp --do open_surgery=true --ask cured`,
 		Args: arguments("FILE"),
 	}
 	q, f := questionFlags(cmd), &queryFlags{}
