@@ -6,6 +6,7 @@ import (
 	"math"
 	"math/rand/v2"
 	"strings"
+	"sync"
 
 	"github.com/stretchr/testify/require"
 
@@ -17,10 +18,12 @@ import (
 
 func newRand(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 1)) }
 
+var library = sync.OnceValues(func() (*interp.Env, error) { return stdlib.New(nil) })
+
 func evaluate(t require.TestingT, source string) trace.Value {
-	env, err := stdlib.New(nil)
+	env, err := library()
 	require.NoError(t, err)
-	v, err := env.Eval(context.Background(), newRand(0), "test.mp", source)
+	v, err := env.Child().Eval(context.Background(), newRand(0), "test.mp", source)
 	require.NoError(t, err)
 	return v
 }
