@@ -80,3 +80,16 @@ func TestReadFollowsAncestors(t *testing.T) {
 	require.NoError(t, err)
 	assert.True(t, found, "the prior meets the conditions once in 3^60 runs, but particles do")
 }
+
+func TestTheReferenceRunSurvivesResampling(t *testing.T) {
+	p := machine.Compile(testmodel.Graph(t, hmm, 200), machine.ScoredChoices)
+	reference, w := p.NewState(testmodel.Rand(1)), p.NewFilter(true).NewSwarm(8, testmodel.Rand(2))
+	reference.Sample()
+	_, err := w.Run(t.Context(), reference.Values())
+	require.NoError(t, err)
+	values, err := w.Read(0)
+	require.NoError(t, err)
+	for _, site := range p.Sites() {
+		require.Equal(t, reference.Values()[site.Node], values[site.Node])
+	}
+}
