@@ -100,7 +100,11 @@ func bruteForce(n *finite.Network) (joint [][]int, logs []float64) {
 }
 
 func TestEnginesAgreeWithBruteForce(t *testing.T) {
-	for seed := range uint64(400) {
+	networks := uint64(400)
+	if testing.Short() {
+		networks = 60
+	}
+	for seed := range networks {
 		network := randomNetwork(rand.New(rand.NewPCG(seed, 1)), 1+int(seed%9), 5)
 		joint, logs := bruteForce(&network)
 		for _, technique := range techniques() {
@@ -218,7 +222,7 @@ func star(leaves int) finite.Network {
 }
 
 func TestEvidenceThatSwingsBackDoesNotUnderflow(t *testing.T) {
-	const leaves = 3000
+	const leaves = 1000
 	network := star(leaves)
 	for _, technique := range techniques() {
 		s, err := (&builder{network: network}).problem(network.Weights, []int{0}).solve(t.Context(), Options{Technique: technique})

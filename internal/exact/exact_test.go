@@ -64,9 +64,6 @@ func agree(t *testing.T, m *interp.Model, had []interp.Setting, about string) {
 	g, err := graph.Unroll(t.Context(), m)
 	if had != nil {
 		g, err = graph.Twin(t.Context(), m, had)
-		if err != nil && strings.Contains(err.Error(), "among random values") {
-			return // a limit of the twin graph, which declines the question
-		}
 	}
 	require.NoError(t, err, about)
 	for _, technique := range techniques() {
