@@ -59,6 +59,7 @@ address (/datum/0/). A VALUE is a literal or the name of a state.`,
 }
 
 func runQuery(cmd *cobra.Command, path string, q *question, f *queryFlags) error {
+	useHugePages()
 	limit, err := f.check(cmd, path, q.data)
 	if err != nil {
 		return err
