@@ -162,20 +162,24 @@ func TestDrawsFollowTheJointPosterior(t *testing.T) {
 }
 
 // grid is a square of variables, each a child of those above and to its left.
-func grid(side int) finite.Network {
+func grid(side, size int) finite.Network {
 	rng := rand.New(rand.NewPCG(3, 3))
 	var n finite.Network
 	for i := range side * side {
-		v := finite.Variable{Size: 2}
+		v := finite.Variable{Size: size}
 		if i >= side {
 			v.Parents = append(v.Parents, i-side)
 		}
 		if i%side > 0 {
 			v.Parents = append(v.Parents, i-1)
 		}
-		for range 1 << len(v.Parents) {
-			p := rng.Float64()
-			v.Probs = append(v.Probs, p, 1-p)
+		for range int(math.Pow(float64(size), float64(len(v.Parents)))) {
+			row := make([]float64, size)
+			for j := range row {
+				row[j] = rng.Float64()
+			}
+			floats.Scale(1/floats.Sum(row), row)
+			v.Probs = append(v.Probs, row...)
 		}
 		n.Variables = append(n.Variables, v)
 	}
@@ -185,8 +189,8 @@ func grid(side int) finite.Network {
 // Large cliques go through the blocked and parallel kernels. In a grid without
 // evidence, each variable's marginal is also that of its few ancestors alone.
 func TestLargeCliquesGiveOneAnswerOnAnyNumberOfCores(t *testing.T) {
-	const side = 16
-	network := grid(side)
+	const side = 7
+	network := grid(side, 5)
 	marginals := func(cores int) (all [][]float64) {
 		defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(cores))
 		s, err := whole(network).solve(t.Context(), Options{Technique: JunctionTree})
@@ -198,7 +202,7 @@ func TestLargeCliquesGiveOneAnswerOnAnyNumberOfCores(t *testing.T) {
 	}
 	all := marginals(1)
 	assert.Equal(t, all, marginals(3))
-	for _, v := range []int{3*side + 3, 2*side + 15, 15*side + 2} {
+	for _, v := range []int{2*side + 2, side + 6, 6*side + 1} {
 		part := (&builder{network: network}).problem(nil, []int{v})
 		s, err := part.solve(t.Context(), Options{Technique: JunctionTree})
 		require.NoError(t, err)
@@ -233,7 +237,7 @@ func TestEvidenceThatSwingsBackDoesNotUnderflow(t *testing.T) {
 }
 
 func TestRefusalGivesTheSizeAndTheLimit(t *testing.T) {
-	_, err := whole(grid(16)).solve(t.Context(), Options{Memory: 1 << 20})
+	_, err := whole(grid(16, 2)).solve(t.Context(), Options{Memory: 1 << 20})
 	refusal := new(TooLarge)
 	require.ErrorAs(t, err, &refusal)
 	assert.Greater(t, float64(refusal.Tree), float64(8<<16))
@@ -242,7 +246,7 @@ func TestRefusalGivesTheSizeAndTheLimit(t *testing.T) {
 
 func TestEnginesStopWhenCancelled(t *testing.T) {
 	for _, technique := range techniques() {
-		p := whole(grid(8))
+		p := whole(grid(8, 2))
 		_, err := p.treeCost(t.Context(), Options{})
 		require.NoError(t, err)
 		ctx, cancel := context.WithCancel(t.Context())
@@ -261,7 +265,7 @@ func BenchmarkPlanStar(b *testing.B) {
 }
 
 func BenchmarkGrid(b *testing.B) {
-	network := grid(16)
+	network := grid(16, 2)
 	for b.Loop() {
 		_, err := whole(network).solve(b.Context(), Options{Technique: JunctionTree})
 		require.NoError(b, err)
