@@ -32,10 +32,11 @@ func (s *session) webppl(t *table, model, data, method string, steps int) timing
 	return result
 }
 
-// sample times one chain, or one set of particles, on a model of models/.
-func (s *session) sample(model, data, method string, samples int) (answer, error) {
-	return s.query("models/"+model+".mp", "--data", "models/"+data+".json", "--ask", "return",
-		"--method", method, "--chains", "1", "--samples", strconv.Itoa(samples))
+// sample times one chain, or one set of particles, on a model of models/. It asks
+// for every variable, as the command does by default.
+func (s *session) sample(model, data, method string, samples int, flags ...string) (answer, error) {
+	return s.query(append(flags, "models/"+model+".mp", "--data", "models/"+data+".json",
+		"--method", method, "--chains", "1", "--samples", strconv.Itoa(samples))...)
 }
 
 // agreeInMean compares our mean with that of a peer that ran the same kind of
@@ -64,14 +65,21 @@ func benchMH(s *session) error {
 		s.agreeInMean(model+" in Go", ours, million, bound)
 		plain := s.webppl(t, model, model, "MCMC", 100_000)
 		incremental := s.webppl(t, model, model, "incrementalMH", 100_000)
-		step, faster := ours.seconds/million, min(plain.perStep(), incremental.perStep())
-		t.row("`"+model+"`", duration(step), duration(plain.perStep()), duration(incremental.perStep()),
-			ratio(faster, step), duration(bound.perStep()), s.agreeInMean(model, ours, million, plain))
-		if model != "branching" {
-			speedUps = append(speedUps, faster/step)
+		faster := min(plain.perStep(), incremental.perStep())
+		row := func(name string, ours answer) {
+			t.row(name, duration(ours.seconds/million), duration(plain.perStep()), duration(incremental.perStep()),
+				ratio(faster, ours.seconds/million), duration(bound.perStep()), s.agreeInMean(name, ours, million, plain))
 		}
+		if row("`"+model+"`", ours); model != "branching" {
+			speedUps = append(speedUps, faster*million/ours.seconds)
+			continue
+		}
+		if ours, err = s.sample(model, model, "mh", million, "--evaluator"); err != nil {
+			return err
+		}
+		row("`"+model+"`, on the evaluator", ours)
 	}
-	t.note("The geometric mean of the speed-ups, without `branching`, which runs on the evaluator, is %s.",
+	t.note("The geometric mean of the speed-ups, without `branching`, is %s.",
 		ratio(stat.GeometricMean(speedUps, nil), 1))
 	return nil
 }

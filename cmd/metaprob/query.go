@@ -50,6 +50,7 @@ address (/datum/0/). A VALUE is a literal or the name of a state.`,
 	flags.IntVar(&f.options.Samples, "samples", 0, "`N` draws kept per chain, or particles (default: the method's own)")
 	flags.IntVar(&f.options.Warmup, "warmup", 0, "`N` draws that each chain discards first (default: the method's own)")
 	flags.IntVar(&f.options.Chains, "chains", 0, "`N` Markov chains (default 4, or more under auto)")
+	flags.BoolVar(&f.options.Evaluator, "evaluator", false, "run mh, gibbs, importance, smc or pgibbs on the evaluator, even if the model unrolls")
 	flags.StringVar(&f.timeout, "timeout", "", "stop after a time `D` such as 30s or 2m, and report what is known as partial")
 	flags.BoolVar(&f.json, "json", false, "print the answer as JSON")
 	flags.StringVar(&f.draws, "draws", "", "write every draw to a CSV `FILE`")
