@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/metaprobgo/metaprob-go/internal/dag"
+	"github.com/metaprobgo/metaprob-go/internal/spell"
 )
 
 // maxBlockedPaths is the most paths that an Explanation lists.
@@ -53,10 +54,7 @@ func (e *Explanation) String() string {
 	var b strings.Builder
 	given := ""
 	if len(e.Given) > 0 {
-		const most = 6
-		if given = " given " + strings.Join(e.Given[:min(most, len(e.Given))], ", "); len(e.Given) > most {
-			given += fmt.Sprintf(" and %d more", len(e.Given)-most)
-		}
+		given = " given " + spell.List(e.Given, 6)
 	}
 	switch {
 	case !e.Separated:

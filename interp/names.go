@@ -36,7 +36,11 @@ func (n *Name) pick(v trace.Value) trace.Value {
 	return v
 }
 
-const returnName = "return"
+const (
+	returnName = "return"
+	// mostListed is how many names a message spells out.
+	mostListed = 12
+)
 
 var lastIndex = regexp.MustCompile(`^(.+?)\s*\[\s*(\d{1,9})\s*\]$`)
 
@@ -79,7 +83,7 @@ func (m *Model) unknownName(name string) error {
 	known := append(m.Variables(), returnName)
 	hint := spell.Suggest(name, known)
 	if hint == "" {
-		hint = "; it has " + listSome(known)
+		hint = "; it has " + spell.List(known, mostListed)
 	}
 	return fmt.Errorf("the model has no variable %s%s", name, hint)
 }

@@ -3,7 +3,6 @@ package interp
 import (
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/metaprobgo/metaprob-go/internal/spell"
 	"github.com/metaprobgo/metaprob-go/internal/syntax"
@@ -158,13 +157,5 @@ func noSuchState(name string, v trace.Value, states []trace.Value) error {
 		known[i] = trace.Format(state)
 	}
 	return fmt.Errorf("%s has no state %s%s, so that value is impossible; its states are %s",
-		name, trace.Brief(v), spell.Suggest(trace.Format(v), known), listSome(known))
-}
-
-func listSome(names []string) string {
-	const most = 12
-	if len(names) > most {
-		return strings.Join(names[:most], ", ") + ", ..."
-	}
-	return strings.Join(names, ", ")
+		name, trace.Brief(v), spell.Suggest(trace.Format(v), known), spell.List(known, mostListed))
 }

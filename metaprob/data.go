@@ -14,6 +14,9 @@ import (
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
+// mostListed is how many names a message spells out.
+const mostListed = 20
+
 // boundData is a data file, and the use found so far for each of its fields.
 type boundData struct {
 	path string
@@ -184,7 +187,7 @@ func (d *boundData) unused() []string {
 
 func (d *boundData) unusedHint() string {
 	if unused := d.unused(); len(unused) > 0 {
-		return fmt.Sprintf(" (%s has %s)", d.path, listSome(unused))
+		return fmt.Sprintf(" (%s has %s)", d.path, spell.List(unused, mostListed))
 	}
 	return ""
 }
@@ -210,23 +213,15 @@ func (d *boundData) account(log io.Writer, known []string) (warnings []string, e
 	}
 	if len(bound) == 0 {
 		return nil, fmt.Errorf("nothing in %s names a parameter or variable of the model: it has %s, and the model has %s",
-			d.path, listSome(unused), listSome(slices.Concat(known, []string{"return"})))
+			d.path, spell.List(unused, mostListed), spell.List(slices.Concat(known, []string{"return"}), mostListed))
 	}
 	if log == nil {
 		return warnings, nil
 	}
-	lines := append(slices.Clip(d.Notes), fmt.Sprintf("%s: bound %s", d.path, listSome(bound)))
+	lines := append(slices.Clip(d.Notes), fmt.Sprintf("%s: bound %s", d.path, spell.List(bound, mostListed)))
 	if len(unused) > 0 {
-		lines = append(lines, fmt.Sprintf("%s: left unused %s", d.path, listSome(unused)))
+		lines = append(lines, fmt.Sprintf("%s: left unused %s", d.path, spell.List(unused, mostListed)))
 	}
 	_, err = fmt.Fprintln(log, strings.Join(lines, "\n"))
 	return warnings, err
-}
-
-func listSome(names []string) string {
-	const most = 20
-	if len(names) > most {
-		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
-	}
-	return strings.Join(names, ", ")
 }

@@ -14,6 +14,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/internal/dice"
+	"github.com/metaprobgo/metaprob-go/internal/seeded"
 	"github.com/metaprobgo/metaprob-go/internal/syntax"
 	"github.com/metaprobgo/metaprob-go/metaprob"
 	"github.com/metaprobgo/metaprob-go/stdlib"
@@ -81,7 +82,7 @@ func TestDistributions(t *testing.T) {
 func TestIntegersAgreeWithMachineArithmetic(t *testing.T) {
 	env, err := stdlib.New(nil)
 	require.NoError(t, err)
-	rapid.Check(t, func(r *rapid.T) {
+	seeded.Check(t, func(r *rapid.T) {
 		bits := rapid.IntRange(1, 50).Draw(r, "bits")
 		mask := uint64(1)<<bits - 1
 		a, b := rapid.Uint64Range(0, mask).Draw(r, "a"), rapid.Uint64Range(1, mask).Draw(r, "b")

@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"pgregory.net/rapid"
 
+	"github.com/metaprobgo/metaprob-go/internal/seeded"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -271,7 +272,7 @@ func TestWritersLoseNothing(t *testing.T) {
 	for path, text := range lawnFiles {
 		checkRoundTrips(t, mustRead(t, path, text))
 	}
-	rapid.Check(t, func(t *rapid.T) { checkRoundTrips(t, generatedNetwork(t)) })
+	seeded.Check(t, func(t *rapid.T) { checkRoundTrips(t, generatedNetwork(t)) })
 }
 
 func TestTablesHoldEachRowAtItsStates(t *testing.T) {

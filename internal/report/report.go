@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/spell"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -60,11 +61,7 @@ func fixedLine(settings []string) string {
 	if len(settings) == 0 {
 		return ""
 	}
-	line := "one value only: " + strings.Join(settings[:min(len(settings), fewVariables)], ", ")
-	if hidden := len(settings) - fewVariables; hidden > 0 {
-		line += fmt.Sprintf(" and %d more", hidden)
-	}
-	return line + "\n"
+	return "one value only: " + spell.List(settings, fewVariables) + "\n"
 }
 
 // Heading says in one line how the answer was reached.

@@ -110,11 +110,8 @@ func (s *Session) describeModel(ctx context.Context) {
 	for i, name := range variables {
 		variables[i] = report.Printable(name)
 	}
-	if len(variables) > most {
-		variables = append(variables[:most], fmt.Sprintf("and %d more", len(variables)-most))
-	}
 	if len(variables) > 0 {
-		s.say("%s has %s", s.ModelName(), strings.Join(variables, ", "))
+		s.say("%s has %s", s.ModelName(), spell.List(variables, most))
 	}
 }
 

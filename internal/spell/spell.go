@@ -2,6 +2,7 @@
 package spell
 
 import (
+	"fmt"
 	"strings"
 	"unicode/utf8"
 
@@ -54,4 +55,12 @@ func distance(a, b string) int {
 		}
 	}
 	return d
+}
+
+// List joins names for a message, and counts those beyond the first few.
+func List(names []string, most int) string {
+	if len(names) > most {
+		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
+	}
+	return strings.Join(names, ", ")
 }
