@@ -1,6 +1,10 @@
 package graph
 
-import "math"
+import (
+	"math"
+
+	"github.com/metaprobgo/metaprob-go/internal/logspace"
+)
 
 // An Op says how a node gets its value.
 type Op uint8
@@ -152,7 +156,7 @@ func (op Op) applyUnary(a float64) float64 {
 	case OpSqrt:
 		return math.Sqrt(a)
 	case OpSigmoid:
-		return sigmoid(a)
+		return logspace.Sigmoid(a)
 	case OpLgamma:
 		y, _ := math.Lgamma(a)
 		return y
@@ -202,13 +206,4 @@ func flooredMod(a, b float64) float64 {
 		r += b
 	}
 	return r
-}
-
-// sigmoid never exponentiates a positive number, which could overflow.
-func sigmoid(x float64) float64 {
-	if x >= 0 {
-		return 1 / (1 + math.Exp(-x))
-	}
-	e := math.Exp(x)
-	return e / (1 + e)
 }

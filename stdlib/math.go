@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/metaprobgo/metaprob-go/internal/logspace"
 	"github.com/metaprobgo/metaprob-go/internal/operator"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -28,7 +29,7 @@ func mathEntries() []entry {
 		{signature: "log1p(x)", run: onReal(math.Log1p), doc: "`log(1 + x)`, accurate near 0."},
 		{signature: "log2(x)", run: onReal(math.Log2), doc: "The logarithm to base 2."},
 		{signature: "log10(x)", run: onReal(math.Log10), doc: "The logarithm to base 10."},
-		{signature: "sigmoid(x)", run: onReal(sigmoid), doc: "`1 / (1 + exp(-x))`: the probability for log odds `x`."},
+		{signature: "sigmoid(x)", run: onReal(logspace.Sigmoid), doc: "`1 / (1 + exp(-x))`: the probability for log odds `x`."},
 		{signature: "logit(x)", run: onReal(logit), doc: "`log(x / (1 - x))`: the log odds for probability `x`."},
 		{signature: "lgamma(x)", run: onReal(lgamma), doc: "The logarithm of the size of the gamma function. `lgamma(n + 1)` is the log of n factorial."},
 		{signature: "erf(x)", run: onReal(math.Erf), doc: "The error function."},
@@ -76,14 +77,6 @@ func onReal(f func(float64) float64) builtin {
 		}
 		return nil, fmt.Errorf("undefined for %s", trace.Brief(args[0]))
 	}
-}
-
-func sigmoid(x float64) float64 {
-	if x < 0 { // exp(-x) could overflow
-		e := math.Exp(x)
-		return e / (1 + e)
-	}
-	return 1 / (1 + math.Exp(-x))
 }
 
 func logit(p float64) float64 { return math.Log(p) - math.Log1p(-p) }

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/mathext"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/logspace"
 )
 
 // A family is a form of belief. Beliefs, messages and cavities are all held as
@@ -92,16 +93,6 @@ func logGamma(x float64) float64 {
 func square(x float64) float64 { return x * x }
 
 func logNormal(x, variance float64) float64 { return -(log2Pi + math.Log(variance) + x*x/variance) / 2 }
-
-func logAdd(a, b float64) float64 {
-	if a < b {
-		a, b = b, a
-	}
-	if math.IsInf(b, -1) {
-		return a
-	}
-	return a + math.Log1p(math.Exp(b-a))
-}
 
 // A variable is a scope's belief about a node of the graph. A finite value that
 // is ruled out stays at -Inf for good, so that messages can all be finite.
@@ -213,7 +204,7 @@ func (m *mixture) add(logWeight, mean, variance float64) {
 		*m = mixture{logWeight, mean, variance, true}
 		return
 	}
-	total := logAdd(m.logWeight, logWeight)
+	total := logspace.Add(m.logWeight, logWeight)
 	kept, share, gap := math.Exp(m.logWeight-total), math.Exp(logWeight-total), mean-m.mean
 	m.logWeight, m.mean = total, kept*m.mean+share*mean
 	m.variance = kept*m.variance + share*variance + kept*share*gap*gap

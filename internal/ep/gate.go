@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/logspace"
 )
 
 // A factor sends messages to the variables of its scope.
@@ -94,7 +95,7 @@ func (g *gate) update(p *pass) float64 {
 			p.skipped = true
 			return math.NaN()
 		}
-		total = logAdd(total, g.weights[i])
+		total = logspace.Add(total, g.weights[i])
 	}
 	if math.IsInf(total, -1) {
 		g.parent.logScale = total
@@ -179,7 +180,7 @@ func (g *gate) mixFinite(i int, p *pass) {
 		belief := g.beliefIn(c, i)
 		scale := g.weights[k] - finite.logMass(belief)
 		for j, weight := range belief {
-			target[j] = logAdd(target[j], weight+scale)
+			target[j] = logspace.Add(target[j], weight+scale)
 		}
 	}
 	e.moveTo(target, p.step)

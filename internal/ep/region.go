@@ -5,6 +5,8 @@ import (
 	"sync"
 
 	"gonum.org/v1/gonum/integrate/quad"
+
+	"github.com/metaprobgo/metaprob-go/internal/logspace"
 )
 
 // A region is the link of a comparison: the form lies between low and high, or
@@ -34,7 +36,7 @@ func (r *region) tilt(mean, variance float64, p *pass) mixture {
 		if cuts[piece] < cuts[piece+1] && !math.IsInf(weights[truth], -1) {
 			logMass, shift, shrink := truncatedNormal(cuts[piece], cuts[piece+1])
 			mix.add(weights[truth]+logMass, mean+sd*shift, variance*shrink)
-			masses[truth] = logAdd(masses[truth], weights[truth]+logMass)
+			masses[truth] = logspace.Add(masses[truth], weights[truth]+logMass)
 		}
 	}
 	if r.truth != nil && mix.started {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/exact/finite"
+	"github.com/metaprobgo/metaprob-go/internal/logspace"
 )
 
 // A lowering turns a graph into a finite network.
@@ -158,13 +159,7 @@ func (l *lowering) accumulate(id graph.ID) *function {
 	return total
 }
 
-func logAddExp(xs []float64) float64 {
-	top := max(xs[0], xs[1])
-	if math.IsInf(top, 0) {
-		return top
-	}
-	return top + math.Log1p(math.Exp(min(xs[0], xs[1])-top))
-}
+func logAddExp(xs []float64) float64 { return logspace.Add(xs[0], xs[1]) }
 
 // run gives every node its value, from those of a problem's variables. Choices
 // outside the problem are drawn from their priors.
