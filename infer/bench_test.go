@@ -20,7 +20,7 @@ model = () ~> {
 	require.NoError(b, err)
 	b.ReportAllocs()
 	b.ResetTimer()
-	_, err = infer.Run(b.Context(), model, infer.Options{Method: "mh", Chains: 1, Samples: b.N, Warmup: infer.NoWarmup})
+	_, err = infer.Run(b.Context(), model, infer.Options{Method: "mh", Chains: 1, Samples: b.N, Warmup: infer.NoWarmup, Evaluator: true})
 	require.NoError(b, err)
 }
 
@@ -44,6 +44,6 @@ func BenchmarkRestaurant(b *testing.B) {
 	model := tableModel(b, "restaurant").build(b)
 	b.ReportAllocs()
 	b.ResetTimer()
-	_, err := infer.Run(b.Context(), model, infer.Options{Method: "mh", Chains: 1, Samples: b.N, Warmup: infer.NoWarmup})
+	_, err := infer.Run(b.Context(), model, infer.Options{Method: "mh", Chains: 1, Samples: b.N, Warmup: infer.NoWarmup, Evaluator: true})
 	require.NoError(b, err)
 }

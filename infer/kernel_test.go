@@ -99,6 +99,9 @@ func TestKernelsAreUnbiased(t *testing.T) {
 	} {
 		t.Run(c.name+"/"+c.model, func(t *testing.T) {
 			options := infer.CheckOptions{Trials: 1500, Steps: 4, Seed: 1}
+			if testing.Short() {
+				options.Trials = 100
+			}
 			assert.NoError(t, infer.CheckKernel(t.Context(), tableModel(t, c.model).build(t), c.kernel, options))
 		})
 	}

@@ -314,6 +314,9 @@ func TestTemperingDoesNotHideStuckRuns(t *testing.T) {
 }
 
 func TestTemperingCrossesBetweenModes(t *testing.T) {
+	if testing.Short() {
+		t.Skip("needs long chains")
+	}
 	p, err := infer.RunTempered(t.Context(), twoModes().build(t), infer.Options{Samples: 3000, Chains: 2})
 	require.NoError(t, err)
 	twoModes().check(t, p, testMethod{})

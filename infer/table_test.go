@@ -58,7 +58,7 @@ func TestEveryMethodOnEveryModel(t *testing.T) {
 	for _, method := range testMethods() {
 		for i, model := range testModels() {
 			if model.traits&method.needs != method.needs || model.traits&method.avoids != 0 ||
-				(method.factual && model.had != nil) || (testing.Short() && i%5 != 1) {
+				(method.factual && model.had != nil) || (testing.Short() && i%10 != 1) {
 				continue
 			}
 			t.Run(path.Join(method.options.Method, method.engine, model.name), func(t *testing.T) {
