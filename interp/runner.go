@@ -72,7 +72,12 @@ func (r *Runner) perform(ctx context.Context, handler Handler, strict bool) (Res
 	m.run = &r.run
 	var root *frame
 	v := m.protect(func() trace.Value { return m.start(r.model, &root) })
-	return m.conclude(r.model, &r.run, root, v)
+	result, err := m.conclude(r.model, &r.run, root, v)
+	if root != nil {
+		root.kept = root.code.makesClosures
+		m.release(root)
+	}
+	return result, err
 }
 
 // reset readies the machine for a model's run, however the last one ended.

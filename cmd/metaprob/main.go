@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"os"
 	"os/signal"
-	"runtime"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
@@ -23,12 +22,7 @@ const (
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
 	context.AfterFunc(ctx, stop) // a second Ctrl-C ends the process at once
-	// Samplers keep little and discard much, so they would spend nearly half their time collecting a tiny heap.
-	// This block, never touched, spaces collections out without raising the ceiling of a large heap as GOGC would.
-	ballast := make([]byte, 24<<20)
-	status := execute(ctx, os.Args[1:])
-	runtime.KeepAlive(ballast)
-	os.Exit(status)
+	os.Exit(execute(ctx, os.Args[1:]))
 }
 
 func rootCommand() *cobra.Command {

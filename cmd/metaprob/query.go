@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -60,6 +61,10 @@ address (/datum/0/). A VALUE is a literal or the name of a state.`,
 }
 
 func runQuery(cmd *cobra.Command, path string, q *question, f *queryFlags) error {
+	// Samplers keep little and discard much, so they would spend nearly half their time collecting a tiny heap.
+	// This block, never touched, spaces collections out without raising the ceiling of a large heap as GOGC would.
+	ballast := make([]byte, 24<<20)
+	defer runtime.KeepAlive(ballast)
 	useHugePages()
 	limit, err := f.check(cmd, path, q.data)
 	if err != nil {
