@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/metaprobgo/metaprob-go/internal/rounding"
 )
 
 // autoChains is more than the usual number, because chains reveal a second mode
@@ -35,7 +37,9 @@ func runAuto(ctx context.Context, q *query) (*Posterior, error) {
 	q.untilPrecise, q.Chains = q.Samples == 0, cmp.Or(q.Chains, autoChains(ctx, q))
 	var t trial
 	for _, c := range candidates() {
-		if !c.suits(ctx, q, &t) {
+		if suits := c.suits(ctx, q, &t); t.fault != nil {
+			return nil, t.fault
+		} else if !suits {
 			continue
 		}
 		p, err := q.answer(ctx, c.method)
@@ -66,6 +70,7 @@ func runAuto(ctx context.Context, q *query) (*Posterior, error) {
 type trial struct {
 	best    *Posterior
 	failure error
+	fault   error // in the model itself, which a later method might step around unseen
 }
 
 func (t *trial) foundNoRun() bool { return errors.Is(t.failure, errNoRun) }
@@ -135,11 +140,14 @@ func isHuge(ctx context.Context, q *query, _ *trial) bool {
 // priorMeetsEvidence reports whether a pilot shows importance sampling to be
 // affordable. Then it is the safest method: independent draws cannot get stuck in
 // a mode or behind a hard constraint.
-func priorMeetsEvidence(ctx context.Context, q *query, _ *trial) bool {
+func priorMeetsEvidence(ctx context.Context, q *query, t *trial) bool {
 	const leastRuns, enough = 10, 30
 	var p pilot
 	runs := max(q.affordable(ctx)/100, leastRuns)
 	if err := p.fly(ctx, q.newSampler(q.rng(pilotStream)), runs, func() bool { return p.runs >= 500 && p.effective() >= enough }); err != nil {
+		if !rounding.MayExplain(err) {
+			t.fault = err
+		}
 		return false
 	}
 	return p.effective() >= min(enough, 0.8*float64(p.runs))

@@ -38,12 +38,12 @@ func (q *query) explainNoRun(outer context.Context, m method, failure error) err
 			d.prover, proved = prover, true
 			break
 		} else if err == nil && !proved {
-			return tooUnlikely(m)
+			return tooUnlikely(m, prover.name)
 		}
 	}
 	if !proved {
 		if d.search(ctx, evidence) == nil {
-			return tooUnlikely(m)
+			return tooUnlikely(m, "gibbs", "mh")
 		}
 	}
 	culprits := d.narrow(ctx, evidence)
@@ -55,8 +55,10 @@ func (q *query) explainNoRun(outer context.Context, m method, failure error) err
 	return describeImpossible(culprits, q.model.Interventions(), d.conflict(outer, culprits), proved)
 }
 
-func tooUnlikely(m method) error {
-	return fmt.Errorf("the evidence is possible, but so unlikely that %s met no run that satisfies it; draw more, or try another method, such as exact, gibbs or mh", m.name)
+// tooUnlikely suggests the methods that are known to find a run.
+func tooUnlikely(m method, others ...string) error {
+	others = slices.DeleteFunc(others, func(name string) bool { return name == m.name })
+	return fmt.Errorf("the evidence is possible, but so unlikely that %s met no run that satisfies it; draw more, or try the method %s", m.name, strings.Join(others, " or "))
 }
 
 // with gives the model with only this evidence.

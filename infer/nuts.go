@@ -18,15 +18,14 @@ import (
 // runNUTS moves the continuous choices by the No-U-Turn sampler, and between its
 // moves sweeps over any discrete ones by Gibbs.
 func runNUTS(ctx context.Context, q *query) (*Posterior, error) {
-	const usualSamples, usualWarmup, usualLeapfrogs = 1000, 1000, 16
 	g, err := q.unrolled(ctx)
 	if err != nil {
 		return nil, err
 	}
-	dynamics := newDynamics(g, gradient.Options{}, hmc.Settings{Warmup: q.warmup(usualWarmup)})
+	dynamics := newDynamics(g, gradient.Options{}, hmc.Settings{})
+	plan := q.nutsPlan(dynamics)
+	dynamics.settings.Warmup = q.warmup(plan.warmup)
 	chains := make([]*hamiltonianChain, q.chains())
-	plan := chainPlan{samples: usualSamples, warmup: usualWarmup}
-	plan.most = max(usualSamples, 4*affordableOnGraph(usualLeapfrogs*dynamics.density.Work())/q.chains())
 	plan.start = func(ctx context.Context, i int, rng *rand.Rand, t *tally.Tally) (stepFunc, error) {
 		chain, err := dynamics.start(ctx, rng)
 		if err != nil {
@@ -52,6 +51,19 @@ func runNUTS(ctx context.Context, q *query) (*Posterior, error) {
 	p.Engine = onGraph
 	dynamics.report(p, chains)
 	return p, nil
+}
+
+// nutsPlan gives the lengths of a chain. Auto shortens them where the sweeps cost more
+// than the trajectories, as when every discrete choice changes all that follows it.
+func (q *query) nutsPlan(d *dynamics) chainPlan {
+	const usualLength, leastLength, usualLeapfrogs = 1000, 200, 16
+	affordable := func(cost int) int { return 4 * affordableOnGraph(cost) / q.chains() }
+	cost := usualLeapfrogs * d.density.Work()
+	if q.untilPrecise && d.sweeps != nil && d.sweeps.Cost() > cost {
+		most := max(leastLength, affordable(cost+d.sweeps.Cost()))
+		return chainPlan{samples: min(usualLength, most), warmup: min(usualLength, most), most: most}
+	}
+	return chainPlan{samples: usualLength, warmup: usualLength, most: max(usualLength, affordable(cost))}
 }
 
 func canUnroll(ctx context.Context, q *query) bool {

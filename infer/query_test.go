@@ -61,7 +61,22 @@ func TestBadQuestionsSayWhatIsWrong(t *testing.T) {
 		{
 			name:    "rare, not impossible",
 			model:   testModel{source: "model = () ~> for_each(range(60), (i) ~> condition(normal(0, 1) > 0));"},
-			methods: []string{"importance"}, says: []string{"is possible"}, omit: []string{"impossible"},
+			methods: []string{"importance"}, says: []string{"is possible", "try the method"}, omit: []string{"impossible"},
+		},
+		{
+			name:    "a parameter that is bad in some runs",
+			model:   testModel{source: "model = () ~> {\n x = normal(0, 1);\n y = normal(0, x) };", observe: values{"y": 1}},
+			methods: []string{"auto", "importance", "mh"}, says: []string{"test.mp:3", "sd must be"},
+		},
+		{
+			name:    "a parameter that is infinite in every run",
+			model:   testModel{source: "model = () ~> {\n x = uniform(800, 900);\n y = poisson(exp(x)) };", observe: values{"y": 1}},
+			methods: []string{"auto", "gibbs"}, says: []string{"test.mp:3", "rate must be"},
+		},
+		{
+			name:    "impossible however deep the recursion goes",
+			model:   testModel{source: "tries = () ~> if (flip()) 1 else 1 + tries();\nmodel = () ~> { n = tries() };", observe: values{"n": 0}},
+			methods: []string{"auto"}, is: infer.ErrImpossible, says: []string{"n=0"},
 		},
 		{
 			name:    "observed address",
@@ -133,6 +148,18 @@ func TestAnAddressInARareBranchIsReached(t *testing.T) {
 	}
 	_, err := infer.Run(t.Context(), m.build(t), infer.Options{Method: "importance", Samples: 10})
 	assert.NoError(t, err)
+}
+
+func TestOverflowInAVaguePriorIsNoFault(t *testing.T) {
+	// The prior is flat where it matters, so rate is gamma(20, 1).
+	model := modelOf(t, "model = () ~> { rate = exp(normal(0, 2000)); observe(poisson(rate), 20); rate };")
+	for _, method := range []string{"auto", "gibbs"} {
+		p, err := infer.Run(t.Context(), model, infer.Options{Method: method, Seed: 1})
+		require.NoError(t, err, method)
+		rate, err := p.Variable("rate")
+		require.NoError(t, err)
+		assert.InDelta(t, 20, rate.Mean, 4.5*rate.MCSE, method)
+	}
 }
 
 func TestChainsStartUnderManyHardConstraints(t *testing.T) {

@@ -106,6 +106,7 @@ type run struct {
 	strict   bool
 	probes   []trace.Value
 	conflict *Conflict
+	passed   int // additions to the score that left the run possible
 }
 
 type claim struct {
@@ -210,10 +211,11 @@ func (m *machine) addScore(r *run, weight float64, conflict Conflict, pos *synta
 		r.score = math.Inf(-1) // What is impossible stays so, even beside an infinite density.
 	}
 	if r.strict && r.muted == 0 && math.IsInf(r.score, -1) {
-		r.conflict = &Conflict{position(pos), conflict.Wanted, conflict.Computed}
+		r.conflict = &Conflict{position(pos), conflict.Wanted, conflict.Computed, r.passed}
 		m.halt(pos, ErrImpossible)
 		return false
 	}
+	r.passed++
 	return true
 }
 

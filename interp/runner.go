@@ -34,6 +34,8 @@ type Conflict struct {
 	Wanted trace.Value
 	// Computed is the value that was compared with it; nil if the target met a choice.
 	Computed trace.Value
+	// Passed counts the observations, conditions and factors that the run had got past.
+	Passed int
 }
 
 // Runner runs a model again and again, reusing its memory. It serves one goroutine.
@@ -137,7 +139,7 @@ func (m *machine) conclude(model *Model, r *run, root *frame, v trace.Value) (Re
 	for i := range p.checks {
 		check := &p.checks[i]
 		if got := end.valueOf(&check.Name); got == nil || !Matches(check.Value, got) {
-			result.Score, result.Conflict = math.Inf(-1), &Conflict{Wanted: check.Value, Computed: got}
+			result.Score, result.Conflict = math.Inf(-1), &Conflict{Wanted: check.Value, Computed: got, Passed: r.passed + i}
 			break
 		}
 	}

@@ -1,6 +1,7 @@
 package metaprob
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -169,5 +170,6 @@ func (w *Workspace) Model(name string) (*Model, error) {
 	if v, defined := w.env.Lookup(name); defined {
 		return nil, fmt.Errorf("%s is %s, not a program", name, trace.Brief(v))
 	}
-	return nil, fmt.Errorf("no program is named %s%s", name, spell.Suggest(name, w.env.Names()))
+	hint := cmp.Or(spell.Suggest(name, []string{w.preferred}), spell.Suggest(name, w.env.Names()))
+	return nil, fmt.Errorf("no program is named %s%s", name, hint)
 }

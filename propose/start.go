@@ -54,8 +54,9 @@ func NewState(ctx context.Context, rng *rand.Rand, model *interp.Model) (State, 
 		}
 		work += trial.steps + runCost
 		idle += trial.steps + runCost
-		if trial.steps > reach {
-			reach, idle = trial.steps, 0
+		// Length alone is no gain, since a recursion can always go deeper.
+		if c := result.Conflict; c != nil && c.Passed > reach {
+			reach, idle = c.Passed, 0
 		}
 		// A long run can be a dead end, so one that leads nowhere is given up.
 		if sinceBest++; trial.steps > best.steps || sinceBest > 200 {

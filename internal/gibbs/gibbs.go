@@ -189,7 +189,7 @@ func (s *Sampler) update(i int) {
 	}
 	// A draw from the prior can jump between modes, which local moves cannot.
 	s.state.Redraw(i)
-	s.state.Settle(s.state.Propagate())
+	s.state.Settle(s.state.Venture())
 
 	move, paths := s.slice, &s.paths
 	if site.Structural {

@@ -3,6 +3,8 @@ package machine
 import (
 	"context"
 	"math"
+
+	"github.com/metaprobgo/metaprob-go/internal/rounding"
 )
 
 // Limits on the search for a first run.
@@ -16,13 +18,19 @@ const (
 // Start looks for a possible run and loads it. It tries the prior, and then ever
 // more particles, which meet a long series of hard constraints one at a time.
 func (s *State) Start(ctx context.Context) (found bool, err error) {
+	var extreme error // a fault that may be only a vague prior's far tail
 	for range priorTries {
 		if possible(s.forward(s.body, nil)) && s.Load(s.values) {
 			return true, nil
 		}
-		if err := s.trouble(ctx); err != nil {
+		if err := s.trouble(ctx); rounding.MayExplain(err) {
+			extreme = err
+		} else if err != nil {
 			return false, err
 		}
+	}
+	if extreme != nil {
+		return false, extreme
 	}
 	filter := s.NewFilter(true)
 	most := min(mostParticles, mostNumbers/filter.Size(), mostWork/max(1, s.Cost()))

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/rounding"
 )
 
 // A proposal is the changes to a state since it was last committed.
@@ -277,4 +278,15 @@ func (s *State) Undo() {
 	}
 	s.changed = s.changed[:s.committed]
 	s.Commit()
+}
+
+// Venture is Propagate for a draw from a prior that may be vague. A fault that
+// rounding may explain only makes the proposal impossible.
+func (s *State) Venture() float64 {
+	earlier := s.fault
+	weight := s.Propagate()
+	if earlier == nil && s.fault != nil && rounding.MayExplain(s.fault) {
+		s.fault = nil
+	}
+	return weight
 }
