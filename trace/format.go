@@ -82,7 +82,7 @@ func (p *printer) value(v Value, depth int) {
 	case *Trace:
 		p.trace(v.find(), depth)
 	default:
-		p.WriteString(fmt.Sprint(v))
+		fmt.Fprint(p, v)
 	}
 }
 
