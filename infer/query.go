@@ -33,6 +33,9 @@ func Run(ctx context.Context, model *interp.Model, options Options) (*Posterior,
 	if err != nil {
 		return nil, q.explain(ctx, m, err)
 	}
+	for _, v := range p.Variables {
+		v.orderStates(model)
+	}
 	if p.Partial {
 		p.warn("stopped early, so this answer is partial")
 	}

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mathext"
 
 	"github.com/metaprobgo/metaprob-go/internal/tally"
+	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -156,4 +157,17 @@ func asNumber(v trace.Value) (float64, bool) {
 	}
 	x, ok := trace.Number(v)
 	return x, ok && !math.IsInf(x, 0) && !math.IsNaN(x)
+}
+
+// orderStates lists named states as the model does, whichever method found them.
+func (v *Variable) orderStates(model *interp.Model) {
+	if v.Numeric || len(v.Probs) < 2 {
+		return
+	}
+	if states := model.States(v.Name); states != nil {
+		place := func(o Outcome) int {
+			return slices.IndexFunc(states, func(state trace.Value) bool { return trace.Equal(state, o.Value) })
+		}
+		slices.SortStableFunc(v.Probs, func(a, b Outcome) int { return place(a) - place(b) })
+	}
 }

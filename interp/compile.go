@@ -44,13 +44,18 @@ var (
 
 // compiler turns a syntax tree into expressions. It keeps the first error and carries on.
 type compiler struct {
-	code  *code
-	depth int
-	err   error
+	code      *code
+	depth     int
+	operators map[*operator.Operator]*Program
+	err       error
+}
+
+func newCompiler(env *Env) *compiler {
+	return &compiler{code: &code{label: anonymous, env: env}, operators: map[*operator.Operator]*Program{}}
 }
 
 func compileTop(tree *syntax.Node, env *Env) (*code, error) {
-	c := compiler{code: &code{label: anonymous, env: env}}
+	c := newCompiler(env)
 	c.code.body = c.expr(tree, nil, false)
 	return c.code, c.err
 }
@@ -59,7 +64,7 @@ func compileProgram(tree *syntax.Node, name *label, env *Env) (*code, error) {
 	if tree.Kind != syntax.Program {
 		return nil, syntax.Errorf(tree.Pos, "the /source/ of a program must be a \"program\", not %q", tree.Kind)
 	}
-	c := compiler{code: &code{env: env}}
+	c := newCompiler(env)
 	compiled := c.program(tree, name)
 	return compiled, c.err
 }
@@ -219,7 +224,10 @@ func (c *compiler) definition(n *syntax.Node, base node) expr {
 func (c *compiler) variable(v variable) expr {
 	env := c.code.env
 	if op := operator.Lookup(v.name); op != nil {
-		return &constant{v.node, operatorProgram(op)}
+		if c.operators[op] == nil {
+			c.operators[op] = operatorProgram(op)
+		}
+		return &constant{v.node, c.operators[op]}
 	}
 	levels := 0
 	for scope := c.code; scope != nil; scope, levels = scope.outer, levels+1 {

@@ -2,7 +2,6 @@ package interp
 
 import (
 	"fmt"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -42,7 +41,16 @@ const (
 	mostListed = 12
 )
 
-var lastIndex = regexp.MustCompile(`^(.+?)\s*\[\s*(\d{1,9})\s*\]$`)
+// cutIndex splits theta[2] into theta and 2.
+func cutIndex(name string) (base string, index int, ok bool) {
+	inside, closed := strings.CutSuffix(name, "]")
+	open := strings.LastIndexByte(inside, '[')
+	if !closed || open < 1 {
+		return "", 0, false
+	}
+	i, err := strconv.ParseUint(strings.TrimSpace(inside[open+1:]), 10, 31)
+	return strings.TrimSpace(inside[:open]), int(i), err == nil
+}
 
 // Resolve reads a name, or says what the nearest ones are. In a model written in Go, x stands
 // for the address /x/ and x[2] for /x/2/.
@@ -50,12 +58,11 @@ func (m *Model) Resolve(text string) (Name, error) {
 	name := Name{Text: text}
 	base := text
 	for m.body.places[base] == nil {
-		match := lastIndex.FindStringSubmatch(base)
-		if match == nil {
+		shorter, i, ok := cutIndex(base)
+		if !ok {
 			break
 		}
-		i, _ := strconv.Atoi(match[2])
-		base, name.Items = match[1], slices.Insert(name.Items, 0, i)
+		base, name.Items = shorter, slices.Insert(name.Items, 0, i)
 	}
 	var err error
 	switch {

@@ -142,3 +142,16 @@ func TestNestedQueries(t *testing.T) {
 	require.NoError(t, err)
 	assert.InDelta(t, 1.0/3, posterior.Variables[0].Prob(true), 1e-9)
 }
+
+func TestStatesKeepTheModelsOrder(t *testing.T) {
+	model := parse(t, `model = () ~> { level = uniform_sample(["low", "middle", "high"]) }`)
+	for _, method := range []string{"exact", "enumerate", "importance", "mh"} {
+		posterior, err := model.Infer(t.Context(), metaprob.Query{Options: infer.Options{Method: method, Samples: 200}})
+		require.NoError(t, err)
+		var order []any
+		for _, outcome := range posterior.Variables[0].Probs {
+			order = append(order, outcome.Value)
+		}
+		assert.Equal(t, []any{"low", "middle", "high"}, order, method)
+	}
+}

@@ -162,7 +162,7 @@ func TestPosteriorShowsEachVariable(t *testing.T) {
 	require.NoError(t, err)
 	texts := textsOf(t, Posterior(posterior))
 	assert.Subset(t, texts, []string{"x", "chains of x", "above", "true", "xs[8]"})
-	assert.Contains(t, texts[0], "The first 12 of")
+	assert.Contains(t, texts[0], "12 of 15 variables")
 }
 
 func TestLongChainKeepsItsExcursion(t *testing.T) {

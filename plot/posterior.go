@@ -9,19 +9,27 @@ import (
 
 // Posterior draws each variable of an answer, up to twelve: bars for a discrete
 // one and a histogram for a number. If the answer kept the draws of Markov
-// chains, each histogram has its chains beside it.
+// chains, each histogram has its chains beside it. Of more than twelve, those with
+// only one value, such as data, are left out first.
 func Posterior(p *infer.Posterior) Grid {
 	const maxVariables, maxStates = 12, 30
 	var grid Grid
-	shown := p.Variables
-	if len(shown) > maxVariables {
-		shown = shown[:maxVariables]
-		grid.Title = fmt.Sprintf("The first %d of %d variables", maxVariables, len(p.Variables))
+	var shown []int
+	for i, v := range p.Variables {
+		if fixed := len(v.Probs) == 1 || v.Numeric && v.SD == 0; !fixed || len(p.Variables) <= maxVariables {
+			shown = append(shown, i)
+		}
+	}
+	if len(shown) == 0 && len(p.Variables) > 0 {
+		shown = []int{0}
+	}
+	if shown = shown[:min(len(shown), maxVariables)]; len(shown) < len(p.Variables) {
+		grid.Title = fmt.Sprintf("%d of %d variables", len(shown), len(p.Variables))
 	}
 	withChains := false
 	var barCharts []Picture
-	for i, v := range shown {
-		switch {
+	for _, i := range shown {
+		switch v := p.Variables[i]; {
 		case v.Numeric && (len(v.Probs) == 0 || len(v.Probs) > maxStates):
 			grid.Pictures = append(grid.Pictures, histogramOf(v))
 			if chains := chainsOf(p, i); len(chains.Series) > 0 {
