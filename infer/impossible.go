@@ -41,10 +41,8 @@ func (q *query) explainNoRun(outer context.Context, m method, failure error) err
 			return tooUnlikely(m, prover.name)
 		}
 	}
-	if !proved {
-		if d.search(ctx, evidence) == nil {
-			return tooUnlikely(m, "gibbs", "mh")
-		}
+	if !proved && !q.searchFailed && d.search(ctx, evidence) == nil {
+		return tooUnlikely(m, "gibbs", "mh")
 	}
 	culprits := d.narrow(ctx, evidence)
 	for _, s := range culprits {

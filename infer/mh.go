@@ -3,6 +3,7 @@ package infer
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math/rand/v2"
 
 	"github.com/metaprobgo/metaprob-go/internal/tally"
@@ -53,8 +54,11 @@ func sweepsOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
 // runOnEvaluator runs chains that each move a state on the evaluator, and reads
 // the state after every step.
 func (q *query) runOnEvaluator(ctx context.Context, plan chainPlan, mover func(propose.State, *rand.Rand) stepFunc) (*Posterior, error) {
-	plan.start = func(ctx context.Context, _ int, rng *rand.Rand, t *tally.Tally) (stepFunc, error) {
+	plan.start = func(ctx context.Context, chain int, rng *rand.Rand, t *tally.Tally) (stepFunc, error) {
 		s, err := propose.NewState(ctx, rng, q.model)
+		if chain == 0 { // which starts alone
+			q.searchFailed = errors.Is(err, errNoRun)
+		}
 		if err != nil {
 			return nil, err
 		}

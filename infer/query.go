@@ -56,6 +56,7 @@ type query struct {
 	// untilPrecise tells a sampler to go on until its error is small, as auto does
 	// when no number of samples is given.
 	untilPrecise bool
+	searchFailed bool // a chain found no first run, so the diagnosis need not look again
 	meter        *meter
 	unrolling    *unrolling
 	size         int // see query.runSize
