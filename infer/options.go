@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 
+	"github.com/metaprobgo/metaprob-go/internal/padded"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -83,7 +84,9 @@ func (o *Options) rng(stream int) *rand.Rand { return rand.New(o.source(stream))
 
 func (o *Options) source(stream int) *rand.PCG {
 	seed := scramble(o.Seed)
-	return rand.NewPCG(scramble(seed+uint64(stream)), scramble(seed^scramble(uint64(stream))))
+	source := padded.New[rand.PCG]()
+	source.Seed(scramble(seed+uint64(stream)), scramble(seed^scramble(uint64(stream))))
+	return source
 }
 
 // scramble is the SplitMix64 step, which keeps nearby seeds from giving related streams.

@@ -19,6 +19,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/machine"
+	"github.com/metaprobgo/metaprob-go/internal/padded"
 	"github.com/metaprobgo/metaprob-go/internal/plate"
 )
 
@@ -118,7 +119,10 @@ type Sampler struct {
 
 // NewSampler makes a sampler that has no run yet.
 func (p *Plan) NewSampler(rng *rand.Rand) *Sampler {
-	return &Sampler{Plan: p, state: p.program.NewState(rng), rng: rng, widths: slices.Repeat([]width{2}, len(p.sites))}
+	s := padded.New[Sampler]()
+	*s = Sampler{Plan: p, state: p.program.NewState(rng), rng: rng, widths: slices.Repeat([]width{2}, len(p.sites)),
+		weights: padded.Slice[float64](0), reached: padded.Slice[int](0)}
+	return s
 }
 
 // Start looks for a possible run to start from.

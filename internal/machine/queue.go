@@ -1,6 +1,10 @@
 package machine
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/metaprobgo/metaprob-go/internal/padded"
+)
 
 // A queue is a set of places in the code that gives them back in order. It is a
 // bit for each place under a bit for each word, so a change with a few distant
@@ -13,7 +17,7 @@ type queue struct {
 
 func newQueue(size int) queue {
 	words := size/64 + 1
-	return queue{words: make([]uint64, words), summary: make([]uint64, words/64+1)}
+	return queue{words: padded.Slice[uint64](words), summary: padded.Slice[uint64](words/64 + 1)}
 }
 
 func (q *queue) push(at int32) {

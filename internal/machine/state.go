@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/padded"
 	"github.com/metaprobgo/metaprob-go/internal/plate"
 )
 
@@ -34,11 +36,14 @@ type State struct {
 
 // NewState makes a state that holds no run yet.
 func (p *Program) NewState(rng *rand.Rand) *State {
-	s := &State{Program: p, rng: rng, values: append(constants(p.g), make([]float64, 2*len(p.terms))...)}
+	s := padded.New[State]()
+	s.Program, s.rng, s.values = p, rng, padded.Slice[float64](p.g.Len()+2*len(p.terms))
+	setConstants(p.g, s.values)
 	s.scores, s.entries = s.values[p.g.Len():][:len(p.terms)], s.values[p.g.Len()+len(p.terms):]
-	s.rank = make([]int32, len(p.sites))
-	s.intents = make([]intent, len(p.sites))
-	s.queue = newQueue(len(p.code))
+	s.rank, s.live = padded.Slice[int32](len(p.sites)), padded.Slice[int32](0)
+	s.params, s.vector = padded.Slice[float64](0), padded.Slice[float64](0)
+	s.proposal = proposal{queue: newQueue(len(p.code)), intents: padded.Slice[intent](len(p.sites)),
+		edits: padded.Slice[edit](0), toggles: padded.Slice[toggle](0), changed: padded.Slice[graph.ID](0)}
 	for _, c := range p.g.Choices() {
 		if !c.Observed {
 			for _, id := range c.Value {

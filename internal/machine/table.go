@@ -112,12 +112,16 @@ func newTabulator(g *graph.Graph, t *tables) tabulator {
 // constants returns values for a run in which only the constants are set.
 func constants(g *graph.Graph) []float64 {
 	values := make([]float64, g.Len())
+	setConstants(g, values)
+	return values
+}
+
+func setConstants(g *graph.Graph, values []float64) {
 	for id := range graph.ID(g.Len()) {
 		if x, ok := g.Const(id); ok {
 			values[id] = x
 		}
 	}
-	return values
 }
 
 // tabulate gives a term a table, unless its density depends on too much.

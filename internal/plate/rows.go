@@ -7,6 +7,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/padded"
 )
 
 // A rowKernel scores any family, a row at a time.
@@ -20,7 +21,7 @@ type rowKernel struct {
 
 func newRowKernel(family dist.Scalar, value *column, params []*column, counts []float64) *rowKernel {
 	k := &rowKernel{family: family, value: newVector(value), counts: copyOr(counts, 1, value.rows),
-		p: make([]float64, len(params)), dp: make([]float64, len(params))}
+		p: padded.Slice[float64](len(params)), dp: padded.Slice[float64](len(params))}
 	for _, param := range params {
 		k.params = append(k.params, newVector(param))
 	}
@@ -104,7 +105,7 @@ func logisticKernel(value, p *column) func() Kernel {
 		signs[i] = 1 - 2*x
 	}
 	margin := apply(graph.OpMul, logOdds, dataColumn(signs))
-	return func() Kernel { return &logistic{newVector(margin), make([]float64, margin.rows)} }
+	return func() Kernel { return &logistic{newVector(margin), padded.Slice[float64](margin.rows)} }
 }
 
 func (k *logistic) Rows() int { return k.margin.rows }

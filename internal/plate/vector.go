@@ -4,6 +4,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/padded"
 )
 
 // vectorised reports whether an operation may be part of a column.
@@ -26,9 +27,9 @@ type vector struct {
 }
 
 func newVector(c *column) *vector {
-	v := &vector{column: c, value: c.data(), adjoint: make([]float64, c.rows)}
+	v := &vector{column: c, value: c.data(), adjoint: padded.Slice[float64](c.rows)}
 	if v.value == nil {
-		v.value = make([]float64, c.rows)
+		v.value = padded.Slice[float64](c.rows)
 	}
 	if len(c.operands) > 0 {
 		v.a = newVector(c.operands[0])

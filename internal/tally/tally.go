@@ -10,6 +10,7 @@ package tally
 import (
 	"math"
 
+	"github.com/metaprobgo/metaprob-go/internal/padded"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -62,7 +63,8 @@ type row struct {
 
 // New makes an empty tally in which every variable is absent.
 func New(s Settings) *Tally {
-	t := &Tally{Settings: s, byName: map[string]*Column{}, shift: math.Inf(-1), capacity: 4096}
+	t := padded.New[Tally]()
+	*t = Tally{Settings: s, byName: map[string]*Column{}, shift: math.Inf(-1), capacity: 4096}
 	for _, name := range s.Names {
 		t.Named(name)
 	}
