@@ -101,7 +101,8 @@ type check struct {
 }
 
 // A shift sums the weighted values of one statistic, and the squares of its changes.
-type shift struct{ before, after, squares float64 }
+// It also keeps the largest change, unweighted.
+type shift struct{ before, after, squares, largest float64 }
 
 func (c *check) trial(ctx context.Context) error {
 	run, logWeight, err := propose.Generate(ctx, c.rng, c.simulated, nil)
@@ -196,7 +197,7 @@ func (c *check) add(logWeight float64, before, after map[string]float64) {
 	}
 	for name, x := range before {
 		y := after[name]
-		c.shiftOf(name).add(shift{w * x, w * y, w * w * (y - x) * (y - x)})
+		c.shiftOf(name).add(shift{w * x, w * y, w * w * (y - x) * (y - x), math.Abs(y - x)})
 	}
 }
 
@@ -209,6 +210,7 @@ func (c *check) shiftOf(name string) *shift {
 
 func (s *shift) add(other shift) {
 	s.before, s.after, s.squares = s.before+other.before, s.after+other.after, s.squares+other.squares
+	s.largest = max(s.largest, other.largest)
 }
 
 func (c *check) rescale(best float64) {
@@ -216,7 +218,7 @@ func (c *check) rescale(best float64) {
 		factor := math.Exp(c.best - best)
 		c.best, c.weight = best, c.weight*factor
 		for _, s := range c.shifts {
-			*s = shift{s.before * factor, s.after * factor, s.squares * factor * factor}
+			*s = shift{s.before * factor, s.after * factor, s.squares * factor * factor, s.largest}
 		}
 	}
 }
@@ -241,7 +243,10 @@ func (c *check) verdict() error {
 	for _, name := range slices.Sorted(maps.Keys(c.shifts)) {
 		if s := c.shifts[name]; s.squares > 1e-18 { // less is rounding
 			tested++
-			if z := (s.after - s.before) / math.Sqrt(s.squares); math.Abs(z) > math.Abs(worst.Z) {
+			// Many light trials that move one way may be balanced by a heavy one
+			// that is too rare to have come up, so allow for its variance.
+			moved := s.after - s.before
+			if z := moved / math.Sqrt(max(s.squares, math.Abs(moved)*s.largest)); math.Abs(z) > math.Abs(worst.Z) {
 				worst = BiasError{name, s.before / c.weight, s.after / c.weight, z}
 			}
 		}

@@ -79,6 +79,14 @@ jump = (now) ~> {
   if (with_address /0/tricky/: flip(if (was) 0.3 else 0.6)) with_address /1/weight/then/: uniform(0, 1);
 };`
 
+// With few trials of very unequal weight, the light ones all move one way.
+func TestUnequalWeightsRaiseNoFalseAlarm(t *testing.T) {
+	model := tableModel(t, "unbounded recursion").build(t)
+	for seed := range uint64(10) {
+		assert.NoError(t, infer.CheckKernel(t.Context(), model, infer.SingleSite(), infer.CheckOptions{Trials: 100, Steps: 4, Seed: seed}))
+	}
+}
+
 func TestKernelsAreUnbiased(t *testing.T) {
 	weight := trace.Path(1, "weight", "then", "uniform")
 	drift := programOf(t, `drift = (now) ~> with_address /0/talent/: normal(0.5 * *now[/0/talent/normal/] + 0.3, 1);`, "drift")
