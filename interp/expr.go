@@ -123,9 +123,16 @@ func (n *observation) against(m *machine, fr *frame, g *guide, value trace.Value
 	if value == nil {
 		return m.then(func(m *machine, fr *frame, value trace.Value) trace.Value { return n.against(m, fr, g, value) })
 	}
-	if m.evalGuided(n.observed, fr, g.child(observedKey).wanting(nil, value, true)) == nil {
+	inner := take(&m.freeGuides)
+	*inner = guide{want: value, observed: true}
+	if below := g.child(observedKey); below != nil {
+		inner.set, inner.target, inner.probe = below.set, below.target, below.probe
+	}
+	if m.evalGuided(n.observed, fr, inner) == nil {
+		// The steps left by a suspension keep the guide.
 		return m.then(func(*machine, *frame, trace.Value) trace.Value { return value })
 	}
+	m.freeGuides = append(m.freeGuides, inner)
 	return value
 }
 

@@ -6,7 +6,7 @@ import (
 )
 
 // guide is what the traces say about an expression and its parts. It is nil wherever no trace
-// reaches, and then evaluation does no more than test for that. A guide never changes.
+// reaches, and then evaluation does no more than test for that. A guide does not change while in use.
 type guide struct {
 	set, target, probe trace.Node
 	// force and want are an intervention and a target on their way down to what makes the value.

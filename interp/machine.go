@@ -55,6 +55,7 @@ type machine struct {
 	freeCalls   []*Call
 	freeChoices []*Choice
 	freeRuns    []*run
+	freeGuides  []*guide
 
 	// What a Process needs: see process.go.
 	process *Process

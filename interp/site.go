@@ -3,6 +3,7 @@ package interp
 import (
 	"math/bits"
 	"slices"
+	"sync/atomic"
 
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -66,6 +67,18 @@ func (s *Site) extend(via *path, last *label) *Site {
 	if via == nil && last == nil {
 		return s
 	}
+	if s != rootSite || via == nil {
+		return s.newSite(via, last)
+	}
+	site := via.atRoot.Load()
+	if site == nil || site.label != last {
+		site = s.newSite(via, last)
+		via.atRoot.Store(site)
+	}
+	return site
+}
+
+func (s *Site) newSite(via *path, last *label) *Site {
 	id := s.id
 	if via != nil {
 		id = id.then(via.shift, via.hash)
@@ -105,6 +118,8 @@ type path struct {
 	up          *path
 	key         trace.Key
 	hash, shift SiteID
+	// atRoot is the last site made here in a model's own body, which the next run will want too.
+	atRoot atomic.Pointer[Site]
 }
 
 func (p *path) child(key trace.Key) *path {
