@@ -67,7 +67,7 @@ type measurement struct {
 func (s *session) measure(cores int, command string, args ...string) (measurement, error) {
 	cmd := exec.CommandContext(s.ctx, command, args...)
 	cmd.Dir = "bench"
-	cmd.Env = append(os.Environ(), fmt.Sprint("GOMAXPROCS=", cores), "OMP_NUM_THREADS=1", "OPENBLAS_NUM_THREADS=1")
+	cmd.Env = append(os.Environ(), fmt.Sprint("GOMAXPROCS=", cores), "OMP_NUM_THREADS=1", "OPENBLAS_NUM_THREADS=1", "CGO_ENABLED=0")
 	var stdout, stderr bytes.Buffer
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
 	start := time.Now()
