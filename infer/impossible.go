@@ -41,7 +41,7 @@ func (q *query) explainNoRun(outer context.Context, m method, failure error) err
 			return tooUnlikely(m, prover.name)
 		}
 	}
-	if !proved && !q.searchFailed && d.search(ctx, evidence) == nil {
+	if !proved && !q.searchFailed && d.chainsCanStart(ctx, evidence) {
 		return tooUnlikely(m, "gibbs", "mh")
 	}
 	culprits := d.narrow(ctx, evidence)
@@ -76,6 +76,15 @@ func (d *diagnosis) solve(ctx context.Context, prover method, evidence []Setting
 		return nil, err
 	}
 	return prover.run(ctx, &query{model: m, names: m.Asked(), meter: new(meter), unrolling: new(unrolling)})
+}
+
+// chainsCanStart reports whether a search on the graph or on the evaluator finds a run.
+func (d *diagnosis) chainsCanStart(ctx context.Context, evidence []Setting) bool {
+	if d.search(ctx, evidence) == nil {
+		return true
+	}
+	_, found := stateOnGraph(ctx, d.q.rng(diagnosisStream), d.q.model)
+	return found
 }
 
 // search looks for a possible run.

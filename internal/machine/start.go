@@ -10,6 +10,7 @@ import (
 // Limits on the search for a first run.
 const (
 	priorTries    = 100
+	fewParticles  = 1 << 12 // tried before climbing
 	mostParticles = 1 << 20
 	mostNumbers   = 1 << 24 // held by the particles together
 	mostWork      = 1 << 28 // the cost of one pass of particles
@@ -17,6 +18,7 @@ const (
 
 // Start looks for a possible run and loads it. It tries the prior, and then ever
 // more particles, which meet a long series of hard constraints one at a time.
+// Before the particles grow costly it also climbs towards the conditions.
 func (s *State) Start(ctx context.Context) (found bool, err error) {
 	var extreme error // a fault that may be only a vague prior's far tail
 	for range priorTries {
@@ -34,7 +36,18 @@ func (s *State) Start(ctx context.Context) (found bool, err error) {
 	}
 	filter := s.NewFilter(true)
 	most := min(mostParticles, mostNumbers/filter.Size(), mostWork/max(1, s.Cost()))
-	for n := min(blockSize, most); n > 0 && n <= most; n *= 4 {
+	if found, err = s.filterUpTo(ctx, filter, min(blockSize, most), min(fewParticles, most)); found || err != nil {
+		return found, err
+	}
+	if found, err = s.climb(ctx); found || err != nil {
+		return found, err
+	}
+	return s.filterUpTo(ctx, filter, 4*fewParticles, most)
+}
+
+// filterUpTo looks for a possible run with ever more particles.
+func (s *State) filterUpTo(ctx context.Context, filter *Filter, least, most int) (found bool, err error) {
+	for n := least; n > 0 && n <= most; n *= 4 {
 		swarm := filter.NewSwarm(n, s.rng)
 		logScale, err := swarm.Run(ctx, nil)
 		if err != nil {
