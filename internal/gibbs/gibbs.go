@@ -29,6 +29,7 @@ type Plan struct {
 	sites   []site
 	swept   []int // the sites that a sweep updates
 	blocks  []block
+	links   []link
 	ridge   []int // the real sites whose correlations are learnt
 }
 
@@ -76,6 +77,8 @@ func newPlan(program *machine.Program, sweeps func(*site) bool) *Plan {
 		}
 	}
 	p.planBlocks()
+	p.planLinks()
+	p.thinLinkedTies()
 	p.planRidge()
 	return p
 }
@@ -84,8 +87,14 @@ func newPlan(program *machine.Program, sweeps func(*site) bool) *Plan {
 func (p *Plan) Cost() int {
 	const probes = 8 // of a slice
 	updates, cost := p.program.UpdateCosts(), p.program.Cost()
+	tallies := p.newTallies()
 	for _, i := range p.swept {
-		cost += updates[i] * cmp.Or(p.sites[i].size, probes*len(p.sites[i].Value))
+		if tallies[i] == nil { // else it is seldom tried alone, or its changes soon die out
+			cost += updates[i] * cmp.Or(p.sites[i].size, probes*len(p.sites[i].Value))
+		}
+	}
+	for _, l := range p.links {
+		cost += updates[l[0]]
 	}
 	for _, b := range p.blocks {
 		for _, i := range b.sites {
@@ -101,9 +110,10 @@ type Sampler struct {
 	state *machine.State
 	rng   *rand.Rand
 	// warm says that the present sweep may tune the moves.
-	warm   bool
-	widths []width // by site
-	axes   axes
+	warm    bool
+	widths  []width  // by site
+	tallies []*tally // by site
+	axes    axes
 
 	weights []float64
 	reached []int
@@ -121,7 +131,7 @@ type Sampler struct {
 func (p *Plan) NewSampler(rng *rand.Rand) *Sampler {
 	s := padded.New[Sampler]()
 	*s = Sampler{Plan: p, state: p.program.NewState(rng), rng: rng, widths: slices.Repeat([]width{2}, len(p.sites)),
-		weights: padded.Slice[float64](0), reached: padded.Slice[int](0)}
+		weights: padded.Slice[float64](0), reached: padded.Slice[int](0), tallies: p.newTallies()}
 	return s
 }
 
@@ -149,6 +159,12 @@ func (s *Sampler) Sweep(ctx context.Context, warm bool) error {
 		if s.state.Reaches(i) {
 			s.update(i)
 		}
+	}
+	for n, l := range s.links {
+		if n%between == between-1 && ctx.Err() != nil {
+			return ctx.Err()
+		}
+		s.moveLink(l)
 	}
 	for i := range s.blocks {
 		if i%between == between-1 && ctx.Err() != nil {
@@ -186,6 +202,9 @@ func (s *Sampler) update(i int) {
 		return
 	case site.size > 0 && site.Structural:
 		s.switchValue(i)
+		return
+	case s.tallies[i] != nil:
+		s.drawStep(i, s.tallies[i])
 		return
 	case site.size > 0:
 		s.drawConditional(i)
@@ -229,6 +248,12 @@ func (s *Sampler) update(i int) {
 // another picks a number below n other than i.
 func (s *Sampler) another(i, n int) int { return (i + 1 + s.rng.IntN(n-1)) % n }
 
+// setAnother sets a finite site to any one of its other values.
+func (s *Sampler) setAnother(i int) {
+	site := &s.sites[i]
+	s.state.Set(i, 0, site.low+float64(s.another(int(s.value(i, 0)-site.low), site.size)))
+}
+
 func (s *Sampler) value(site, part int) float64 { return s.Values()[s.sites[site].Value[part]] }
 
 // drawConditional draws a finite site from its distribution given all the others.
@@ -269,7 +294,7 @@ func (s *Sampler) pick(logWeights []float64) int {
 // and, unlike Metropolis's, cannot fall into flipping at every sweep.
 func (s *Sampler) switchValue(i int) {
 	site := &s.sites[i]
-	s.state.Set(i, 0, site.low+float64(s.another(int(s.value(i, 0)-site.low), site.size)))
+	s.setAnother(i)
 	if odds := math.Exp(-s.state.Propagate()); s.rng.Float64()*(1+odds) < 1 {
 		s.state.Commit()
 	} else {

@@ -10,6 +10,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/gibbs"
+	"github.com/metaprobgo/metaprob-go/internal/machine"
 	"github.com/metaprobgo/metaprob-go/internal/testmodel"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -41,6 +42,14 @@ func TestEachKindOfMove(t *testing.T) {
 		{"a copy", "a = flip(0.2); b = flip(if (a) 1 else 0); observe(flip(if (b) 0.8 else 0.2), true); a", 0.5, 0.5},
 		{"a sum of counts", "a = poisson(10); b = poisson(30); condition(a + b == 48); a", 12, 3},
 		{"a sum of many", "xs = replicate(30, () ~> flip(0.5)); condition(sum(map((x) -> if (x) 1 else 0, xs)) == 9); xs[0]", 0.3, math.Sqrt(0.21)},
+		// The dice fall short of 120 by 10 in all. Counting the ways gives the first one's share.
+		{"a rare sum", "xs = replicate(20, () ~> uniform_discrete(1, 7)); condition(sum(xs) == 110); xs[0]", 5.5, 0.8170},
+		// Only the state at step 20 is in doubt, and its neighbours make it 0 by 49 to 9.
+		{"a computed state", `states = reduce((zs, t) ~> {
+		   z = if (flip(0.7)) last(zs) else 1 - last(zs);
+		   observe(normal(z, 0.2), if (t == 20) 0.5 else 0);
+		   append(zs, z)
+		 }, [0], range(1, 41)); states[20]`, 9. / 58, 21. / 58},
 		{"a narrow child", "z = flip(0.2); x = normal(if (z) 50 else -50, 0.1); observe(flip(if (x > 0) 0.8 else 0.2), true); z", 0.5, 0.5},
 		{"a switch", "z = flip(0.5); observe(flip(if (z) beta(3, 1) else 0.25), true); z", 0.75, math.Sqrt(3) / 4},
 		// The density of x is in the ratio 3 : 1 either side of 1/2.
@@ -70,6 +79,19 @@ func TestEachKindOfMove(t *testing.T) {
 			assert.InDelta(t, c.sd, stat.StdDev(draws, nil), 12*mcse)
 		})
 	}
+}
+
+func TestComputedStateCostsLessThanTryingEachStepAlone(t *testing.T) {
+	g := testmodel.Graph(t, `model = () ~> reduce((z, t) ~> {
+	  next = if (flip(0.9)) z else 1 - z;
+	  observe(normal(next, 0.3), sin(t));
+	  next
+	}, 0, range(200));`)
+	alone := 0
+	for _, cost := range machine.Compile(g, machine.ScoredChoices).UpdateCosts() {
+		alone += 2 * cost
+	}
+	assert.Less(t, gibbs.NewPlan(g).Cost(), alone)
 }
 
 func start(t testing.TB, plan *gibbs.Plan) *gibbs.Sampler {
