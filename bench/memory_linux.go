@@ -2,9 +2,16 @@ package main
 
 import (
 	"os"
+	"runtime/debug"
 	"syscall"
 )
 
 func peakMegabytes(p *os.ProcessState) float64 {
 	return float64(p.SysUsage().(*syscall.Rusage).Maxrss) / 1024
+}
+
+// forgetOwnPeak lowers the floor under peakMegabytes: a child starts with its parent's peak.
+func forgetOwnPeak() {
+	debug.FreeOSMemory()
+	_ = os.WriteFile("/proc/self/clear_refs", []byte("5"), 0) // Without it the figure is only too high.
 }

@@ -70,6 +70,7 @@ func (s *session) measure(cores int, command string, args ...string) (measuremen
 	cmd.Env = append(os.Environ(), fmt.Sprint("GOMAXPROCS=", cores), "OMP_NUM_THREADS=1", "OPENBLAS_NUM_THREADS=1", "CGO_ENABLED=0")
 	var stdout, stderr bytes.Buffer
 	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	forgetOwnPeak()
 	start := time.Now()
 	if err := cmd.Run(); err != nil {
 		return measurement{}, fmt.Errorf("%s %s: %w: %s", filepath.Base(command), strings.Join(args, " "), err, bytes.TrimSpace(stderr.Bytes()))
