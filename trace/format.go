@@ -82,7 +82,7 @@ func (p *printer) value(v Value, depth int) {
 	case *Trace:
 		p.trace(v.find(), depth)
 	default:
-		fmt.Fprint(p, v)
+		fmt.Fprint(&p.Builder, v)
 	}
 }
 
