@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/metaprobgo/metaprob-go/internal/padded"
+	"github.com/metaprobgo/metaprob-go/internal/splitmix"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -83,16 +84,8 @@ func (o *Options) warmup(usual int) int { return max(cmp.Or(o.Warmup, usual), 0)
 func (o *Options) rng(stream int) *rand.Rand { return rand.New(o.source(stream)) }
 
 func (o *Options) source(stream int) *rand.PCG {
-	seed := scramble(o.Seed)
+	seed := splitmix.Scramble(o.Seed)
 	source := padded.New[rand.PCG]()
-	source.Seed(scramble(seed+uint64(stream)), scramble(seed^scramble(uint64(stream))))
+	source.Seed(splitmix.Scramble(seed+uint64(stream)), splitmix.Scramble(seed^splitmix.Scramble(uint64(stream))))
 	return source
-}
-
-// scramble is the SplitMix64 step, which keeps nearby seeds from giving related streams.
-func scramble(x uint64) uint64 {
-	x += 0x9e3779b97f4a7c15
-	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
-	x = (x ^ x>>27) * 0x94d049bb133111eb
-	return x ^ x>>31
 }

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/metaprobgo/metaprob-go/internal/splitmix"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -150,7 +151,7 @@ func multiplyAdd(x, y, z uint64) uint64 {
 
 func hashKey(key trace.Key) SiteID {
 	a, b := uint64(1), uint64(2)
-	absorb := func(x uint64) { a, b = scramble(a+x), scramble(b^x)+a }
+	absorb := func(x uint64) { a, b = splitmix.Scramble(a+x), splitmix.Scramble(b^x)+a }
 	v := key.Value()
 	if i, ok := v.(int64); ok {
 		absorb(uint64(i))
@@ -166,14 +167,6 @@ func hashKey(key trace.Key) SiteID {
 		absorb(0)
 	}
 	return SiteID{a % prime, b % prime}
-}
-
-// scramble is the SplitMix64 mixing function.
-func scramble(x uint64) uint64 {
-	x += 0x9e3779b97f4a7c15
-	x = (x ^ x>>30) * 0xbf58476d1ce4e5b9
-	x = (x ^ x>>27) * 0x94d049bb133111eb
-	return x ^ x>>31
 }
 
 // cursor is a site that is not made until a choice needs it, so code that never chooses does

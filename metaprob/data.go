@@ -10,6 +10,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/spell"
 	"github.com/metaprobgo/metaprob-go/internal/table"
+	"github.com/metaprobgo/metaprob-go/internal/text"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -29,7 +30,7 @@ func readData(path string) (*boundData, error) {
 	if path == "" {
 		return d, nil
 	}
-	content, err := readFile(path)
+	content, err := text.ReadBytes(path)
 	if err == nil {
 		d.Data, err = table.Read(path, content)
 	}

@@ -6,9 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"math/rand/v2"
-	"os"
 	"slices"
 	"strings"
 
@@ -113,7 +111,7 @@ func (w *Workspace) lastProgram(filename, source string) string {
 // .xml or .net, also gzipped), a Dice program (.dice), or else Metaprob source. The first two
 // define model.
 func (w *Workspace) Load(ctx context.Context, rng *rand.Rand, path string) error {
-	data, err := readFile(path)
+	data, err := text.ReadBytes(path)
 	if err != nil {
 		return err
 	}
@@ -144,14 +142,6 @@ func (w *Workspace) Load(ctx context.Context, rng *rand.Rand, path string) error
 	}
 	w.preferred, w.settled = usualModel, true
 	return nil
-}
-
-func readFile(path string) ([]byte, error) {
-	data, err := os.ReadFile(path)
-	if failed, ok := errors.AsType[*fs.PathError](err); ok {
-		err = fmt.Errorf("cannot read %s: %w", path, failed.Err)
-	}
-	return data, err
 }
 
 // Model returns the program with a name. For "", that is the one named model, or else the last

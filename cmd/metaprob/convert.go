@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"strings"
@@ -18,6 +17,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/dice"
 	"github.com/metaprobgo/metaprob-go/internal/network"
 	"github.com/metaprobgo/metaprob-go/internal/syntax"
+	"github.com/metaprobgo/metaprob-go/internal/text"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/metaprob"
 )
@@ -78,9 +78,9 @@ func sameFile(a, b string) bool {
 }
 
 func readWith[T any](read func(path string, data []byte) (*T, error), path string) (*T, error) {
-	data, err := os.ReadFile(path)
-	if failed, ok := errors.AsType[*fs.PathError](err); ok {
-		return nil, fmt.Errorf("cannot read %s: %w", path, failed.Err)
+	data, err := text.ReadBytes(path)
+	if err != nil {
+		return nil, err
 	}
 	return read(path, data)
 }

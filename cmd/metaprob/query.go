@@ -130,12 +130,8 @@ func checkOutput(path string, inputs []string) error {
 	if folder, err := os.Stat(filepath.Dir(path)); err != nil || !folder.IsDir() {
 		return fmt.Errorf("cannot write %s: there is no folder %s", path, filepath.Dir(path))
 	}
-	output, err := os.Stat(path)
-	if err != nil {
-		return nil
-	}
 	for _, input := range inputs {
-		if info, err := os.Stat(input); err == nil && os.SameFile(info, output) {
+		if sameFile(input, path) {
 			return usageErrorf("writing %s would overwrite an input of this query; choose another name", path)
 		}
 	}

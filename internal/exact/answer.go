@@ -5,14 +5,12 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/tally"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
 const (
-	// maxWholeLength is the longest sequence of booleans or strings that is
-	// reported whole as well as item by item, as the samplers do.
-	maxWholeLength = 12
 	// maxJoint is the most rows in a table that joins the items of a value.
 	maxJoint = 1 << 16
 )
@@ -103,7 +101,7 @@ func itemsOf(t graph.Term) (items []graph.Term, ok bool) {
 
 // listable reports whether a sequence is short and holds a boolean or a string.
 func (l *lowering) listable(items []graph.Term) bool {
-	return len(items) == 0 || len(items) <= maxWholeLength && slices.ContainsFunc(items, l.symbolic)
+	return len(items) == 0 || len(items) <= tally.MaxWholeLength && slices.ContainsFunc(items, l.symbolic)
 }
 
 func (l *lowering) symbolic(t graph.Term) bool {

@@ -32,18 +32,24 @@ func errorAfter(read, problem string) error {
 
 // ReadFile reads and decodes a file. Its errors name the file.
 func ReadFile(path string) (string, error) {
-	data, err := os.ReadFile(path)
+	data, err := ReadBytes(path)
 	if err != nil {
-		if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
-			err = pathErr.Err
-		}
-		return "", fmt.Errorf("cannot read %s: %w", path, err)
+		return "", err
 	}
 	decoded, err := Decode(data)
 	if err != nil {
 		return "", fmt.Errorf("%s:%w", path, err)
 	}
 	return decoded, nil
+}
+
+// ReadBytes reads a file that may not be text, with an error in a user's terms.
+func ReadBytes(path string) ([]byte, error) {
+	data, err := os.ReadFile(path)
+	if failed, ok := errors.AsType[*fs.PathError](err); ok {
+		err = fmt.Errorf("cannot read %s: %w", path, failed.Err)
+	}
+	return data, err
 }
 
 // Decode reads UTF-8 or UTF-16, with or without a byte-order mark, and ends every line with "\n".
