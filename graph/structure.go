@@ -18,12 +18,17 @@ import (
 // that one would draw of it. It is read from the source, so any model written in
 // Metaprob has one, bounded or not. There is an edge wherever a definition reads a
 // variable, directly or through the programs that it calls.
+//
+// A diagram that was drawn, or learned from data, is a Structure too. Its a <-> b is
+// a nameless, latent variable with edges to the two.
 type Structure struct {
 	// Variables has causes before their effects.
 	Variables []Variable
 	Edges     []Edge
+	// Undirected has the edges whose direction is undecided, as in a class of equivalent diagrams.
+	Undirected []Edge
 
-	returned int // the variable that the model returns, or -1
+	returned int // one more than the position of the variable that the model returns, or 0
 }
 
 // A Variable is a vertex of a Structure.
@@ -45,7 +50,18 @@ type Variable struct {
 	Observed, Intervened bool
 	// Value is what the query observed or set it to, if anything.
 	Value trace.Value
+
+	// Latent says that it is not measured.
+	Latent bool
+	// Exposure, Outcome and Adjusted are the roles that a drawn diagram gives it: the cause and the
+	// effect in question, and what the analysis holds fixed.
+	Exposure, Outcome, Adjusted bool
+	// At is where its file draws it, or nil.
+	At *Point
 }
+
+// A Point is a place in a drawing, in any unit. Y grows downward.
+type Point struct{ X, Y float64 }
 
 // An Edge says that one variable is an input of another, unless an intervention has cut it.
 type Edge struct {
@@ -116,7 +132,7 @@ func structureOf(source *flow.Model) *Structure {
 		slices.SortFunc(s.Edges[first:], func(a, b Edge) int { return a.From - b.From })
 		s.Variables = append(s.Variables, v)
 	}
-	s.returned = slices.Index(source.Nodes, source.Return)
+	s.returned = slices.Index(source.Nodes, source.Return) + 1
 	return s
 }
 
@@ -153,10 +169,46 @@ func (s *Structure) observe(name interp.Name, v trace.Value) {
 	}
 }
 
+// Observe returns a copy of the structure with evidence on a variable. The value may be nil.
+func (s *Structure) Observe(name string, value trace.Value) (*Structure, error) {
+	changed, i, err := s.withValue(name, value)
+	if err != nil {
+		return nil, err
+	}
+	changed.Variables[i].Observed = true
+	return changed, nil
+}
+
+// Do returns a copy of the structure with a variable set, and so cut from its causes. The value may be nil.
+func (s *Structure) Do(name string, value trace.Value) (*Structure, error) {
+	changed, i, err := s.withValue(name, value)
+	if err != nil {
+		return nil, err
+	}
+	if slices.ContainsFunc(s.Undirected, func(e Edge) bool { return e.From == i || e.To == i }) {
+		return nil, fmt.Errorf("cannot intervene on %s while it has edges of undecided direction; direct them", name)
+	}
+	changed.Variables[i].Intervened = true
+	for j, e := range changed.Edges {
+		changed.Edges[j].Cut = e.Cut || e.To == i
+	}
+	return changed, nil
+}
+
+func (s *Structure) withValue(name string, value trace.Value) (changed *Structure, position int, err error) {
+	positions, err := s.find(name)
+	if err != nil {
+		return nil, 0, err
+	}
+	changed = &Structure{slices.Clone(s.Variables), slices.Clone(s.Edges), slices.Clone(s.Undirected), s.returned}
+	changed.Variables[positions[0]].Value = value
+	return changed, positions[0], nil
+}
+
 func (s *Structure) position(name string) int {
 	i := slices.IndexFunc(s.Variables, func(v Variable) bool { return v.Name == name })
 	if i < 0 && name == "return" {
-		return s.returned
+		return s.returned - 1
 	}
 	return i
 }

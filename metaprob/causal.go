@@ -14,6 +14,9 @@ import (
 // Structure returns the model's causal diagram under a question's evidence and interventions, on
 // which to ask about d-separation and adjustment. It does not need the model's inputs.
 func (m *Model) Structure(ctx context.Context, q Query) (*graph.Structure, error) {
+	if m.diagram != nil {
+		return markDiagram(m.diagram, q)
+	}
 	prepared, err := m.Prepare(ctx, q)
 	if err != nil && q.Data == "" {
 		inputs := Values{}
@@ -27,7 +30,15 @@ func (m *Model) Structure(ctx context.Context, q Query) (*graph.Structure, error
 	if err != nil {
 		return nil, err
 	}
-	return graph.NewStructure(ctx, prepared)
+	s, err := graph.NewStructure(ctx, prepared)
+	if err == nil && m.origin != nil {
+		for i, v := range s.Variables {
+			if at, drawn := m.origin.drawn[v.Name]; drawn {
+				s.Variables[i].At = &at
+			}
+		}
+	}
+	return s, err
 }
 
 // AverageEffect compares two interventions, given the rest of a question. The contrast's values

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/interp"
@@ -18,7 +19,8 @@ import (
 // Model is a program to ask questions of.
 type Model struct {
 	program trace.Value
-	origin  *networkOrigin // nil unless it was read from a network file
+	origin  *networkOrigin   // nil unless it was read from a network file
+	diagram *graph.Structure // set if it is only a diagram, whose text is then its program
 }
 
 // Load returns the model that a file defines, as [Workspace.Load] and [Workspace.Model] do. Whatever
@@ -51,6 +53,9 @@ func (m *Model) Program() trace.Value { return m.program }
 
 // Params returns the names of the model's inputs.
 func (m *Model) Params() []string {
+	if m.diagram != nil {
+		return nil
+	}
 	if p, ok := m.program.(*interp.Program); ok {
 		return p.Params()
 	}
@@ -131,6 +136,9 @@ func (m *Model) Prepare(ctx context.Context, q Query) (*interp.Model, error) {
 }
 
 func (m *Model) prepare(ctx context.Context, q Query) (prepared *interp.Model, warnings []string, err error) {
+	if m.diagram != nil {
+		return nil, nil, errOnlyDiagram
+	}
 	data, err := m.readData(ctx, q)
 	if err != nil {
 		return nil, nil, err

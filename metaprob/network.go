@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/format/network"
 )
 
@@ -11,11 +12,15 @@ import (
 type networkOrigin struct {
 	notes     []string
 	decisions []string // that have no policy
+	drawn     map[string]graph.Point
 }
 
 func originOf(n *network.Network) *networkOrigin {
-	origin := &networkOrigin{notes: n.Notes}
+	origin := &networkOrigin{notes: n.Notes, drawn: map[string]graph.Point{}}
 	for _, v := range n.Variables {
+		if at, drawn := v.At(); drawn {
+			origin.drawn[v.Name] = at
+		}
 		if v.Undecided {
 			origin.decisions = append(origin.decisions, v.Name)
 		}

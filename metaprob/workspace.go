@@ -12,6 +12,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/base/text"
+	"github.com/metaprobgo/metaprob-go/internal/format/dagitty"
 	"github.com/metaprobgo/metaprob-go/internal/format/dice"
 	"github.com/metaprobgo/metaprob-go/internal/format/network"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
@@ -87,6 +88,10 @@ func (w *Workspace) program(name string) trace.Value {
 	switch p := v.(type) {
 	case *interp.Program:
 		return p
+	case string:
+		if dagitty.IsText(p) || v == w.network.program {
+			return p
+		}
 	case *trace.Trace:
 		if _, err := interp.NewModel(p); err == nil || !p.Sub(trace.Path("source", "body")).Empty() {
 			return p
@@ -109,8 +114,9 @@ func (w *Workspace) lastProgram(filename, source string) string {
 }
 
 // Load runs a file in the workspace. Its ending says what it is: a Bayesian network (.bif, .xmlbif,
-// .xml, .net, .xdsl or .dne, also gzipped), a Dice program (.dice), or else Metaprob source. The
-// first two define model.
+// .xml, .net, .xdsl or .dne, also gzipped), a Dice program (.dice), a causal diagram (.dag), or else
+// Metaprob source. The first three define model. A diagram defines it as its text, and such a model
+// has a [Model.Structure] but no probabilities.
 func (w *Workspace) Load(ctx context.Context, rng *rand.Rand, path string) error {
 	data, err := text.ReadBytes(path)
 	if err != nil {
@@ -119,6 +125,8 @@ func (w *Workspace) Load(ctx context.Context, rng *rand.Rand, path string) error
 	var script *syntax.Node
 	var origin *networkOrigin
 	switch {
+	case dagitty.IsFile(path):
+		return w.loadDiagram(path, data)
 	case network.IsFile(path, data):
 		n, err := network.Read(path, data)
 		if err != nil {
@@ -144,7 +152,7 @@ func (w *Workspace) Load(ctx context.Context, rng *rand.Rand, path string) error
 	}
 	w.preferred, w.settled = usualModel, true
 	if origin != nil {
-		w.network = Model{w.program(usualModel), origin}
+		w.network = Model{program: w.program(usualModel), origin: origin}
 	}
 	return nil
 }
@@ -161,6 +169,8 @@ func (w *Workspace) Model(name string) (*Model, error) {
 	}
 	if p := w.program(name); p != nil && p == w.network.program {
 		return new(w.network), nil
+	} else if source, isDiagram := p.(string); isDiagram {
+		return diagramModel(name, source, nil)
 	} else if p != nil {
 		return &Model{program: p}, nil
 	}

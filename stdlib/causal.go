@@ -2,8 +2,10 @@ package stdlib
 
 import (
 	"cmp"
+	"fmt"
 	"strings"
 
+	"github.com/metaprobgo/metaprob-go/causal"
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/interp"
@@ -41,19 +43,49 @@ func structureQuestion(c *interp.Call, args []trace.Value, listName string, do t
 		}
 		texts = append(texts, text)
 	}
+	structure, err := structureUnder(c, args[0], do)
+	return structure, texts, err
+}
+
+// structureArg is the diagram of a program, or one written in dagitty's language.
+func structureArg(c *interp.Call, model trace.Value) (*graph.Structure, error) {
+	return structureUnder(c, model, nil)
+}
+
+func structureUnder(c *interp.Call, program, do trace.Value) (*graph.Structure, error) {
+	if source, isText := program.(string); isText {
+		return diagramUnder(source, do)
+	}
 	// The structure does not depend on the inputs, so any will do.
 	inputs := trace.NewSeq()
-	if p, ok := args[0].(*interp.Program); ok {
+	if p, ok := program.(*interp.Program); ok {
 		for range p.Params() {
 			inputs = inputs.Append(trace.New())
 		}
 	}
-	model, err := questionModel(args[0], inputs, nil, do, nil)
+	model, err := questionModel(program, inputs, nil, do, nil)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	structure, err := graph.NewStructure(c.Context(), model)
-	return structure, texts, err
+	return graph.NewStructure(c.Context(), model)
+}
+
+func diagramUnder(source string, do trace.Value) (*graph.Structure, error) {
+	s, err := causal.ParseDiagram(source)
+	if err != nil || do == nil {
+		return s, err
+	}
+	settings, ok := trace.AsTrace(do)
+	if !ok {
+		return nil, fmt.Errorf("do must be a trace of interventions, not %s", trace.Brief(do))
+	}
+	for _, key := range settings.Keys() {
+		v, _ := settings.Child(key).Get(nil)
+		if s, err = s.Do(fmt.Sprint(key.Value()), v); err != nil {
+			return nil, err
+		}
+	}
+	return s, nil
 }
 
 func explained(answer func(*graph.Explanation) trace.Value) builtin {

@@ -16,6 +16,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/base/atomicfile"
 	"github.com/metaprobgo/metaprob-go/internal/base/text"
+	"github.com/metaprobgo/metaprob-go/internal/format/dagitty"
 	"github.com/metaprobgo/metaprob-go/internal/format/dice"
 	"github.com/metaprobgo/metaprob-go/internal/format/network"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
@@ -27,10 +28,11 @@ import (
 func convertCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:   "convert IN OUT",
-		Short: "Convert between Metaprob and network formats",
+		Short: "Convert between Metaprob, network formats and diagrams",
 		Long: `Convert a model, by the endings of the two files: .mp, .bif, .xmlbif, .xml, .net or .xdsl. IN may
 also be a Netica network (.dne) or a Dice program (.dice), and a network may be gzipped (.bif.gz).
-To become a network, a program must take no inputs and have only finite variables and no evidence.`,
+To become a network, a program must take no inputs and have only finite variables and no evidence.
+Any of them can become a diagram in dagitty's language (.dag), which keeps only the arrows and positions.`,
 		Example: "  metaprob convert alarm.bif.gz alarm.mp\n  metaprob convert examples/alarm.mp alarm.net",
 		Args:    arguments("IN", "OUT"),
 		RunE:    func(cmd *cobra.Command, args []string) error { return convert(cmd, args[0], args[1]) },
@@ -40,10 +42,14 @@ To become a network, a program must take no inputs and have only finite variable
 func convert(cmd *cobra.Command, in, out string) error {
 	format, toNetwork := network.FormatOf(out)
 	switch {
+	case dagitty.IsFile(out):
+		return convertToDiagram(cmd, in, out)
+	case dagitty.IsFile(in):
+		return usageErrorf("%s is a diagram, with no probabilities to write; learn them from a table with: metaprob fit %[1]s --from TABLE -o %s", in, out)
 	case format == network.Netica:
 		return usageErrorf("a .dne file can be read but not written; Netica opens .net files")
 	case !toNetwork && !strings.EqualFold(filepath.Ext(out), ".mp"):
-		return usageErrorf("cannot tell what to write to %s: end it in .mp, .bif, .xmlbif, .xml, .net or .xdsl", out)
+		return usageErrorf("cannot tell what to write to %s: end it in .mp, .bif, .xmlbif, .xml, .net, .xdsl or .dag", out)
 	}
 	data, err := text.ReadBytes(in)
 	if _, isExample := session.FindExample(in); err != nil && !isExample {
@@ -84,6 +90,32 @@ func convert(cmd *cobra.Command, in, out string) error {
 			return errors.Join(n.Write(packed, format), packed.Close())
 		}
 		return n.Write(w, format)
+	})
+}
+
+func convertToDiagram(cmd *cobra.Command, in, out string) error {
+	if sameFile(in, out) {
+		return usageErrorf("%s would be written over itself; give OUT another name", in)
+	}
+	model, _, err := loadProgram(cmd.Context(), in)
+	if err != nil {
+		return session.SuggestExample(err, in)
+	}
+	file := &dagitty.File{}
+	if source, isDiagram := model.Program().(string); isDiagram {
+		file, err = dagitty.Parse(in, source) // for its labels and other attributes
+	} else {
+		file.Structure, err = model.Structure(cmd.Context(), metaprob.Query{})
+	}
+	if err != nil {
+		return err
+	}
+	return atomicfile.Write(out, func(w io.Writer) error {
+		if !strings.EqualFold(filepath.Ext(out), ".gz") {
+			return file.Write(w)
+		}
+		packed := gzip.NewWriter(w)
+		return errors.Join(file.Write(packed), packed.Close())
 	})
 }
 

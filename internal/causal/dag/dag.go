@@ -21,6 +21,28 @@ func (g *Graph) Add(from, to int) {
 	g.children[from] = append(g.children[from], to)
 }
 
+// Size is the number of vertices.
+func (g *Graph) Size() int { return len(g.parents) }
+
+// Parents lists the vertices with an edge to one. The caller must not change the list.
+func (g *Graph) Parents(v int) []int { return g.parents[v] }
+
+// Children lists the vertices with an edge from one. The caller must not change the list.
+func (g *Graph) Children(v int) []int { return g.children[v] }
+
+// Without returns a copy of the graph that lacks some edges.
+func (g *Graph) Without(drop func(from, to int) bool) *Graph {
+	rest := New(g.Size())
+	for to, parents := range g.parents {
+		for _, from := range parents {
+			if !drop(from, to) {
+				rest.Add(from, to)
+			}
+		}
+	}
+	return rest
+}
+
 // HasEdge reports whether there is an edge from one vertex to another.
 func (g *Graph) HasEdge(from, to int) bool { return slices.Contains(g.parents[to], from) }
 

@@ -106,6 +106,10 @@ func (s *Session) describeModel(ctx context.Context) {
 	if err != nil {
 		return
 	}
+	if q.isDiagram() {
+		s.describeDiagram(ctx, q, most)
+		return
+	}
 	model, err := q.Prepare(ctx)
 	if err != nil {
 		s.say("%s needs %s: see :data and :input", s.ModelName(), strings.Join(q.model.Params(), ", "))

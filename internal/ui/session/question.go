@@ -125,6 +125,10 @@ func (q Question) imagined() Question {
 func (q Question) check(ctx context.Context, log io.Writer) error {
 	query := q.query(nil)
 	query.Log = log
+	if q.isDiagram() {
+		_, err := q.Structure(ctx)
+		return err
+	}
 	_, err := q.model.Prepare(ctx, query)
 	if err == nil && len(query.Had) > 0 {
 		_, err = q.imagined().Prepare(ctx)

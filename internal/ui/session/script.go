@@ -11,9 +11,11 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/base/atomicfile"
 	"github.com/metaprobgo/metaprob-go/internal/base/text"
+	"github.com/metaprobgo/metaprob-go/internal/format/dagitty"
 	"github.com/metaprobgo/metaprob-go/internal/format/dice"
 	"github.com/metaprobgo/metaprob-go/internal/format/network"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
+	"github.com/metaprobgo/metaprob-go/trace"
 )
 
 // A script is all that the session has done without error, for :save.
@@ -37,6 +39,13 @@ func (sc *script) addFile(path string) error {
 }
 
 func asSource(path string, content []byte) (string, error) {
+	if dagitty.IsFile(path) {
+		source, _, err := dagitty.Decode(path, content)
+		if !dagitty.IsText(source) && err == nil {
+			source, err = dagitty.Rewrite(path, source)
+		}
+		return "model = " + trace.Format(source) + ";", err
+	}
 	if network.IsFile(path, content) {
 		n, err := network.Read(path, content)
 		if err != nil {

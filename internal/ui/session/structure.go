@@ -7,13 +7,35 @@ import (
 	"unicode"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/ui/diagram"
+	"github.com/metaprobgo/metaprob-go/internal/ui/report"
 	"github.com/metaprobgo/metaprob-go/plot"
 )
 
 // Structure is the graph of the world that the question's answers are about.
 func (q Question) Structure(ctx context.Context) (*graph.Structure, error) {
 	return q.model.Structure(ctx, q.imagined().query(nil))
+}
+
+// isDiagram reports whether the model has only arrows, and no probabilities.
+func (q Question) isDiagram() bool {
+	_, isText := q.model.Program().(string)
+	return isText
+}
+
+func (s *Session) describeDiagram(ctx context.Context, q Question, most int) {
+	structure, err := q.Structure(ctx)
+	if err != nil {
+		return
+	}
+	var variables []string
+	for _, v := range structure.Variables {
+		if !v.Nameless {
+			variables = append(variables, report.Printable(v.Name))
+		}
+	}
+	s.say("%s is a diagram of %s", s.ModelName(), spell.List(variables, most))
 }
 
 func (s *Session) graph(ctx context.Context, path string) error {
