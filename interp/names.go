@@ -103,6 +103,8 @@ type body struct {
 	variables []string
 	// places holds for each name the definitions that can be the last to run.
 	places map[string][]definitionPlace
+	// keptStates are those that variables had before a policy replaced them.
+	keptStates map[string][]trace.Value
 }
 
 type definitionPlace struct {

@@ -20,6 +20,9 @@ func (m *Model) States(name string) []trace.Value {
 }
 
 func (b *body) states(variable string) []trace.Value {
+	if states := b.keptStates[variable]; states != nil {
+		return states
+	}
 	var states []trace.Value
 	for _, place := range b.places[variable] {
 		if len(place.items) > 0 || !b.collectStates(place.value, &states) {

@@ -43,7 +43,7 @@ func (o *networkOrigin) openDecisions(q Query) (warnings []string) {
 		return nil
 	}
 	for _, name := range o.decisions {
-		if q.Do[name] == nil && q.Observe[name] == nil {
+		if q.Do[name] == nil && q.Observe[name] == nil && q.Policy[name] == "" {
 			warnings = append(warnings, fmt.Sprintf("the decision node %s is not set, so its options are taken as equally likely; choose one with do", name))
 		}
 	}

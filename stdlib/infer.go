@@ -14,9 +14,10 @@ import (
 
 func inferenceEntries() []entry {
 	return []entry{
-		{signature: "infer(model, inputs?, observe?, do?, had?, method?, ask?, samples?, warmup?, chains?, seed?)", run: runInfer,
+		{signature: "infer(model, inputs?, observe?, do?, had?, method?, ask?, samples?, warmup?, chains?, seed?, policy?, soft?)", run: runInfer,
 			doc: "Answers a question as `metaprob query` does. `observe`, `do` and `had` are traces such as `{{ alarm = true, \"theta[2]\" = 0, */3/x/ = 1 }}`, " +
-				"and `ask` is a sequence of names. The result is a posterior. Calling it is a choice that draws the model's return value, so one model can query another. " +
+				"and `ask` is a sequence of names. `policy` is a trace of source texts, such as `{{ drug = \"flip(0.3)\" }}`, and `soft` one of likelihoods, " +
+				"such as `{{ rain = {{ true = 0.8, false = 0.2 }} }}`. The result is a posterior. Calling it is a choice that draws the model's return value, so one model can query another. " +
 				"Inside a traced run it is a fixed function of its arguments. A query that relies on it takes on its warnings and its error."},
 		{signature: "probability(posterior, name, value)", run: probability,
 			doc: "The posterior probability that a discrete variable has the value."},
@@ -49,6 +50,9 @@ func PosteriorOf(v trace.Value) (*infer.Posterior, bool) {
 
 func runInfer(c *interp.Call, args []trace.Value) (trace.Value, error) {
 	model, err := questionModel(args[0], args[1], args[2], args[3], args[6])
+	if err == nil {
+		model, err = rewritten(model, args[11], args[12])
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -118,6 +122,33 @@ func questionModel(program, inputs, observe, do, ask trace.Value) (*interp.Model
 		names[i] = trace.Format(name)
 	}
 	return model.Ask(append(names, "return")...)
+}
+
+// rewritten gives a model policies and soft evidence.
+func rewritten(model *interp.Model, policy, soft trace.Value) (*interp.Model, error) {
+	settings, err := settingsOf(model, "policy", policy)
+	if err != nil {
+		return nil, err
+	}
+	policies := map[string]string{}
+	for _, s := range settings {
+		text, ok := s.Value.(string)
+		if !ok {
+			return nil, fmt.Errorf(`the policy for %s must be source text in quotes, such as "flip(0.3)", not %s`, s.Name, operator.Describe(s.Value))
+		}
+		policies[s.Name] = text
+	}
+	if model, err = model.WithPolicies(policies); err != nil {
+		return nil, err
+	}
+	if settings, err = settingsOf(model, "soft", soft); err != nil {
+		return nil, err
+	}
+	likelihoods := map[string]any{}
+	for _, s := range settings {
+		likelihoods[s.Name] = s.Value
+	}
+	return model.WithSoftEvidence(likelihoods)
 }
 
 func optionalItems(name string, v trace.Value) ([]trace.Value, error) {

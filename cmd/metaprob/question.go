@@ -15,10 +15,11 @@ type question struct {
 	cmd                      *cobra.Command
 	model, data, sheet       string
 	inputs, observe, do, had []string
+	policy, soft             []string
 	seed                     func() uint64
 }
 
-// questionFlags adds --model, --input, --data, --sheet, --observe, --do and --seed.
+// questionFlags adds --model, --input, --data, --sheet, --observe, --soft, --do, --policy and --seed.
 func questionFlags(cmd *cobra.Command) *question {
 	q := &question{cmd: cmd, seed: seedFlag(cmd)}
 	flags := cmd.Flags()
@@ -28,6 +29,8 @@ func questionFlags(cmd *cobra.Command) *question {
 	flags.StringVar(&q.sheet, "sheet", "", "the workbook's sheet, by `NAME` or number (default: the first with the model's names)")
 	flags.StringArrayVar(&q.observe, "observe", nil, "evidence, as `NAME=VALUE`; repeatable")
 	flags.StringArrayVar(&q.do, "do", nil, "an intervention, as `NAME=VALUE`; repeatable")
+	flags.StringArrayVar(&q.soft, "soft", nil, "uncertain evidence, as `NAME=LIKELIHOODS`, such as 'rain={{ true = 0.8, false = 0.2 }}'; repeatable")
+	flags.StringArrayVar(&q.policy, "policy", nil, "a new definition, as `NAME=EXPRESSION`, which may be random and read earlier variables; repeatable")
 	return q
 }
 
@@ -35,16 +38,21 @@ func questionFlags(cmd *cobra.Command) *question {
 func (q *question) load(path string) (*metaprob.Model, metaprob.Query, error) {
 	query := metaprob.Query{Log: q.cmd.ErrOrStderr()}
 	query.Options.Seed = q.seed()
+	var policies metaprob.Values
 	for _, flag := range []struct {
 		name     string
 		settings []string
 		into     *metaprob.Values
-	}{{"input", q.inputs, &query.Inputs}, {"observe", q.observe, &query.Observe}, {"do", q.do, &query.Do}, {"had", q.had, &query.Had}} {
+	}{
+		{"input", q.inputs, &query.Inputs}, {"observe", q.observe, &query.Observe}, {"do", q.do, &query.Do}, {"had", q.had, &query.Had},
+		{"soft", q.soft, &query.Soft}, {"policy", q.policy, &policies},
+	} {
 		var err error
 		if *flag.into, err = parseSettings(flag.name, flag.settings); err != nil {
 			return nil, query, err
 		}
 	}
+	query.Policy = session.Policies(policies)
 	data := session.Data{Path: q.data, Sheet: q.sheet}
 	var workspace *metaprob.Workspace
 	var err error
@@ -74,7 +82,9 @@ func parseSettings(flag string, settings []string) (metaprob.Values, error) {
 		if err != nil {
 			return nil, usageErrorf("--%s: %w", flag, err)
 		}
-		if earlier, given := values[name]; given && earlier != value {
+		if earlier, given := values[name]; given && flag == "soft" {
+			return nil, fmt.Errorf("--soft gives %s twice; for two independent reports, multiply their likelihoods", name)
+		} else if given && earlier != value {
 			return nil, fmt.Errorf("--%s gives both %s=%s and %s=%s, which is impossible; keep one", flag, name, earlier, name, value)
 		}
 		values[name] = value

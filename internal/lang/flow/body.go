@@ -1,6 +1,7 @@
 package flow
 
 import (
+	"cmp"
 	"errors"
 	"maps"
 	"slices"
@@ -164,6 +165,9 @@ func (r *reader) discard(n *syntax.Node, f flow) { r.addWithEffects("statement",
 
 // result finds the node for the model's last statement.
 func (r *reader) result(n *syntax.Node, f flow) *Node {
+	for n.Kind == syntax.WithAddress {
+		n = n.Kids[1]
+	}
 	isVariable := n.Kind == syntax.Variable || n.Kind == syntax.Definition && n.Kids[0].Kind == syntax.Variable
 	if isVariable && len(f.parents) == 1 {
 		return f.parents[0]
@@ -191,7 +195,7 @@ func (r *reader) walk(n *syntax.Node) flow {
 		return r.branch(n)
 	case syntax.Observe:
 		v := r.share("value", n.Kids[1].Pos, r.walk(n.Kids[1]))
-		r.observe("observe", n.Pos, r.walk(n.Kids[0]), v)
+		r.observe(cmp.Or(n.Name, "observe"), n.Pos, r.walk(n.Kids[0]), v)
 		return v
 	}
 	var f flow

@@ -15,7 +15,7 @@ const (
 	Definition              // Kids: pattern, value
 	This                    // &this
 	WithAddress             // Kids: tag, expression
-	Observe                 // Kids: observed, value
+	Observe                 // Kids: observed, value; Name, if the graph is to call it something else
 	Named                   // an operand `name = e`: Name, Kids[0]
 	Spread                  // an operand `...e`: Kids[0]
 	Default                 // a parameter `name = e`: Name, Kids[0]

@@ -23,6 +23,8 @@ const (
 	Do      Verb = "do"
 	Had     Verb = "had"
 	Input   Verb = "input"
+	Policy  Verb = "policy"
+	Soft    Verb = "soft"
 )
 
 // Setting is one NAME=VALUE in force. The value is a metaprob.Text or a trace.Value.
@@ -62,9 +64,9 @@ func (s *Session) Question() (Question, error) {
 }
 
 // With adds settings. Each replaces any on its name that it contradicts;
-// only had can stand beside another, since it speaks of a different world.
+// had can stand beside any other, since it speaks of a different world, and evidence beside a policy.
 func (q Question) With(settings ...Setting) Question {
-	sameWorld := func(a, b Verb) bool { return a == b || (a == Observe || a == Do) && (b == Observe || b == Do) }
+	sameWorld := func(a, b Verb) bool { return a == b || contradicts(a, b) || contradicts(b, a) }
 	q.Settings = slices.Clone(q.Settings)
 	for _, setting := range settings {
 		q.Settings = append(slices.DeleteFunc(q.Settings, func(old Setting) bool {
@@ -72,6 +74,19 @@ func (q Question) With(settings ...Setting) Question {
 		}), setting)
 	}
 	return q
+}
+
+func contradicts(a, b Verb) bool {
+	return a == Do && (b == Observe || b == Soft || b == Policy) || a == Observe && b == Soft
+}
+
+// Policies takes settings, as typed, for the source text of policies.
+func Policies(typed metaprob.Values) map[string]string {
+	policies := map[string]string{}
+	for name, text := range typed {
+		policies[name] = fmt.Sprint(text)
+	}
+	return policies
 }
 
 func (q Question) values(verb Verb) metaprob.Values {
@@ -87,7 +102,7 @@ func (q Question) values(verb Verb) metaprob.Values {
 func (q Question) query(names []string) metaprob.Query {
 	query := metaprob.Query{
 		Inputs: q.values(Input), Observe: q.values(Observe), Do: q.values(Do), Had: q.values(Had),
-		Ask: names, Options: q.Options,
+		Policy: Policies(q.values(Policy)), Soft: q.values(Soft), Ask: names, Options: q.Options,
 	}
 	q.Data.AddTo(&query)
 	return query

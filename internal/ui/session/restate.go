@@ -60,6 +60,19 @@ func (s *Session) inferCall(ctx context.Context, q Question, asked []string) (fu
 		}
 		had = slices.DeleteFunc(imagined.Interventions(), func(s interp.Setting) bool { return names[s.Name] == nil })
 	}
+	var policies, soft []interp.Setting
+	for _, setting := range q.Settings {
+		switch text := fmt.Sprint(setting.Value); setting.Verb {
+		case Policy:
+			policies = append(policies, interp.Setting{Name: setting.Name, Value: text})
+		case Soft:
+			likelihoods, err := s.workspace.Env().Child().Eval(ctx, nil, "soft", text)
+			if err != nil {
+				return nil, err
+			}
+			soft = append(soft, interp.Setting{Name: setting.Name, Value: likelihoods})
+		}
+	}
 	start := s.libraryName("infer") + "(" + syntax.QuoteName(s.variableOf(q))
 	return func() string {
 		operands := []string{start}
@@ -72,6 +85,8 @@ func (s *Session) inferCall(ctx context.Context, q Question, asked []string) (fu
 		add("inputs", "["+strings.Join(inputs, ", ")+"]", len(inputs) > 0)
 		add("observe", settingsLiteral(model.Evidence()), len(model.Evidence()) > 0)
 		add("do", settingsLiteral(model.Interventions()), len(model.Interventions()) > 0)
+		add("policy", settingsLiteral(policies), len(policies) > 0)
+		add("soft", settingsLiteral(soft), len(soft) > 0)
 		add("had", settingsLiteral(had), len(had) > 0)
 		add("ask", stringsLiteral(asked), len(asked) > 0)
 		add("method", trace.Literal(q.Options.Method), q.Options.Method != "")

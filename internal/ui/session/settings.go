@@ -37,6 +37,11 @@ func setter(verb Verb) func(*Session, context.Context, string) error {
 	}
 }
 
+// policy takes the whole line for one setting, since an expression has spaces.
+func (s *Session) policy(ctx context.Context, operands string) error {
+	return s.Set(ctx, Policy, operands)
+}
+
 // Set puts settings in force, each written NAME=VALUE: all of them, or none.
 func (s *Session) Set(ctx context.Context, verb Verb, words ...string) error {
 	settings, err := parseSettings(verb, words)

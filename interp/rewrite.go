@@ -1,0 +1,154 @@
+package interp
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
+	"github.com/metaprobgo/metaprob-go/trace"
+)
+
+// Policies and soft evidence rewrite a model's source, so every engine gets them.
+
+// withBody returns the same question about the program with another body. The
+// replaced variables keep their states, even those that they can no longer take.
+func (m *Model) withBody(body *syntax.Node, replaced []string) (*Model, error) {
+	p := m.body.program
+	c := newCompiler(p.code.env)
+	if p.code.outer != nil {
+		c.code = new(*p.code.outer)
+	}
+	compiled := c.program(withKid(p.code.tree, 1, body), p.code.label)
+	if c.err != nil {
+		return nil, c.err
+	}
+	next, err := NewModel(&Program{label: p.label, code: compiled, scope: p.scope}, m.inputs...)
+	if err != nil {
+		return nil, err
+	}
+	next.relaxed, next.body.variables = m.relaxed, m.body.variables
+	next.body.keptStates = map[string][]trace.Value{}
+	maps.Copy(next.body.keptStates, m.body.keptStates)
+	for _, name := range replaced {
+		next.body.keptStates[name] = m.body.states(name)
+	}
+	for _, s := range m.Interventions() {
+		if next, err = next.Do(s.Name, s.Value); err != nil {
+			return nil, err
+		}
+	}
+	for _, s := range m.Evidence() {
+		if next, err = next.Observe(s.Name, s.Value); err != nil {
+			return nil, err
+		}
+	}
+	if m.askedAll {
+		return next.Ask()
+	}
+	return next.Ask(m.Asked()...)
+}
+
+// replaceNodes copies as much of a tree as it takes to replace some of its nodes.
+func replaceNodes(n *syntax.Node, replacements map[*syntax.Node]*syntax.Node) *syntax.Node {
+	if replacement, ok := replacements[n]; ok {
+		return replacement
+	}
+	var changed *syntax.Node
+	for i, kid := range n.Kids {
+		switch replacement := replaceNodes(kid, replacements); {
+		case replacement == kid:
+		case changed == nil:
+			changed = withKid(n, i, replacement)
+		default:
+			changed.Kids[i] = replacement
+		}
+	}
+	if changed == nil {
+		return n
+	}
+	return changed
+}
+
+// freeVariables lists the reads of names that an expression has not itself bound.
+func freeVariables(n *syntax.Node) (free []*syntax.Node) {
+	var visit func(n *syntax.Node, bound map[string]bool)
+	visit = func(n *syntax.Node, bound map[string]bool) {
+		kids := n.Kids
+		switch n.Kind {
+		case syntax.Variable:
+			if !bound[n.Name] && !syntax.IsOperator(n.Name) {
+				free = append(free, n)
+			}
+		case syntax.Definition:
+			if kids[1].Kind == syntax.Program { // it may call itself
+				declareNames(kids[0], bound)
+			}
+			visit(kids[1], bound)
+			declareNames(kids[0], bound)
+			return
+		case syntax.Program:
+			bound = maps.Clone(bound)
+			declareNames(kids[0], bound)
+		}
+		for _, kid := range kids {
+			visit(kid, bound)
+		}
+	}
+	visit(n, map[string]bool{})
+	return free
+}
+
+func declareNames(pattern *syntax.Node, bound map[string]bool) {
+	if pattern.Kind != syntax.Tuple {
+		bound[pattern.Name] = true
+		return
+	}
+	for _, item := range pattern.Kids {
+		declareNames(item, bound)
+	}
+}
+
+// definedName is the one name that a statement defines, or "".
+func definedName(n *syntax.Node) string {
+	if n.Kind != syntax.Definition || n.Kids[0].Name == "_" {
+		return ""
+	}
+	return n.Kids[0].Name
+}
+
+// hasKind reports whether an expression has a node of some kind in its own scope.
+func hasKind(n *syntax.Node, kind syntax.Kind) bool {
+	return n.Kind == kind || n.Kind != syntax.Program && slices.ContainsFunc(n.Kids, func(kid *syntax.Node) bool { return hasKind(kid, kind) })
+}
+
+// A nodeMaker makes syntax at one position.
+type nodeMaker struct{ pos syntax.Pos }
+
+func (at nodeMaker) node(kind syntax.Kind, kids ...*syntax.Node) *syntax.Node {
+	return &syntax.Node{Kind: kind, Pos: at.pos, Kids: kids}
+}
+
+func (at nodeMaker) literal(v trace.Value) *syntax.Node {
+	return &syntax.Node{Kind: syntax.Literal, Pos: at.pos, Value: v}
+}
+
+func (at nodeMaker) variable(name string) *syntax.Node {
+	return &syntax.Node{Kind: syntax.Variable, Pos: at.pos, Name: name}
+}
+
+func (at nodeMaker) operator(symbol string, operands ...*syntax.Node) *syntax.Node {
+	return at.node(syntax.Application, append([]*syntax.Node{at.variable(symbol)}, operands...)...)
+}
+
+func (at nodeMaker) program(body *syntax.Node, params ...string) *syntax.Node {
+	pattern := at.node(syntax.Tuple)
+	for _, name := range params {
+		pattern.Kids = append(pattern.Kids, at.variable(name))
+	}
+	return at.node(syntax.Program, pattern, body)
+}
+
+// keptAt gives an expression an address, wherever it stands.
+func (at nodeMaker) keptAt(address trace.Address, n *syntax.Node) *syntax.Node {
+	return at.node(syntax.WithAddress, at.literal(append(trace.Address{}, address...)), n)
+}
