@@ -18,7 +18,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"unicode"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/text"
 )
@@ -200,11 +199,4 @@ func (d *Data) Match(names []string) (map[*Field]string, error) {
 	return matches, nil
 }
 
-func fold(name string) string {
-	return strings.Map(func(r rune) rune {
-		if unicode.IsSpace(r) || strings.ContainsRune("_-.#", r) {
-			return -1
-		}
-		return unicode.ToLower(r)
-	}, name)
-}
+func fold(name string) string { return text.FoldName(name) }

@@ -1,0 +1,89 @@
+package observed
+
+import (
+	"fmt"
+	"math"
+	"slices"
+)
+
+// bookkeeping names the columns that a file of draws has beside its variables, ours or one from R's
+// posterior package.
+var bookkeeping = []string{".chain", ".iteration", ".draw", ".weight", ".log_weight"}
+
+// Weighted finishes a table that has been read. If counts names a column, that counts each row. If
+// the table is one of draws, it loses its bookkeeping columns, and its rows are weighted so that they
+// add up to the number of independent draws that they are worth.
+func (t *Table) Weighted(counts string) (*Table, error) {
+	names := t.Names()
+	if !slices.Contains(names, ".draw") {
+		if counts == "" {
+			return t, nil
+		}
+		return t.weightedBy(counts)
+	}
+	weights := slices.Repeat([]float64{1}, t.Rows)
+	if counts != "" && !slices.Contains(bookkeeping, counts) {
+		return nil, fmt.Errorf("%s is a file of draws, which says itself how its rows are weighted; give it no weights", t.Source)
+	} else if slices.Contains(names, ".weight") {
+		weighted, err := t.weightedBy(".weight")
+		if err != nil {
+			return nil, err
+		}
+		weights = weighted.Weights
+	} else if at := slices.Index(names, ".log_weight"); at >= 0 {
+		logs, err := t.Columns[at].Numbers()
+		if err != nil {
+			return nil, err
+		}
+		if row := slices.IndexFunc(logs, math.IsNaN); row >= 0 {
+			return nil, t.Columns[at].Errorf(row, "the weight is missing")
+		}
+		largest := slices.Max(logs)
+		for row, log := range logs {
+			weights[row] = math.Exp(log - largest)
+		}
+	}
+	draws := t.Reweighted(nil)
+	draws.Columns = slices.DeleteFunc(slices.Clone(t.Columns), func(c *Column) bool { return slices.Contains(bookkeeping, c.Name) })
+	var sum, squares float64
+	for _, w := range weights {
+		sum, squares = sum+w, squares+w*w
+	}
+	// Kish's (1965) effective size, less what neighbouring draws repeat of each other.
+	worth := sum * sum / squares / draws.autocorrelationTime()
+	if worth < float64(t.Rows)*(1-1e-9) {
+		draws.Weights = make([]float64, t.Rows)
+		for row, w := range weights {
+			draws.Weights[row] = w * worth / sum
+		}
+		draws.Notes = append(slices.Clip(t.Notes), fmt.Sprintf("%s: the %d draws are weighted or correlated, and count as %.0f independent ones", t.Source, t.Rows, worth))
+	}
+	return draws, nil
+}
+
+// autocorrelationTime returns how many rows the slowest column takes to forget its value, by the
+// method of batch means. It is 1 unless that is clearly too few.
+func (t *Table) autocorrelationTime() float64 {
+	const batches, clearly = 100, 1.6 // four standard errors of the estimate above 1
+	length, slowest := t.Rows/batches, 1.0
+	for _, c := range t.Columns {
+		if c.Fault != nil || length < 2 || !c.Continuous && len(c.States) > mostLevels {
+			continue
+		}
+		batch := make([]int32, t.Rows)
+		for row := range batch {
+			batch[row] = int32(min(row/length, batches-1))
+		}
+		for _, series := range c.series() {
+			all := t.Scatter([][]float64{series}, make([]int32, t.Rows), 1)
+			within := t.Scatter([][]float64{series}, batch, batches)
+			if whole := all.Sums[0][0]; whole > 0 && within.Means > 1 {
+				between := (whole - within.Sums[0][0]) / float64(within.Means-1)
+				if time := between / (whole / (all.N - 1)); time > clearly {
+					slowest = max(slowest, time)
+				}
+			}
+		}
+	}
+	return slowest
+}
