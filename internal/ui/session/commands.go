@@ -28,7 +28,7 @@ func commands() []command {
 		{"data", "FILE [SHEET]", "take inputs and evidence from a data file", (*Session).data, files},
 		{"input", "PARAMETER=VALUE...", "give the model an input", setter(Input), parameters},
 		{"observe", "NAME=VALUE...", "add evidence", setter(Observe), settingWords},
-		{"soft", "NAME={{ STATE = L, ... }}", "add uncertain evidence: the likelihood of each state", setter(Soft), modelNames},
+		{"soft", "NAME=LIKELIHOODS...", "add uncertain evidence, such as rain={{ true = 0.8, false = 0.2 }}", setter(Soft), modelNames},
 		{"do", "NAME=VALUE...", "intervene: set a variable, cutting it from its causes", setter(Do), settingWords},
 		{"policy", "NAME=EXPRESSION", "replace a definition by a rule, which may read earlier variables", (*Session).policy, modelNames},
 		{"had", "NAME=VALUE...", "ask what would have been, given what was observed", setter(Had), settingWords},
