@@ -35,6 +35,8 @@ type annotations struct {
 	body                       *Program
 	density, support, onChoice trace.Value
 	hooks                      [len(hookKeys)]trace.Value
+	// restaurant, if set, stands for all of those.
+	restaurant *restaurant
 }
 
 // callee returns what calling a value does.
@@ -159,8 +161,14 @@ func readExecutable(executable trace.Value, name *label, wrappers int) (*Program
 }
 
 func (m *evaluator) applyAnnotated(p *Program, args []trace.Value, at cursor, g *constraints, pos *syntax.Pos) trace.Value {
+	notes := p.notes
+	if notes.restaurant != nil {
+		if _, err := p.signature().complete(p, args); err != nil {
+			return m.fail(pos, err)
+		}
+		return m.applyChoice(p, args, at, g, pos)
+	}
 	return m.deeper(weightOfBuiltin, pos, func() trace.Value {
-		notes := p.notes
 		kind, hook := notes.hookFor(m.run.mode, g)
 		if hook == nil && notes.density == nil {
 			return m.apply(notes.body, args, at, g, pos, m.env)

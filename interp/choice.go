@@ -60,8 +60,18 @@ func (c *Choice) Sample() (trace.Value, error) {
 		return nil, errNoRandomness
 	case c.distribution != nil:
 		return c.drawn(c.distribution.Rand(c.m.rng))
+	case c.restaurant() != nil:
+		return c.restaurant().sample(c.m, c.m.rng), nil
 	}
 	return c.m.result(c.m.private(c.program.notes.body, c.args, c.pos))
+}
+
+// restaurant returns the native restaurant of which the choice is a seat, or nil.
+func (c *Choice) restaurant() *restaurant {
+	if notes := c.program.notes; notes != nil {
+		return notes.restaurant
+	}
+	return nil
 }
 
 // drawn converts what a user's distribution gave, such as an int or a float32.
@@ -106,6 +116,9 @@ func (c *Choice) LogDensity(v trace.Value) (float64, error) {
 		}
 		return 0, fmt.Errorf("the LogProb of %s gave NaN at %s; give -Inf outside the support", c.program.Name(), trace.Brief(v))
 	}
+	if r := c.restaurant(); r != nil {
+		return r.logDensity(c.m, v), nil
+	}
 	result, err := c.annotation(c.program.notes.density, v)
 	if err != nil {
 		return 0, err
@@ -134,6 +147,9 @@ func (c *Choice) Support() ([]trace.Value, error) {
 			return c.listed(finite.Support())
 		}
 		return nil, nil
+	}
+	if r := c.restaurant(); r != nil {
+		return r.support(c.m), nil
 	}
 	support := c.program.notes.support
 	if support == nil {
@@ -188,10 +204,16 @@ func (m *evaluator) chooseConstrained(c *Choice, g *constraints) trace.Value {
 
 // announce tells a program with state, such as a restaurant, the value that its choice took.
 func (m *evaluator) announce(c *Choice, v trace.Value) trace.Value {
-	if notes := c.program.notes; notes != nil && notes.onChoice != nil {
-		if _, err := c.annotation(notes.onChoice, v); err != nil {
-			return m.fail(c.pos, err)
-		}
+	var err error
+	switch notes := c.program.notes; {
+	case notes == nil:
+	case notes.restaurant != nil:
+		err = notes.restaurant.seat(m, v)
+	case notes.onChoice != nil:
+		_, err = c.annotation(notes.onChoice, v)
+	}
+	if err != nil {
+		return m.fail(c.pos, err)
 	}
 	return v
 }

@@ -43,7 +43,7 @@ func (in *inspector) Program(v trace.Value) (*inspect.Program, error) {
 		notes := p.notes
 		view.Annotations = &inspect.Annotations{
 			Density: notes.density, Support: notes.support,
-			Stateful: notes.onChoice != nil || notes.hooks != [len(hookKeys)]trace.Value{},
+			Stateful: notes.onChoice != nil || notes.restaurant != nil || notes.hooks != [len(hookKeys)]trace.Value{},
 		}
 		if notes.body != nil {
 			view.Annotations.Body = notes.body

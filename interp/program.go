@@ -39,6 +39,8 @@ type builtin struct {
 	passes bool
 	// densityOf is the distribution whose /log_output_probability_density/ this is.
 	densityOf *dist.Family
+	// born orders it among runs, like a trace. One that a run made may hold that run's state.
+	born uint64
 }
 
 // programTrace is a program shown as a trace.
@@ -85,7 +87,7 @@ func goValue(v any) (trace.Value, error) {
 
 func newBuiltin(declaration string, passes bool, run func(c *Call, args []trace.Value) trace.Value) *Program {
 	name, list, _ := strings.Cut(declaration, "(")
-	b := &builtin{run: run, passes: passes}
+	b := &builtin{run: run, passes: passes, born: tracemeta.Tick()}
 	for param := range strings.FieldsFuncSeq(list, func(r rune) bool { return strings.ContainsRune(", )", r) }) {
 		if b.variadic = strings.HasPrefix(param, "..."); b.variadic {
 			break
@@ -153,6 +155,8 @@ func (p *Program) signature() *signature {
 		return &p.builtin.signature
 	case p.notes.body != nil:
 		return p.notes.body.signature()
+	case p.notes.restaurant != nil:
+		return &signature{}
 	}
 	return &signature{variadic: true}
 }
@@ -177,9 +181,12 @@ func (p *Program) Trace() *trace.Trace {
 		}
 	case p.builtin != nil:
 		t.Child(executableKey).SetValue(&Program{label: p.label, builtin: p.builtin})
+		meta.Born = p.builtin.born
 		if family := p.builtin.family; family != nil {
 			annotateFamily(t, family)
 		}
+	case p.notes.restaurant != nil:
+		p.notes.restaurant.annotate(t)
 	default:
 		t.Graft(p.notes.read.Trace())
 	}

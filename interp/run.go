@@ -122,7 +122,8 @@ type carried struct {
 	rounded *roundedProbability
 	// owed joins the score at the end. Particles would not survive paying it earlier, though
 	// the others might have yet to pay the same.
-	owed float64
+	owed  float64
+	store *store
 }
 
 type claim struct {

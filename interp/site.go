@@ -150,23 +150,26 @@ func multiplyAdd(x, y, z uint64) uint64 {
 }
 
 func hashKey(key trace.Key) SiteID {
-	a, b := uint64(1), uint64(2)
-	absorb := func(x uint64) { a, b = numeric.SplitMix64(a+x), numeric.SplitMix64(b^x)+a }
 	v := key.Value()
 	if i, ok := v.(int64); ok {
-		absorb(uint64(i))
-	} else {
-		text, ok := v.(string)
-		if !ok {
-			text, a = key.String(), 3
-		}
-		absorb(uint64(len(text)))
-		for i := range len(text) {
-			absorb(uint64(text[i]))
-		}
-		absorb(0)
+		return hashInteger(uint64(i))
 	}
+	a, b := uint64(1), uint64(2)
+	absorb := func(x uint64) { a, b = numeric.SplitMix64(a+x), numeric.SplitMix64(b^x)+a }
+	text, ok := v.(string)
+	if !ok {
+		text, a = key.String(), 3
+	}
+	absorb(uint64(len(text)))
+	for i := range len(text) {
+		absorb(uint64(text[i]))
+	}
+	absorb(0)
 	return SiteID{a % prime, b % prime}
+}
+
+func hashInteger(x uint64) SiteID {
+	return SiteID{numeric.SplitMix64(1+x) % prime, (numeric.SplitMix64(2^x) + numeric.SplitMix64(1+x)) % prime}
 }
 
 // cursor is a site that is not made until a choice needs it, so code that never chooses does

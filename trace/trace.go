@@ -35,6 +35,21 @@ type tree struct {
 	shape uint64
 }
 
+// Save implements tracemeta.Tree.
+func (t *tree) Save() any {
+	t.owner.Store(0)
+	return Node{t.root}
+}
+
+// Restore implements tracemeta.Tree.
+func (t *tree) Restore(saved any) {
+	if root := saved.(Node).n; root != t.root {
+		t.root = root
+		t.owner.Store(0)
+		t.shape++
+	}
+}
+
 const removed = math.MaxUint64
 
 // New returns an empty trace.
@@ -44,7 +59,7 @@ func New() *Trace {
 		tree tree
 		meta meta
 	})
-	whole.meta.Born = tracemeta.Tick()
+	whole.meta.Born, whole.meta.Tree = tracemeta.Tick(), &whole.tree
 	whole.view.meta, whole.view.tree = &whole.meta, &whole.tree
 	return &whole.view
 }
@@ -60,6 +75,9 @@ func (t *Trace) known() (*node, bool) {
 func (t *Trace) find() *node {
 	if t == nil {
 		return nil
+	}
+	if t.Keeper != nil {
+		t.Keeper.Load()
 	}
 	n, ok := t.known()
 	if ok {
@@ -77,6 +95,9 @@ func (t *Trace) find() *node {
 
 // claim returns the view's node, ready to change, creating or cloning the path to it.
 func (t *Trace) claim() *node {
+	if t.Keeper != nil {
+		t.Keeper.Load()
+	}
 	tree := t.tree
 	owner := tree.owner.Load()
 	if owner == 0 {

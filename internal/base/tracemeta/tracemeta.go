@@ -12,8 +12,26 @@ type Meta struct {
 	Mirrors any
 	// Written is called after every write.
 	Written func()
+	// Keeper, if set, decides which contents the trace has for whoever uses it now.
+	Keeper Keeper
+	// Tree gives a Keeper the contents.
+	Tree Tree
 	// Compiled caches the evaluator's reading of the trace as a program.
 	Compiled atomic.Pointer[any]
+}
+
+// A Keeper holds several versions of one trace: one for each fork of a run, or each time in it.
+type Keeper interface {
+	// Load is called before every read and write, to restore the right version.
+	Load()
+}
+
+// A Tree is the contents of a trace, as all its views share them.
+type Tree interface {
+	// Save gives the contents as a trace.Node, which no later write changes.
+	Save() any
+	// Restore replaces the contents with saved ones, and tells no one.
+	Restore(saved any)
 }
 
 func (m *Meta) self() *Meta { return m }
