@@ -53,7 +53,14 @@ func gibbsOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
 		plan.samples = min(plan.samples, plan.most)
 		plan.warmup = min(plan.warmup, plan.samples/2)
 	}
-	return q.runOnEvaluator(ctx, plan, func(s propose.State, rng *rand.Rand) stepFunc { return newSweeper(s, rng).sweep })
+	return q.runOnEvaluator(ctx, plan, func(s propose.State, rng *rand.Rand) stepFunc {
+		w := newSweeper(s, rng)
+		var err error
+		if w.specialists, err = q.specialists(ctx, s); err != nil {
+			return func(context.Context, bool) error { return err }
+		}
+		return w.sweep
+	})
 }
 
 // A sweeper makes sweeps of Metropolis-Hastings on any program. Each step takes a
@@ -71,6 +78,8 @@ type sweeper struct {
 	length float64
 	sweeps int
 	held   trace.Address // of a choice that is left alone, if any
+
+	specialists []specialist
 }
 
 // A walk is the tuning of one address.
@@ -93,6 +102,11 @@ func (w *sweeper) sweep(ctx context.Context, warm bool) error {
 		w.sweeps++
 		w.length += (float64(w.state.Len()) - w.length) / float64(w.sweeps)
 	}
+	for _, special := range w.specialists {
+		if err := special.Sweep(ctx, w.rng, w.state, warm); err != nil {
+			return err
+		}
+	}
 	for range int(math.Ceil(w.length)) {
 		if err := w.step(ctx, warm); err != nil {
 			return err
@@ -104,6 +118,11 @@ func (w *sweeper) sweep(ctx context.Context, warm bool) error {
 func (w *sweeper) step(ctx context.Context, warm bool) error {
 	s := w.state
 	i := w.rng.IntN(s.Len())
+	for _, special := range w.specialists {
+		if special.Covers(s, i) {
+			return nil
+		}
+	}
 	if w.held != nil {
 		if held, ok := s.Find(w.held); ok && held == i {
 			return nil
