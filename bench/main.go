@@ -32,6 +32,7 @@ func groups() []group {
 	return []group{
 		{"language", benchLanguage},
 		{"mh", benchMH},
+		{"open", benchOpen},
 		{"chains", benchChains},
 		{"scaling", benchScaling},
 		{"networks", benchNetworks},
