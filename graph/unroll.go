@@ -43,24 +43,29 @@ func (e *UnrollError) Error() string {
 
 // Unroll returns the graph of a model, with its interventions made and its
 // evidence scored. If the model has none, the error is an *UnrollError.
-func Unroll(ctx context.Context, m *interp.Model) (*Graph, error) { return unroll(ctx, m, nil) }
+func Unroll(ctx context.Context, m *interp.Model) (*Graph, error) { return unroll(ctx, m, nil, nil) }
 
 // Twin returns the graph of a counterfactual. It holds two runs of the model: the
 // actual one, in which the evidence is scored, and one in which the settings in
-// had are made as interventions. The asked values are those of the second.
+// had are made as interventions. A setting with a nil value holds a name at its value
+// in the actual run. The asked values are those of the second.
 //
 // Choices at the same address share their noise: a choice keeps its value where
 // its parameters are unchanged, and its quantile where they changed. The twin of
 // a model with finite choices has finite choices.
 func Twin(ctx context.Context, m *interp.Model, had []interp.Setting) (*Graph, error) {
 	imagined := m.WithoutEvidence()
+	held := heldValues{}
 	for _, s := range had {
 		var err error
+		if s.Value == nil {
+			s.Value = held.standIn(s.Name)
+		}
 		if imagined, err = imagined.Do(s.Name, s.Value); err != nil {
 			return nil, err
 		}
 	}
-	return unroll(ctx, m, imagined)
+	return unroll(ctx, m, imagined, held)
 }
 
 // An unroller runs a model on values that may be random, and builds the nodes that compute them.
@@ -86,6 +91,7 @@ type unroller struct {
 
 	auxiliary int // above 0 inside the sampler of a user's distribution
 	twin      bool
+	held      heldValues
 	actual    map[placeID][]Choice // nil until the counterfactual world is unrolled
 
 	listing int // steps that the present call of tabulate has spent on computed reals
@@ -137,7 +143,7 @@ func (u *unroller) located(err error) error {
 	return fmt.Errorf("%s: %w\n%s%s", u.pos, context.Cause(u.ctx), u.pos.Excerpt(), stack.String())
 }
 
-func unroll(ctx context.Context, actual, imagined *interp.Model) (*Graph, error) {
+func unroll(ctx context.Context, actual, imagined *interp.Model, held heldValues) (*Graph, error) {
 	if actual == nil {
 		return nil, errors.New("there is no model to unroll: it is nil")
 	}
@@ -145,7 +151,7 @@ func unroll(ctx context.Context, actual, imagined *interp.Model) (*Graph, error)
 	for {
 		u := &unroller{
 			builder: newBuilder(), ctx: ctx, evaluator: inspect.Open(ctx, actual),
-			born: tracemeta.Tick(), onDemand: onDemand, twin: imagined != nil,
+			born: tracemeta.Tick(), onDemand: onDemand, twin: imagined != nil, held: held,
 			nothing: trace.New(), calls: callStack{innermost: map[*syntax.Node]activation{}},
 			places:     map[placeStep]placeID{},
 			programs:   map[*interp.Program]*program{},
@@ -172,7 +178,7 @@ func (u *unroller) attempt(actual, imagined *interp.Model) (g *Graph, err error)
 			err = panics.New(p)
 		}
 	}()
-	asked := u.world(actual)
+	asked := u.actualWorld(actual)
 	if imagined != nil {
 		u.actual = u.actualChoices()
 		asked = u.world(imagined)
@@ -189,6 +195,9 @@ func (u *unroller) attempt(actual, imagined *interp.Model) (g *Graph, err error)
 func (u *unroller) world(m *interp.Model) []value {
 	u.tick()
 	plan := m.Plan()
+	if u.actual != nil {
+		u.held.fill(plan.Intervention)
+	}
 	names := slices.Clone(plan.Asked)
 	for _, check := range plan.Checks {
 		names = append(names, check.Name)

@@ -21,10 +21,13 @@ import (
 // same address keeps its value if its inputs are unchanged, and else its quantile.
 type reader struct {
 	actual, supposed *interp.Runner // nil unless the query is a counterfactual
-	noise            noise
-	facts            map[interp.SiteID]fact
-	replay           []trace.Value
-	rng              *rand.Rand
+	// held are the names that keep their actual values, and unheld is the supposed model without them.
+	held   []string
+	unheld *interp.Model
+	noise  noise
+	facts  map[interp.SiteID]fact
+	replay []trace.Value
+	rng    *rand.Rand
 }
 
 // noise settles what the actual run leaves open about the supposed one: the choices
@@ -52,7 +55,33 @@ func (q *query) newReader(rng *rand.Rand, n noise) *reader {
 	if n == nil {
 		n = drawnNoise{rng}
 	}
-	return &reader{actual: q.model.Runner(rng), supposed: q.supposed.Runner(rng), noise: n, rng: rng, facts: map[interp.SiteID]fact{}}
+	r := &reader{supposed: q.supposed.Runner(rng), unheld: q.supposed, noise: n, rng: rng, facts: map[interp.SiteID]fact{}}
+	for _, had := range q.Had {
+		if had.Value == nil && !slices.Contains(r.held, had.Name) {
+			r.held = append(r.held, had.Name)
+		}
+	}
+	actual := q.model
+	if len(r.held) > 0 {
+		actual, _ = actual.Ask(r.held...) // newQuery has checked the names
+	}
+	r.actual = actual.Runner(rng)
+	return r
+}
+
+// hold gives the held names their actual values in the supposed world.
+func (r *reader) hold(values []trace.Value) (err error) {
+	m := r.unheld
+	for i, name := range r.held {
+		if values[i] == nil {
+			return fmt.Errorf("some runs do not have %s, so it cannot be held at its value; define it in every branch", name)
+		}
+		if m, err = m.Do(name, values[i]); err != nil {
+			return err
+		}
+	}
+	r.supposed = m.Runner(r.rng)
+	return nil
 }
 
 // needsChoices reports whether read looks at the choices of a run.
@@ -63,7 +92,11 @@ func (r *reader) read(ctx context.Context, t *tally.Tally, values, choices []tra
 	if r.supposed != nil {
 		clear(r.facts)
 		r.replay = choices
-		if _, err := r.actual.Run(ctx, actualWorld{r}); err != nil {
+		actual, err := r.actual.Run(ctx, actualWorld{r})
+		if err == nil && len(r.held) > 0 {
+			err = r.hold(actual.Values)
+		}
+		if err != nil {
 			return err
 		}
 		// The model's own observations and conditions are about the actual world.

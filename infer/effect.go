@@ -2,14 +2,9 @@ package infer
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"math"
-	"slices"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
-	"github.com/metaprobgo/metaprob-go/internal/lang/provenance"
-	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -47,10 +42,37 @@ type Effect struct {
 // gets a warning.
 func AverageEffect(ctx context.Context, m *interp.Model, c Contrast, options Options) (_ *Effect, err error) {
 	defer panics.Recover(&err)
-	if len(options.Had) > 0 {
-		return nil, errors.New("an average effect compares interventions, and takes no counterfactual settings")
+	s, err := newSeries(options, "an average effect")
+	if err != nil {
+		return nil, err
 	}
-	if err := c.fillDefaults(ctx, m, &options); err != nil {
+	e, _, err := s.averageEffect(ctx, m, c)
+	return e, err
+}
+
+// averageEffect also gives the estimate under control.
+func (s *series) averageEffect(ctx context.Context, m *interp.Model, c Contrast) (_ *Effect, control estimate, err error) {
+	if m, err = c.complete(ctx, m, &s.options); err != nil {
+		return nil, control, err
+	}
+	treated, err := s.measureUnder(ctx, m, c, c.Treated)
+	if err != nil {
+		return nil, control, err
+	}
+	if control, err = s.measureUnder(ctx, m, c, c.Control); err != nil {
+		return nil, control, err
+	}
+	s.warnOfSelection(ctx, m, c)
+	difference := treated.minus(control)
+	return &Effect{
+		Contrast: c, IfTreated: treated.mean, IfControl: control.mean, Difference: difference.mean, MCSE: difference.mcse,
+		Method: s.method, Warnings: s.warnings,
+	}, control, nil
+}
+
+// complete fills in a contrast's defaults and checks it. The model that it returns asks for the outcome.
+func (c *Contrast) complete(ctx context.Context, m *interp.Model, options *Options) (*interp.Model, error) {
+	if err := c.fillDefaults(ctx, m, options); err != nil {
 		return nil, err
 	}
 	if c.Event != nil {
@@ -59,28 +81,7 @@ func AverageEffect(ctx context.Context, m *interp.Model, c Contrast, options Opt
 			return nil, err
 		}
 	}
-	if m, err = m.Ask(c.Outcome); err != nil {
-		return nil, err
-	}
-	e := &Effect{Contrast: c}
-	options.KeepReturns = false
-	if e.IfTreated, err = e.measure(ctx, m, c.Treated, options); err != nil {
-		return nil, err
-	}
-	options.Seed = numeric.SplitMix64(options.Seed) // Independent errors can be added.
-	if e.IfControl, err = e.measure(ctx, m, c.Control, options); err != nil {
-		return nil, err
-	}
-	e.Difference = e.IfTreated - e.IfControl
-	// The check's own runs are no part of the answer, so what they rely on is not reported.
-	scope := provenance.Of(ctx)
-	unlogged := scope
-	unlogged.Log, unlogged.InQuery = nil, true
-	if warning, found := c.selectionWarning(unlogged.In(ctx), m); found {
-		e.Warnings = slices.Insert(e.Warnings, 0, warning)
-		scope.Log.Add(provenance.Estimate{Place: scope.Place, Warnings: []string{warning}})
-	}
-	return e, nil
+	return m.Ask(c.Outcome)
 }
 
 func (c *Contrast) fillDefaults(ctx context.Context, m *interp.Model, options *Options) (err error) {
@@ -141,42 +142,4 @@ func exampleValue(ctx context.Context, m *interp.Model, name string, options *Op
 		}
 	}
 	return nil, nil
-}
-
-// measure answers one side of the contrast, and adds its error and warnings to e.
-func (e *Effect) measure(ctx context.Context, m *interp.Model, setting trace.Value, options Options) (float64, error) {
-	m, err := m.Do(e.Cause, setting)
-	if err != nil {
-		return 0, err
-	}
-	p, err := Run(ctx, m, options)
-	if err != nil {
-		return 0, fmt.Errorf("with %s set to %s: %w", e.Cause, trace.Brief(setting), err)
-	}
-	v, err := p.Variable(e.Outcome)
-	if err != nil {
-		return 0, err
-	}
-	e.Method = p.Method
-	if v.Absent > 0 {
-		p.warn("some runs do not have %s; the effect compares those that do", e.Outcome)
-	}
-	for _, warning := range p.Warnings {
-		if !slices.Contains(e.Warnings, warning) {
-			e.Warnings = append(e.Warnings, warning)
-		}
-	}
-	estimate, mcse := v.Mean, v.MCSE
-	switch {
-	case e.Event == nil && !v.Numeric:
-		return 0, fmt.Errorf("%s has no mean; say which of its values to give the probability of", e.Outcome)
-	case e.Event != nil && len(v.Probs) == 0:
-		return 0, fmt.Errorf("%s is not discrete, so no one value has a probability; compare its means", e.Outcome)
-	case e.Event != nil:
-		if estimate, mcse = v.Prob(e.Event), 0; v.ESS > 0 {
-			mcse = math.Sqrt(max(estimate*(1-estimate), 0) / v.ESS)
-		}
-	}
-	e.MCSE = math.Hypot(e.MCSE, mcse)
-	return estimate, nil
 }

@@ -28,7 +28,7 @@ type Options struct {
 	Seed uint64
 	// Had makes the question a counterfactual: evidence is read in the actual
 	// world, and answers describe the world that has these values instead and
-	// shares the actual world's noise.
+	// shares the actual world's noise. A nil value holds a name at its actual value.
 	Had []Setting
 	// Kernel is the step of the method "mh", in place of SingleSite.
 	Kernel Kernel

@@ -93,7 +93,12 @@ func newQuery(ctx context.Context, model *interp.Model, options Options) (*query
 		q.supposed = q.model.WithoutEvidence()
 		for _, had := range q.Had {
 			var err error
-			if q.supposed, err = q.supposed.Do(had.Name, had.Value); err != nil {
+			if had.Value == nil {
+				_, err = q.model.Resolve(had.Name) // the reader sets it, run by run
+			} else {
+				q.supposed, err = q.supposed.Do(had.Name, had.Value)
+			}
+			if err != nil {
 				return q, err
 			}
 		}

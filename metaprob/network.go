@@ -44,8 +44,12 @@ func (o *networkOrigin) openDecisions(q Query) (warnings []string) {
 	}
 	for _, name := range o.decisions {
 		if q.Do[name] == nil && q.Observe[name] == nil && q.Policy[name] == "" {
-			warnings = append(warnings, fmt.Sprintf("the decision node %s is not set, so its options are taken as equally likely; choose one with do", name))
+			warnings = append(warnings, openDecision(name))
 		}
 	}
 	return warnings
+}
+
+func openDecision(name string) string {
+	return fmt.Sprintf("the decision node %s is not set, so its options are taken as equally likely; choose one with do", name)
 }

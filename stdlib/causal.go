@@ -1,13 +1,11 @@
 package stdlib
 
 import (
-	"cmp"
 	"fmt"
 	"strings"
 
 	"github.com/metaprobgo/metaprob-go/causal"
 	"github.com/metaprobgo/metaprob-go/graph"
-	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -22,10 +20,6 @@ func causalEntries() []entry {
 		{signature: "adjustment_sets(model, cause, outcome, unmeasured?)", run: adjustmentSets,
 			doc: "The minimal sets of variables that block every back-door path from `cause` to `outcome`, smallest first, " +
 				"using none named in `unmeasured`. `[[]]` says that no adjustment is needed, and `[]` that none will do."},
-		{signature: "average_effect(model, cause, outcome, treated?, control?, event?, inputs?, observe?, do?, method?, samples?, seed?)", run: averageEffect,
-			doc: "The mean of `outcome` when `cause` is set to `treated`, less its mean when that is set to `control`. " +
-				"The two default to `true` and `false`, or to 1 and 0. With `event`, it compares the probability that the outcome has that value. " +
-				"The other parameters are those of `infer`."},
 	}
 }
 
@@ -108,22 +102,4 @@ func adjustmentSets(c *interp.Call, args []trace.Value) (trace.Value, error) {
 		return nil, err
 	}
 	return structure.AdjustmentSets(names[0], names[1], names[2:]...)
-}
-
-func averageEffect(c *interp.Call, args []trace.Value) (trace.Value, error) {
-	cause, errCause := stringArg("cause", args[1])
-	outcome, errOutcome := stringArg("outcome", args[2])
-	model, errModel := questionModel(args[0], args[6], args[7], args[8], nil)
-	options, errOptions := inferOptions(c, args[9], []trace.Value{args[10], nil, nil, args[11]})
-	if err := cmp.Or(errCause, errOutcome, errModel, errOptions); err != nil {
-		return nil, err
-	}
-	contrast := infer.Contrast{Cause: cause, Outcome: outcome, Treated: args[3], Control: args[4], Event: args[5]}
-	scope := scopeOf(c)
-	effect, err := infer.AverageEffect(scope.In(c.Context()), model, contrast, options)
-	if err = cmp.Or(err, c.Context().Err()); err != nil {
-		return nil, err
-	}
-	scope.Warn(effect.Warnings, c.Traced())
-	return effect.Difference, nil
 }

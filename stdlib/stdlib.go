@@ -49,6 +49,7 @@ func sections() []section {
 		{"Inference written in Metaprob", metaProgramEntries()},
 		{"Queries", inferenceEntries()},
 		{"Causality", causalEntries()},
+		{"Effects and decisions", effectEntries()},
 		{"Memory", memoryEntries()},
 		{"Sequences", sequenceEntries()},
 		{"Loops", loopEntries()},

@@ -1,7 +1,6 @@
 package main
 
 import (
-	"fmt"
 	"os"
 	"strings"
 
@@ -9,8 +8,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/internal/ui/report"
-	"github.com/metaprobgo/metaprob-go/metaprob"
-	"github.com/metaprobgo/metaprob-go/trace"
+	"github.com/metaprobgo/metaprob-go/internal/ui/session"
 )
 
 func effectCommand() *cobra.Command {
@@ -21,76 +19,73 @@ func effectCommand() *cobra.Command {
 
 The two values are true and false, or 1 and 0, unless CAUSE=VALUE and --versus say otherwise.
 OUTCOME=VALUE compares the probability of that value instead of the mean.`,
-		Example: `  metaprob effect examples/kidney_stones.mp open_surgery cured
-  metaprob effect asia.bif smoke=yes dysp=yes`,
+		Example: `  metaprob effect kidney_stones open_surgery cured
+  metaprob effect asia.bif smoke=yes dysp=yes
+  metaprob effect tutoring tutored passed --through homework`,
 	}
+	var in session.Inquiry
+	cmd.Flags().StringVar(&in.Versus, "versus", "", "the `VALUE` of the cause to compare with")
+	cmd.Flags().StringArrayVar(&in.Through, "through", nil, "a `MEDIATOR`: add the natural direct and indirect effects; repeatable")
+	return causalCommand(cmd, inquiring(cmd, &in, session.Inquiry.Effect))
+}
+
+func necessityCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "necessity FILE CAUSE OUTCOME",
+		Aliases: []string{"sufficiency"},
+		Short:   "Compute the probabilities that a cause is necessary and sufficient for an event",
+		Long: `Compute the probability that OUTCOME would not have happened without CAUSE, where both did (necessity),
+and that it would have happened with CAUSE, where neither did (sufficiency).
+
+Each name means its value true, or 1, unless NAME=VALUE and --versus say otherwise.`,
+		Example: "  metaprob necessity firing_squad a_fires dead",
+	}
+	var in session.Inquiry
+	cmd.Flags().StringVar(&in.Versus, "versus", "", "the `VALUE` of the cause to compare with")
+	return causalCommand(cmd, inquiring(cmd, &in, session.Inquiry.Necessity))
+}
+
+func decideCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "decide FILE ACTION UTILITY",
+		Short: "Find the best action, and what it is worth to know something first",
+		Long: `Set ACTION to each of its values, and find the one that gives UTILITY the greatest mean.
+UTILITY=VALUE seeks the greatest probability of that value instead.`,
+		Example: "  metaprob decide wildcatter drill profit --knowing survey",
+	}
+	var in session.Inquiry
+	cmd.Flags().StringArrayVar(&in.Among, "among", nil, "the `VALUES` to choose from, with commas between (default: all that the action has)")
+	cmd.Flags().StringArrayVar(&in.Knowing, "knowing", nil, "a `NAME`: add the value of learning it before acting; repeatable")
+	cmd.Flags().BoolVar(&in.Minimize, "minimize", false, "take the utility for a loss")
+	return causalCommand(cmd, inquiring(cmd, &in, session.Inquiry.Decide))
+}
+
+// inquiring gives a command the flags that choose a method, and answers it from the model's probabilities.
+func inquiring(cmd *cobra.Command, in *session.Inquiry, answer session.Inquirer) answerer {
 	var f queryFlags
 	flags := cmd.Flags()
-	versus := flags.String("versus", "", "the `VALUE` of the cause to compare with")
 	flags.StringVar(&f.options.Method, "method", "auto", "method `M`: "+strings.Join(infer.Methods(), ", "))
 	flags.Var((*count)(&f.options.Samples), "samples", "`N` draws kept per chain, or particles (default: the method's own)")
 	flags.Var((*count)(&f.options.Chains), "chains", "`N` Markov chains (default 4, or more under auto)")
-	return causalCommand(cmd, func(q *question, args []string) (string, map[string]any, error) {
+	return func(q *question, args []string) (string, map[string]any, error) {
 		if _, err := f.check(cmd); err != nil {
 			return "", nil, err
 		}
-		var c infer.Contrast
-		c.Cause, c.Treated = nameAndValue(args[1])
-		c.Outcome, c.Event = nameAndValue(args[2])
-		if flags.Changed("versus") {
-			c.Control = metaprob.Text(*versus)
-		}
-		e, err := averageEffect(q, args[0], c, f.options)
+		model, query, err := q.load(args[0])
 		if err != nil {
 			return "", nil, err
 		}
-		return effectText(e), map[string]any{
-			"method": e.Method, "effect": e.Difference, "mcse": e.MCSE, "warnings": append([]string{}, e.Warnings...),
-			"treated": map[string]any{"value": trace.Format(e.Treated), "mean": e.IfTreated},
-			"control": map[string]any{"value": trace.Format(e.Control), "mean": e.IfControl},
-		}, nil
-	})
-}
-
-// nameAndValue reads NAME=VALUE, or a NAME alone, for which the value is nil.
-func nameAndValue(text string) (string, trace.Value) {
-	if name, value, err := metaprob.ParseSetting(text); err == nil {
-		return name, value
+		var finish func()
+		f.options.Seed = query.Options.Seed
+		f.options.Progress, finish = report.Progress(os.Stderr)
+		query.Options, in.Cause, in.Outcome = f.options, args[1], args[2]
+		found, err := answer(*in, cmd.Context(), model, query)
+		if finish(); err != nil {
+			return "", nil, err
+		}
+		for _, warning := range found.Warnings {
+			cmd.PrintErrln("warning:", warning)
+		}
+		return found.Text, found.Object, nil
 	}
-	return strings.Trim(text, "`"), nil
-}
-
-func averageEffect(q *question, path string, c infer.Contrast, options infer.Options) (*infer.Effect, error) {
-	model, query, err := q.load(path)
-	if err != nil {
-		return nil, err
-	}
-	var finish func()
-	options.Seed = query.Options.Seed
-	options.Progress, finish = report.Progress(os.Stderr)
-	query.Options = options
-	e, err := model.AverageEffect(q.cmd.Context(), c, query)
-	finish()
-	if err != nil {
-		return nil, err
-	}
-	for _, warning := range e.Warnings {
-		q.cmd.PrintErrln("warning:", warning)
-	}
-	return e, nil
-}
-
-func effectText(e *infer.Effect) string {
-	measure := "mean of " + e.Outcome
-	if e.Event != nil {
-		measure = fmt.Sprintf("probability of %s=%s", e.Outcome, trace.Format(e.Event))
-	}
-	side := func(setting trace.Value, estimate float64) string {
-		return fmt.Sprintf("%s with %s set to %s: %s\n", measure, e.Cause, trace.Format(setting), report.Number(estimate))
-	}
-	how := e.Method
-	if e.MCSE > 0 {
-		how += ", Monte Carlo error " + report.Number(e.MCSE)
-	}
-	return side(e.Treated, e.IfTreated) + side(e.Control, e.IfControl) + fmt.Sprintf("average effect: %s (%s)\n", report.Number(e.Difference), how)
 }

@@ -52,14 +52,23 @@ func (s *Session) inferCall(ctx context.Context, q Question, asked []string) (fu
 	if err != nil {
 		return nil, err
 	}
-	var had []interp.Setting
+	var operands []string
 	if names := q.values(Had); len(names) > 0 {
 		imagined, err := q.imagined().Prepare(ctx)
 		if err != nil {
 			return nil, err
 		}
-		had = slices.DeleteFunc(imagined.Interventions(), func(s interp.Setting) bool { return names[s.Name] == nil })
+		had := slices.DeleteFunc(imagined.Interventions(), func(s interp.Setting) bool { return names[s.Name] == nil })
+		operands = append(operands, "had = "+settingsLiteral(had))
 	}
+	if len(asked) > 0 {
+		operands = append(operands, "ask = "+stringsLiteral(asked))
+	}
+	return s.questionCall(ctx, q, model, "infer", operands...)
+}
+
+// questionCall writes a call of a library function on the model, with some operands and all else that is in force.
+func (s *Session) questionCall(ctx context.Context, q Question, model *interp.Model, function string, own ...string) (func() string, error) {
 	var policies, soft []interp.Setting
 	for _, setting := range q.Settings {
 		switch text := fmt.Sprint(setting.Value); setting.Verb {
@@ -73,9 +82,9 @@ func (s *Session) inferCall(ctx context.Context, q Question, asked []string) (fu
 			soft = append(soft, interp.Setting{Name: setting.Name, Value: likelihoods})
 		}
 	}
-	start := s.libraryName("infer") + "(" + syntax.QuoteName(s.variableOf(q))
+	start := s.libraryName(function) + "(" + syntax.QuoteName(s.variableOf(q))
 	return func() string {
-		operands := []string{start}
+		operands := append([]string{start}, own...)
 		add := func(name, value string, given bool) {
 			if given {
 				operands = append(operands, name+" = "+value)
@@ -87,8 +96,6 @@ func (s *Session) inferCall(ctx context.Context, q Question, asked []string) (fu
 		add("do", settingsLiteral(model.Interventions()), len(model.Interventions()) > 0)
 		add("policy", settingsLiteral(policies), len(policies) > 0)
 		add("soft", settingsLiteral(soft), len(soft) > 0)
-		add("had", settingsLiteral(had), len(had) > 0)
-		add("ask", stringsLiteral(asked), len(asked) > 0)
 		add("method", trace.Literal(q.Options.Method), q.Options.Method != "")
 		add("samples", fmt.Sprint(q.Options.Samples), q.Options.Samples > 0)
 		add("seed", fmt.Sprint(q.Options.Seed), int64(q.Options.Seed) >= 0)

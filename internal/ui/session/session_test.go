@@ -137,3 +137,19 @@ func TestSavedScriptRepeatsTheSession(t *testing.T) {
 	assert.True(t, strings.HasPrefix(replayed.String(), drawn))
 	assert.Regexp(t, `sky=clear 0\.2(5|4999)\d*\nsky=very grey 0\.7(5|4999)\d*\n6\n$`, replayed.String()) // 0.2 against 0.6
 }
+
+func TestSavedScriptRepeatsCausalQuestions(t *testing.T) {
+	start(t, `:examples wildcatter
+		:decide drill profit knowing survey
+		:soft survey={{ flat = 1, _ = 0 }}
+		:policy drill=oil != dry
+		:ask drill
+		:effect oil=wet profit versus dry through drill
+		:necessity oil=wet profit=50 versus dry
+		:save saved.mp`)
+	var replayed strings.Builder
+	workspace, err := metaprob.NewWorkspace(&replayed)
+	require.NoError(t, err)
+	require.NoError(t, workspace.Load(t.Context(), rand.New(rand.NewPCG(5, 0)), "saved.mp"))
+	assert.Regexp(t, `(?s)^true\n12\.(5|4999).*drill=true 0\.26829.*direct = 0.*effect = 50.*indirect = -70.*necessity = 1`, replayed.String())
+}
