@@ -172,6 +172,9 @@ func (m *evaluator) heedBudget(v trace.Value, pos *syntax.Pos) trace.Value {
 }
 
 func (m *evaluator) operate(op *operator.Operator, args []trace.Value, pos *syntax.Pos) trace.Value {
+	if m.forked {
+		m.showScopesOf(args)
+	}
 	if op.Writes && m.guarded {
 		if _, isSeq := args[0].(*trace.Seq); !isSeq {
 			if t, ok := trace.AsTrace(args[0]); ok {

@@ -90,6 +90,9 @@ func (n *binary) eval(m *evaluator, fr *frame, g *constraints) trace.Value {
 }
 
 func (n *binary) apply(m *evaluator, a, b trace.Value) trace.Value {
+	if m.forked {
+		m.showScopesOf([]trace.Value{a})
+	}
 	v, err := n.op.Binary(a, b)
 	if err != nil {
 		return m.fail(&n.pos, err)

@@ -22,6 +22,8 @@ type Call struct {
 	env         *Env
 	// stop is an error that ends the run, whatever the function does about it.
 	stop error
+	// journal is set once the function has something to remember, in a Process.
+	journal *journal
 }
 
 // Context returns the run's context, which a long computation should watch.
@@ -56,11 +58,13 @@ func (c *Call) Traced() bool { return c.m.run.id != 0 }
 // Modify must be called before writing to a trace that the function was given. It refuses one
 // that the runs of a [Model] share.
 func (c *Call) Modify(t *trace.Trace) error {
-	err := c.m.modify(t)
-	if errors.Is(err, errReplay) {
-		c.stop = err
+	if c.stop != nil {
+		return c.stop
 	}
-	return err
+	if c.m.process != nil && c.journal != nil {
+		c.journal.hold(t)
+	}
+	return c.m.modify(t)
 }
 
 // Call calls a program under this call's address and the program's name.
@@ -94,11 +98,12 @@ func (c *Call) Factor(logWeight float64) error {
 	if c.stop != nil {
 		return c.stop
 	}
-	if !c.m.poll(c.pos) {
-		_, err := c.result(nil)
-		return err
-	}
-	_, err := c.result(c.m.weigh(logWeight, true, Conflict{}, c.pos))
+	_, err := c.await(nil, nil, func(m *evaluator) trace.Value {
+		if !m.poll(c.pos) {
+			return nil
+		}
+		return m.weigh(logWeight, true, Conflict{}, c.pos)
+	})
 	return err
 }
 
@@ -106,7 +111,6 @@ func (c *Call) invoke(address trace.Address, observed, program trace.Value, give
 	if c.stop != nil {
 		return nil, c.stop
 	}
-	m := c.m
 	args := make([]trace.Value, len(given))
 	for i, arg := range given {
 		var err error
@@ -115,19 +119,24 @@ func (c *Call) invoke(address trace.Address, observed, program trace.Value, give
 		}
 	}
 	var to place
-	if m.run.tracked {
-		to = m.run.moveTo(place{c.at.site(), c.constraints}, address)
+	if r := c.m.run; r.tracked {
+		to = r.moveTo(place{c.at.site(), c.constraints}, address)
 	}
-	if !m.poll(c.pos) {
-		return c.result(nil)
+	if p := c.joins(program, to.constraints); p != nil && observed == nil {
+		return c.join(p, args, to)
 	}
 	from := source{observed: true}
 	if to.site != nil {
 		from.datum = datum(to.site.id.a)
 	}
-	return c.result(m.deeper(weightOfBuiltin, c.pos, func() trace.Value {
-		return m.call(program, args, cursor{here: to.site}, to.constraints.wanting(nil, observed, from), c.pos)
-	}))
+	return c.await(to.site, args, func(m *evaluator) trace.Value {
+		if !m.poll(c.pos) {
+			return nil
+		}
+		return m.deeper(weightOfBuiltin, c.pos, func() trace.Value {
+			return m.call(program, args, cursor{here: to.site}, to.constraints.wanting(nil, observed, from), c.pos)
+		})
+	})
 }
 
 func (c *Call) result(v trace.Value) (trace.Value, error) {

@@ -186,7 +186,7 @@ func (m *evaluator) settle(v trace.Value, g *constraints, pos *syntax.Pos) trace
 
 func (r *run) note(probe trace.Node, v trace.Value) {
 	if i, ok := probe.Value(); ok {
-		r.probes[i.(int64)] = v
+		r.setProbe(i.(int64), v)
 	}
 }
 

@@ -63,7 +63,7 @@ type evaluator struct {
 	// What a Process needs: see process.go.
 	process *Process
 	top     *run
-	inGo    int // Go functions under way, which cannot be saved
+	turn
 	steps   []step
 	unwound []*activation
 }
@@ -282,12 +282,8 @@ func (m *evaluator) modify(t *trace.Trace) error {
 		return nil
 	}
 	born := tracemeta.Of(t).Born
-	if p := m.process; p != nil && born >= p.id && born < p.resumedAt {
-		p.mutates = true
-		if born < m.since {
-			m.halted = true
-			return errReplay
-		}
+	if p := m.process; p != nil && born >= p.id {
+		return m.modifyInProcess(tracemeta.Of(t))
 	}
 	if born < m.since {
 		return errSharedTrace

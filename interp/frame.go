@@ -4,6 +4,7 @@ import (
 	"sync/atomic"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
+	"github.com/metaprobgo/metaprob-go/internal/base/tracemeta"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -63,6 +64,7 @@ func scopeTrace(fr *frame, env *Env) *trace.Trace {
 	}
 	if fr.mirror.Load() == nil {
 		shown := newMirror(scopeTrace(fr.parent, env), fr.owner, env.reshaped, fr.reload)
+		tracemeta.Of(shown.trace).Mirrors = fr
 		for slot, v := range fr.slots {
 			shown.define(fr.code.names[slot], v)
 		}
@@ -147,7 +149,7 @@ func (n *outerVariable) eval(m *evaluator, fr *frame, _ *constraints) trace.Valu
 	for range n.levels {
 		f = f.parent
 	}
-	if n.redefined {
+	if n.redefined || m.scopesShown {
 		f = m.current(f)
 	}
 	if v := f.slots[n.slot]; v != nil && !n.reshaped.Load() {

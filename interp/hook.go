@@ -127,7 +127,7 @@ func (r *run) noteBelow(probes trace.Node, traces ...*trace.Trace) {
 	for address, i := range probes.Trace().All() {
 		for _, t := range traces {
 			if v, ok := t.Get(address); ok {
-				r.probes[i.(int64)] = v
+				r.setProbe(i.(int64), v)
 				break
 			}
 		}

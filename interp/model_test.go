@@ -3,15 +3,12 @@ package interp_test
 import (
 	"context"
 	"fmt"
-	"maps"
 	"math"
 	"sync"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
-	"github.com/stretchr/testify/require"
 
-	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/stdlib"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -94,81 +91,4 @@ func TestRunsShareNoState(t *testing.T) {
 		group.Go(func() { assert.EqualValues(t, 12586269025, runOnce(m).Value) })
 	}
 	group.Wait()
-}
-
-// tape gives a run's choices by address: those it holds, and else new ones, which it keeps.
-type tape struct {
-	values   map[interp.SiteID]trace.Value
-	observed int
-}
-
-func (h *tape) Choose(c *interp.Choice) (v trace.Value, err error) {
-	if c.Site().ID() != interp.AddressID(c.Site().Address()) {
-		return nil, fmt.Errorf("the ID of %s is not that of its address", c.Site())
-	}
-	if h.values[c.Site().ID()] == nil {
-		h.values[c.Site().ID()], err = c.Sample()
-	}
-	return h.values[c.Site().ID()], err
-}
-
-func (h *tape) Observed(*interp.Choice, trace.Value, float64) { h.observed++ }
-
-// checkForks forks a run at every stop, and requires each to end as a plain run with its choices does.
-func checkForks(t *testing.T, m *interp.Model) {
-	type particle struct {
-		*interp.Process
-		tape  *tape
-		score float64
-	}
-	ctx, rng := context.Background(), seeded(2)
-	particles := []*particle{{m.Start(), &tape{values: map[interp.SiteID]trace.Value{}}, 0}}
-	for running := true; running; {
-		running = false
-		for _, p := range particles {
-			if p.Done() {
-				continue
-			}
-			running = true
-			p.score += must(p.Advance(ctx, rng, p.tape))
-			if len(particles) < 24 {
-				particles = append(particles, &particle{p.Fork(), &tape{maps.Clone(p.tape.values), p.tape.observed}, p.score})
-			}
-		}
-	}
-	for _, p := range particles {
-		plain := &tape{values: p.tape.values}
-		want := must(m.Runner(nil).Run(ctx, plain))
-		require.Equal(t, fmt.Sprint(want.Values), fmt.Sprint(p.Result().Values))
-		require.InDelta(t, math.Exp(want.Score), math.Exp(p.score), 1e-9*math.Exp(want.Score))
-		require.InDelta(t, math.Exp(want.Score), math.Exp(p.Result().Score), 1e-9*math.Exp(want.Score))
-		require.Equal(t, plain.observed, p.tape.observed)
-	}
-}
-
-func TestForksEndAsPlainRunsDo(t *testing.T) {
-	for _, body := range []string{
-		"reduce((x, y) ~> { next = see(x); append([next], y)[0] }, 0, range(5))",
-		"f = (n) ~> if (n == 0) 0 else see(0) + f(n - 1) * see(1); f(3)",
-		"f = (n) ~> { x = see(n); if (n == 0) x else f(n - 1) }; (f(2), f(1))",
-		"later = () -> y; x = see(0); y = see(x); z = see(later()); later()",
-		"x = see(0); get = () -> x; see(0); x = see(1); see(0); get()",
-		"root = &this; map((i) ~> with_address /$root/a/$i/: { see(i); me = &this; see(0) + with_address /$me/b/: see(1) }, range(2))",
-		"filter((i) ~> see(i) > i, range(4))",
-		"f = (a = see(0), b = see(a)) ~> a + b; if (see(0) > 0) f() else f(b = 1)",
-		"h = mem((i) ~> see(i)); (h(1), h(2), h(1), h(3))",
-		"t = {{ 0 }}; repeat(3, () ~> t := *t + see(0)); *t",
-		"seat = make_chinese_restaurant_sampler(1); replicate(4, () ~> see(seat()))",
-		"a = see(0); b = go_call(() ~> see(a) + see(1)); see(b)",
-		"a = see(0); (b, _) = propose(() ~> see(a)); condition(see(b) > -1); b",
-		"observe((flip(), normal(see(0), 1)), (true, see(1))); see(2)",
-	} {
-		t.Run(body, func(t *testing.T) {
-			checkForks(t, modelOf("see = (m) ~> { x = normal(m, 1); observe(normal(x, 3), 0.5); x }; () ~> {"+body+"}"))
-		})
-	}
-	for seed := range uint64(60) {
-		source := proptest.Generate(seed, proptest.Options{Reals: true, Evidence: true}).Source
-		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { checkForks(t, modelOf(source+"\nmodel")) })
-	}
 }

@@ -32,6 +32,7 @@ type builtin struct {
 	// name is the one that the library gave it, or empty for a user's function or distribution.
 	name      string
 	run       func(c *Call, args []trace.Value) trace.Value
+	inGo      *goFunction
 	family    *dist.Family
 	op        *operator.Operator
 	operation *operation.Operation // what it does to numbers, if that is in the table
@@ -54,28 +55,49 @@ type programTrace struct {
 // as in "range(start, end?)" or "max(first, ...more)". F gets an argument for each parameter, nil
 // for an optional one left out, and then the rest. It must not keep c or the slice, and must make
 // its random choices through c. Its result is converted with [trace.ValueOf]; nil gives an empty trace.
+//
+// A Go stack cannot be copied, so a [Process] that stops inside f may make it return early, and
+// later enter it again. Its earlier calls through c then give what they gave before, without running,
+// unless they call another Func directly. So f must make the same calls each time, and must not rely
+// on Go variables that were set from inside a Metaprob program or a built-in loop.
 func Func(signature string, f func(c *Call, args []trace.Value) (trace.Value, error)) *Program {
-	return newBuiltin(signature, false, func(c *Call, args []trace.Value) trace.Value {
-		c.m.inGo++
-		v, err := f(c, args)
-		c.m.inGo--
-		if c.stop != nil {
-			err = c.stop // The run is over, even if f chose to overlook that.
+	p := newBuiltin(signature, false, nil)
+	b := p.builtin
+	b.inGo = &goFunction{p.label, f}
+	b.run = func(c *Call, args []trace.Value) trace.Value {
+		if c.m.process != nil {
+			return b.inGo.begin(c, args, b.name != "")
 		}
-		switch {
-		case err != nil && errors.Is(err, c.m.ctx.Err()) && !errors.Is(err, context.Cause(c.m.ctx)):
-			return c.m.halt(c.pos, fmt.Errorf("%w: %w", err, context.Cause(c.m.ctx))) // Ctrl-C, or the memory budget
-		case err != nil:
-			return c.m.fail(c.pos, err)
-		case v == nil:
-			return trace.New()
-		}
-		if v, err = goValue(v); err != nil {
-			name, _, _ := strings.Cut(signature, "(")
-			return c.m.failf(c.pos, "the result of %s: %w", name, err)
-		}
-		return v
-	})
+		return b.inGo.call(c, args)
+	}
+	return p
+}
+
+// goFunction is a program made by [Func].
+type goFunction struct {
+	name *label
+	f    func(c *Call, args []trace.Value) (trace.Value, error)
+}
+
+func (g *goFunction) call(c *Call, args []trace.Value) trace.Value {
+	v, err := g.f(c, args)
+	if c.stop != nil {
+		err = c.stop // The run is over, even if f chose to overlook that.
+	}
+	switch {
+	case err != nil && errors.Is(c.stop, errSuspended):
+		return nil
+	case err != nil && errors.Is(err, c.m.ctx.Err()) && !errors.Is(err, context.Cause(c.m.ctx)):
+		return c.m.halt(c.pos, fmt.Errorf("%w: %w", err, context.Cause(c.m.ctx))) // Ctrl-C, or the memory budget
+	case err != nil:
+		return c.m.fail(c.pos, err)
+	case v == nil:
+		return trace.New()
+	}
+	if v, err = goValue(v); err != nil {
+		return c.m.failf(c.pos, "the result of %s: %w", g.name, err)
+	}
+	return v
 }
 
 func goValue(v any) (trace.Value, error) {

@@ -124,6 +124,7 @@ type carried struct {
 	// the others might have yet to pay the same.
 	owed  float64
 	store *store
+	noted *notedValue
 }
 
 type claim struct {

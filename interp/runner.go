@@ -101,7 +101,7 @@ func (m *evaluator) reset(ctx context.Context, rng *rand.Rand, since uint64) {
 	}
 	m.ctx, m.rng, m.since, m.guarded = ctx, rng, since, true
 	m.err, m.halted, m.tail, m.suspended = nil, false, nil, nil
-	m.depth, m.weight, m.inGo, m.stackLimit = 0, 0, 0, weightPerStack
+	m.depth, m.weight, m.stackLimit = 0, 0, weightPerStack
 	m.operands = m.operands[:0]
 }
 

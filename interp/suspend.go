@@ -1,10 +1,7 @@
 package interp
 
 import (
-	byteorder "encoding/binary"
 	"slices"
-
-	iradix "github.com/hashicorp/go-immutable-radix/v2"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/tracemeta"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -21,6 +18,8 @@ type activation struct {
 	frame *frame
 	steps []step
 	next  *activation
+	// catches says that the step resumes a Go function, which is told of errors too.
+	catches bool
 }
 
 // then leaves a step if the unwinding is a suspension. It returns nil for the caller to return.
@@ -34,7 +33,7 @@ func (m *evaluator) then(s step) trace.Value {
 // saveActivation closes the steps left in a frame, which is nil for those outside any call.
 func (m *evaluator) saveActivation(fr *frame) {
 	if fr != nil {
-		fr.site() // Its caller will not be there to ask.
+		m.process.stopIn(fr.site()) // Its caller will not be there to ask for the site.
 		if fr.kept && fr.lineage == 0 {
 			fr.lineage = tracemeta.Tick()
 		}
@@ -42,6 +41,13 @@ func (m *evaluator) saveActivation(fr *frame) {
 	if len(m.steps) > 0 {
 		m.unwound = append(m.unwound, &activation{frame: fr, steps: slices.Clone(m.steps)})
 		m.steps = m.steps[:0]
+	}
+}
+
+// stopIn notes the innermost call that a suspension leaves.
+func (p *Process) stopIn(call *Site) {
+	if p.stoppedIn == nil {
+		p.stoppedIn = call
 	}
 }
 
@@ -58,55 +64,57 @@ func (m *evaluator) saved(rest *activation) *activation {
 // resume gives v to the rest of a run. If that is suspended again, it returns the new rest.
 func (m *evaluator) resume(rest *activation, v trace.Value) (trace.Value, *activation) {
 	for ; rest != nil; rest = rest.next {
-		fr, ok := m.own(rest.frame)
-		if !ok {
-			return m.halt(nil, errReplay), nil
+		if m.err != nil && (m.halted || !rest.catches) {
+			continue
 		}
+		fr := m.own(rest.frame)
 		for i, step := range rest.steps {
 			if v = m.finish(step(m, fr, v)); v != nil {
 				continue
 			}
 			if m.err != nil {
-				return nil, nil
+				break
 			}
 			m.steps = append(m.steps, rest.steps[i+1:]...)
 			m.saveActivation(fr)
 			return nil, m.saved(rest.next)
 		}
+		if m.halted && m.err != nil {
+			break
+		}
 	}
 	return v, nil
 }
 
-// own returns a version of the frame that this run may write to. A frame that is shown as a
-// trace cannot be copied.
-func (m *evaluator) own(fr *frame) (*frame, bool) {
-	if fr = m.current(fr); fr == nil || fr.owner == m.since {
-		return fr, true
+// own returns a version of the frame that this run may write to.
+func (m *evaluator) own(fr *frame) *frame {
+	if fr = m.current(fr); fr == nil {
+		return nil
 	}
-	p := m.process
-	if fr.mirror.Load() != nil {
-		p.mutates = true
-		return nil, false
+	if fr.mirror.Load() != nil && m.process.family != nil {
+		return m.showScope(fr)
+	}
+	return m.copyUnlessOwned(fr)
+}
+
+func (m *evaluator) copyUnlessOwned(fr *frame) *frame {
+	if fr.owner == m.since {
+		return fr
 	}
 	mine := &frame{code: fr.code, parent: fr.parent, slots: slices.Clone(fr.slots), cursor: cursor{here: fr.here},
 		this: fr.this, calledAt: fr.calledAt, owner: m.since, kept: fr.kept, lineage: fr.lineage}
 	if mine.kept {
-		if p.frames == nil {
-			p.frames = iradix.New[*frame]()
-		}
-		p.frames, _, _ = p.frames.Insert(byteorder.BigEndian.AppendUint64(nil, fr.lineage), mine)
+		m.top.store = m.top.store.set(storeKey(fr.lineage), mine, m.since)
 	}
-	return mine, true
+	return mine
 }
 
 // current returns this run's latest version of a frame that closures may refer to.
 func (m *evaluator) current(fr *frame) *frame {
-	if m.process == nil || m.process.frames == nil || fr == nil || fr.lineage == 0 || fr.owner == m.since {
+	if m.process == nil || fr == nil || fr.owner == m.since || fr.owner < m.process.id || fr.lineage == 0 {
 		return fr
 	}
-	var key [8]byte
-	byteorder.BigEndian.PutUint64(key[:], fr.lineage)
-	if latest, ok := m.process.frames.Get(key[:]); ok {
+	if latest, ok := m.top.store.get(storeKey(fr.lineage)).(*frame); ok {
 		return latest
 	}
 	return fr
