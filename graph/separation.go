@@ -9,8 +9,11 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/causal/dag"
 )
 
-// maxBlockedPaths is the most paths that an Explanation lists.
-const maxBlockedPaths = 6
+// The most paths that an Explanation lists.
+const (
+	maxOpenPaths    = 100
+	maxBlockedPaths = 6
+)
 
 // An Explanation says whether one variable can tell about another, and why.
 type Explanation struct {
@@ -20,9 +23,9 @@ type Explanation struct {
 	// Separated says that A and B are d-separated, and so independent given that.
 	// Otherwise they are dependent for almost all values of the model's numbers.
 	Separated bool
-	// Paths has a shortest open path, or if there is none, the shortest blocked ones.
+	// Paths has the open paths, shortest first and at most 100, or if there is none, the shortest blocked ones.
 	Paths []Path
-	// More says that there are blocked paths besides those listed.
+	// More says that there are such paths besides those listed.
 	More bool
 }
 
@@ -31,6 +34,12 @@ type Path struct {
 	Variables []string
 	// Forward[i] says that the edge after Variables[i] points along the path.
 	Forward []bool
+	// Arrows draws each edge: ->, <-, <-> for a hidden common cause, or -- if its direction is undecided.
+	Arrows []string
+	// Kind is "causal" if every arrow points along the path, and "back door" if the first points into
+	// its start. Any other path has a common effect on it, and is a "collider" path. It is "undecided"
+	// if that depends on the direction of an undirected edge.
+	Kind string
 	// Reason says in words why the path is open, or where it is blocked.
 	Reason string
 }
@@ -40,9 +49,12 @@ func (p Path) String() string {
 	var b strings.Builder
 	for i, name := range p.Variables {
 		b.WriteString(name)
-		if i < len(p.Forward) && p.Forward[i] {
+		switch {
+		case i < len(p.Arrows):
+			b.WriteString(" " + p.Arrows[i] + " ")
+		case i < len(p.Forward) && p.Forward[i]:
 			b.WriteString(" -> ")
-		} else if i < len(p.Forward) {
+		case i < len(p.Forward):
 			b.WriteString(" <- ")
 		}
 	}
@@ -57,15 +69,21 @@ func (e *Explanation) String() string {
 		given = " given " + spell.List(e.Given, 6)
 	}
 	switch {
+	case !e.Separated && e.More:
+		fmt.Fprintf(&b, "%s can tell us about %s%s: at least %s open.\n", e.A, e.B, given, pathsAre(len(e.Paths)))
 	case !e.Separated:
-		fmt.Fprintf(&b, "%s can tell us about %s%s: a path is open.\n", e.A, e.B, given)
+		fmt.Fprintf(&b, "%s can tell us about %s%s: %s open.\n", e.A, e.B, given, pathsAre(len(e.Paths)))
 	case len(e.Paths) == 0:
 		fmt.Fprintf(&b, "%s tells us nothing about %s%s: no path joins them.\n", e.A, e.B, given)
 	default:
 		fmt.Fprintf(&b, "%s tells us nothing about %s%s: every path is blocked.\n", e.A, e.B, given)
 	}
 	for _, path := range e.Paths {
-		fmt.Fprintf(&b, "  %v\n    %s\n", path, path.Reason)
+		kind := ""
+		if !e.Separated {
+			kind = "  (" + path.Kind + ")"
+		}
+		fmt.Fprintf(&b, "  %v%s\n    %s\n", path, kind, path.Reason)
 	}
 	if e.More {
 		b.WriteString("  and so on for the longer paths\n")
@@ -73,8 +91,15 @@ func (e *Explanation) String() string {
 	return b.String()
 }
 
+func pathsAre(count int) string {
+	if count == 1 {
+		return "a path is"
+	}
+	return fmt.Sprint(count, " paths are")
+}
+
 // Explain decides by d-separation whether a tells about b, given the model's
-// evidence and the variables named. Evidence on a and b themselves is set aside.
+// evidence, the variables marked adjusted, and those named. Evidence on a and b themselves is set aside.
 func (s *Structure) Explain(a, b string, given ...string) (*Explanation, error) {
 	from, to, named, err := s.findPair(a, b, given)
 	if err != nil {
@@ -82,20 +107,26 @@ func (s *Structure) Explain(a, b string, given ...string) (*Explanation, error) 
 	}
 	e := &Explanation{A: a, B: b}
 	w := &walker{Structure: s, graph: s.uncut(), known: make([]bool, len(s.Variables))}
+	if len(s.Undirected) > 0 {
+		if w.graph = w.graph.Extend(s.undirected()); w.graph == nil {
+			return nil, dag.ErrNoExtension
+		}
+	}
 	for i, v := range s.Variables {
-		seen := v.Observed || slices.Contains(named, i)
+		seen := v.Observed || v.Adjusted || slices.Contains(named, i)
 		if w.known[i] = (seen || v.Intervened || v.Constant) && i != from && i != to; w.known[i] && seen {
 			e.Given = append(e.Given, v.Name)
 		}
 	}
-	if open := w.graph.OpenPath(from, to, w.known); open != nil {
-		e.Paths = []Path{w.path(open, w.whyOpen(open))}
-		return e, nil
+	paths, complete := w.graph.OpenPaths(from, to, dag.Members(w.known), maxOpenPaths)
+	why := w.whyOpen
+	if e.Separated = len(paths) == 0; e.Separated {
+		paths, complete = w.graph.Paths(from, to, maxBlockedPaths)
+		why = w.whyBlocked
 	}
-	paths, complete := w.graph.Paths(from, to, maxBlockedPaths)
-	e.Separated, e.More = true, !complete
+	e.More = !complete
 	for _, path := range paths {
-		e.Paths = append(e.Paths, w.path(path, w.whyBlocked(path)))
+		e.Paths = append(e.Paths, w.path(path, why(path)))
 	}
 	return e, nil
 }
@@ -108,16 +139,46 @@ type walker struct {
 }
 
 func (w *walker) path(vertices []int, reason string) Path {
-	p := Path{Variables: w.names(vertices), Reason: reason}
+	p := Path{Variables: w.names(vertices[:1]), Reason: reason, Kind: "collider"}
 	for i := 1; i < len(vertices); i++ {
-		p.Forward = append(p.Forward, w.graph.HasEdge(vertices[i-1], vertices[i]))
+		arrow := "<-"
+		switch {
+		case i < len(vertices)-1 && w.isUnnamedCause(vertices[i]):
+			arrow, i = "<->", i+1
+		case w.isUndirected(vertices[i-1], vertices[i]):
+			arrow = "--"
+		case w.graph.HasEdge(vertices[i-1], vertices[i]):
+			arrow = "->"
+		}
+		p.Variables, p.Arrows, p.Forward = append(p.Variables, w.Variables[vertices[i]].Name), append(p.Arrows, arrow), append(p.Forward, arrow == "->")
+	}
+	switch {
+	case p.Arrows[0][0] == '<':
+		p.Kind = "back door"
+	case !slices.Contains(p.Forward, false):
+		p.Kind = "causal"
+	case p.Arrows[0] == "--" || !strings.Contains(strings.Join(p.Arrows, ""), "<"):
+		p.Kind = "undecided"
 	}
 	return p
+}
+
+// isUnnamedCause reports whether a variable stands for an edge drawn as <->.
+func (w *walker) isUnnamedCause(v int) bool {
+	return w.Variables[v].Nameless && w.Variables[v].Latent && len(w.graph.Parents(v)) == 0
+}
+
+func (w *walker) isUndirected(a, b int) bool {
+	return slices.Contains(w.Undirected, Edge{From: a, To: b}) || slices.Contains(w.Undirected, Edge{From: b, To: a})
 }
 
 // arrowsInto counts the two edges of a path that point at its vertex i.
 func (w *walker) arrowsInto(path []int, i int) int {
 	return int(truth(w.graph.HasEdge(path[i-1], path[i])) + truth(w.graph.HasEdge(path[i+1], path[i])))
+}
+
+func (w *walker) isUndecidedAt(path []int, i int) bool {
+	return w.isUndirected(path[i-1], path[i]) || w.isUndirected(path[i], path[i+1])
 }
 
 // witness returns the first known variable at or below one, or -1.
@@ -132,11 +193,18 @@ func (w *walker) witness(of int) int {
 
 func (w *walker) whyOpen(path []int) string {
 	var reasons []string
+	if len(path) == 2 && w.isUndirected(path[0], path[1]) {
+		return "one is a direct cause of the other"
+	}
 	for i := 1; i < len(path)-1; i++ {
-		switch name := w.Variables[path[i]].Name; w.arrowsInto(path, i) {
-		case 0:
+		switch name, arrows := w.Variables[path[i]].Name, w.arrowsInto(path, i); {
+		case w.isUnnamedCause(path[i]):
+			reasons = append(reasons, fmt.Sprintf("%s and %s have a hidden common cause", w.Variables[path[i-1]].Name, w.Variables[path[i+1]].Name))
+		case arrows < 2 && w.isUndecidedAt(path, i):
+			reasons = append(reasons, name+" is no common effect, and is not known")
+		case arrows == 0:
 			reasons = append(reasons, name+" is a common cause, and is not known")
-		case 2:
+		case arrows == 2:
 			if seen := w.witness(path[i]); seen == path[i] {
 				reasons = append(reasons, name+" is a common effect, and is known")
 			} else {
@@ -168,6 +236,8 @@ func (w *walker) whyBlocked(path []int) string {
 			return fmt.Sprintf("blocked at %s: it is set by an intervention", v.Name)
 		case v.Constant:
 			return fmt.Sprintf("blocked at %s: it is a constant", v.Name)
+		case w.isUndecidedAt(path, i):
+			return fmt.Sprintf("blocked at %s: it is no common effect, and is known", v.Name)
 		case arrows == 0:
 			return fmt.Sprintf("blocked at %s: it is a common cause, and is known", v.Name)
 		default:
@@ -185,7 +255,8 @@ const MaxAdjustmentSets = 100
 // outcome as setting it would. The sets use none of the unmeasured variables.
 //
 // If nothing confounds the two, the one set is empty. If no set will do, there is
-// none. The model's interventions count, but not its evidence.
+// none. Evidence, and the variables marked adjusted, are held fixed besides each set,
+// which must then block the paths that they open. Evidence on the two is set aside.
 func (s *Structure) AdjustmentSets(cause, outcome string, unmeasured ...string) ([][]string, error) {
 	from, to, named, err := s.findPair(cause, outcome, unmeasured)
 	if err != nil {
@@ -198,11 +269,19 @@ func (s *Structure) AdjustmentSets(cause, outcome string, unmeasured ...string) 
 			g.Add(e.From, e.To)
 		}
 	}
+	e := dag.Effect{Causes: []int{from}, Outcome: to, Hidden: hidden}
 	for i, v := range s.Variables {
-		hidden[i] = v.Nameless || slices.Contains(named, i)
+		hidden[i] = v.Nameless || v.Latent || slices.Contains(named, i)
+		if (v.Observed || v.Adjusted) && i != from && i != to {
+			e.Given = append(e.Given, i)
+		}
+	}
+	class, err := g.Class(s.undirected(), append([]int{from, to}, e.Given...))
+	if err != nil {
+		return nil, err
 	}
 	var sets [][]string
-	for _, set := range g.BackDoorSets(from, to, hidden, MaxAdjustmentSets) {
+	for _, set := range class.AdjustmentSets(e, MaxAdjustmentSets) {
 		sets = append(sets, s.names(set))
 	}
 	return sets, nil

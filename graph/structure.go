@@ -27,6 +27,8 @@ type Structure struct {
 	Edges     []Edge
 	// Undirected has the edges whose direction is undecided, as in a class of equivalent diagrams.
 	Undirected []Edge
+	// States has, by name, the values of each variable that is one of a few words.
+	States map[string][]string
 
 	returned int // one more than the position of the variable that the model returns, or 0
 }
@@ -85,6 +87,16 @@ func NewStructure(ctx context.Context, m *interp.Model) (*Structure, error) {
 		return nil, err
 	}
 	s := structureOf(source)
+	for _, v := range s.Variables {
+		for _, state := range m.States(v.Name) {
+			if word, isWord := state.(string); isWord {
+				s.States[v.Name] = append(s.States[v.Name], word)
+			}
+		}
+		if len(s.States[v.Name]) != len(m.States(v.Name)) {
+			delete(s.States, v.Name)
+		}
+	}
 	for _, setting := range m.Interventions() {
 		s.intervene(source, wholeName(m, setting), setting.Value)
 	}
@@ -113,7 +125,7 @@ func wholeName(m *interp.Model, setting interp.Setting) interp.Name {
 }
 
 func structureOf(source *flow.Model) *Structure {
-	s := &Structure{}
+	s := &Structure{States: map[string][]string{}}
 	positions := make(map[*flow.Node]int, len(source.Nodes))
 	for i, n := range source.Nodes {
 		positions[n] = i
@@ -200,7 +212,7 @@ func (s *Structure) withValue(name string, value trace.Value) (changed *Structur
 	if err != nil {
 		return nil, 0, err
 	}
-	changed = &Structure{slices.Clone(s.Variables), slices.Clone(s.Edges), slices.Clone(s.Undirected), s.returned}
+	changed = &Structure{slices.Clone(s.Variables), slices.Clone(s.Edges), slices.Clone(s.Undirected), s.States, s.returned}
 	changed.Variables[positions[0]].Value = value
 	return changed, positions[0], nil
 }
@@ -253,6 +265,13 @@ func (s *Structure) uncut() *dag.Graph {
 		}
 	}
 	return g
+}
+
+func (s *Structure) undirected() (pairs [][2]int) {
+	for _, e := range s.Undirected {
+		pairs = append(pairs, [2]int{e.From, e.To})
+	}
+	return pairs
 }
 
 func (s *Structure) names(positions []int) []string {

@@ -79,7 +79,7 @@ func TestExplain(t *testing.T) {
 		{"burglary", "earthquake", "blocked at alarm: it is a common effect"},
 		{"burglary", "earthquake", "alarm is a common effect, and its own effect john_calls is known", "observe john_calls=true"},
 		{"burglary", "earthquake", "no path joins them", "do alarm=true"},
-		{"john_calls", "mary_calls", "john_calls <- alarm -> mary_calls\n    alarm is a common cause, and is not known"},
+		{"john_calls", "mary_calls", "john_calls <- alarm -> mary_calls  (back door)\n    alarm is a common cause, and is not known"},
 		{"john_calls", "mary_calls", "set by an intervention", "do alarm=true"},
 		{"john_calls", "burglary", "burglary is a cause of john_calls", "observe john_calls=true"},
 		{"burglary", "john_calls", "given alarm: every path is blocked", "observe alarm=true"},

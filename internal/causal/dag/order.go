@@ -33,7 +33,7 @@ func (g *Graph) Order() (order, cycle []int) {
 // the graph with them, or nil if that cannot be done (Dor and Tarsi, 1992). Every such extension
 // has the same d-separations.
 func (g *Graph) Extend(undirected [][2]int) *Graph {
-	extended := g.Without(func(int, int) bool { return false })
+	extended := g.with()
 	lines, adjacent := make([][]int, g.Size()), map[[2]int]bool{}
 	for _, e := range undirected {
 		lines[e[0]], lines[e[1]] = append(lines[e[0]], e[1]), append(lines[e[1]], e[0])

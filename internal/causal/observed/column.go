@@ -229,6 +229,9 @@ func (c *Column) WithStates(states []string) (*Column, error) {
 	return other, nil
 }
 
+// StateNamed returns the code of the one state that a text stands for, or -1.
+func (c *Column) StateNamed(name string) int { return stateNamed(name, c.States) }
+
 // stateNamed returns the position of the one state that a cell's text stands for, or -1.
 func stateNamed(name string, states []string) int {
 	for _, same := range []func(state string) bool{
