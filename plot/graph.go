@@ -25,6 +25,7 @@ func captionStyle() text.Style { return centred(lettering(10, ink)) }
 
 // Graph draws a model's named variables and what depends on what: repeated
 // parts folded, evidence shaded, and the edges into an intervention cut.
+// A diagram keeps its own positions, and what is latent in it is dashed.
 // It can also be written as [DOT].
 func Graph(ctx context.Context, structure *graph.Structure) (Picture, error) {
 	d := diagram.Of(structure)
@@ -39,7 +40,7 @@ func Graph(ctx context.Context, structure *graph.Structure) (Picture, error) {
 			sizes[i].Height = 40
 		}
 	}
-	l, err := d.Arrange(ctx, sizes, layout.Down)
+	l, err := d.AsDrawn(ctx, sizes)
 	if err != nil {
 		return nil, err
 	}
@@ -63,6 +64,15 @@ func (g graphPicture) figure() (figure, error) {
 		for i, e := range g.diagram.Edges {
 			drawEdge(c, g.layout.Curves[i], e.Cut)
 		}
+		for i, curve := range g.layout.Curves[len(g.diagram.Edges):] {
+			line := stroke(muted, 1.1)
+			if i >= len(g.diagram.Undirected) {
+				line.Dashes = []vg.Length{4, 3}
+				drawHead(c, line, curve[1], curve[0])
+				drawHead(c, line, curve[len(curve)-2], curve[len(curve)-1])
+			}
+			drawCurve(c, line, curve)
+		}
 	}}, nil
 }
 
@@ -77,6 +87,9 @@ func drawNode(c draw.Canvas, n diagram.Node, b layout.Box) {
 		fill, border = tint(vermilion, 0.15), stroke(vermilion, 2)
 	} else if n.Observed {
 		fill = tint(blue, 0.3)
+	}
+	if n.Latent {
+		border.Dashes = []vg.Length{4, 3}
 	}
 	radius, sheets := vg.Length(13), 1
 	if !n.Random && !n.Intervened {
@@ -121,6 +134,14 @@ func drawEdge(c draw.Canvas, curve layout.Curve, cut bool) {
 	if cut {
 		line.Color, line.Dashes = tint(vermilion, 0.7), []vg.Length{3, 3}
 	}
+	drawCurve(c, line, curve)
+	drawHead(c, line, curve[len(curve)-2], curve[len(curve)-1])
+	if cut {
+		drawCut(c, curve)
+	}
+}
+
+func drawCurve(c draw.Canvas, line draw.LineStyle, curve layout.Curve) {
 	var path vg.Path
 	path.Move(fromTop(c, curve[0]))
 	for i := 1; i < len(curve); i += 3 {
@@ -128,14 +149,13 @@ func drawEdge(c draw.Canvas, curve layout.Curve, cut bool) {
 	}
 	c.SetLineStyle(line)
 	c.Stroke(path)
+}
 
-	tip := fromTop(c, curve[len(curve)-1])
-	along, across := axes(tip.Sub(fromTop(c, curve[len(curve)-2])))
+func drawHead(c draw.Canvas, line draw.LineStyle, from, to layout.Point) {
+	tip := fromTop(c, to)
+	along, across := axes(tip.Sub(fromTop(c, from)))
 	base := tip.Sub(along.Scale(8))
 	c.FillPolygon(line.Color, []vg.Point{tip, base.Add(across.Scale(3.5)), base.Sub(across.Scale(3.5))})
-	if cut {
-		drawCut(c, curve)
-	}
 }
 
 // drawCut breaks an edge with two strokes across it.

@@ -16,6 +16,11 @@ func (n Node) Caption() string {
 	} else if n.Repeated {
 		parts = append(parts, "repeated")
 	}
+	for i, role := range []string{"exposure", "outcome", "adjusted", "latent"} {
+		if []bool{n.Exposure, n.Outcome, n.Adjusted, n.Latent}[i] {
+			parts = append(parts, role)
+		}
+	}
 	switch value := shortValue(n.Value); {
 	case n.Intervened && value != "":
 		parts = append(parts, "set to "+value)
@@ -65,6 +70,12 @@ func (d *Diagram) String() string {
 		}
 		out.WriteByte('\n')
 	}
+	for _, e := range d.Undirected {
+		fmt.Fprintf(&out, "%s -- %s\n", d.Nodes[e.From].Name, d.Nodes[e.To].Name)
+	}
+	for _, e := range d.Confounded {
+		fmt.Fprintf(&out, "%s <-> %s\n", d.Nodes[e.From].Name, d.Nodes[e.To].Name)
+	}
 	return out.String()
 }
 
@@ -79,6 +90,9 @@ func (d *Diagram) DOT() string {
 		}
 		if n.Random {
 			style += ",rounded"
+		}
+		if n.Latent {
+			style += ",dashed"
 		}
 		if n.Intervened {
 			more = `fillcolor="#fae6d8", color="#d55e00", penwidth=2`
@@ -96,6 +110,12 @@ func (d *Diagram) DOT() string {
 			out.WriteString(` [style=dashed, color="#d55e00", fontcolor="#d55e00", arrowhead=tee, label="cut"]`)
 		}
 		out.WriteString(";\n")
+	}
+	for _, e := range d.Undirected {
+		fmt.Fprintf(&out, "  n%d -> n%d [dir=none];\n", e.From, e.To)
+	}
+	for _, e := range d.Confounded {
+		fmt.Fprintf(&out, "  n%d -> n%d [dir=both, style=dashed, constraint=false];\n", e.From, e.To)
 	}
 	out.WriteString("}\n")
 	return out.String()
