@@ -1,6 +1,9 @@
 package layout
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // maxPlacedSide bounds a placed picture, which two boxes at nearly the same point would blow up.
 const maxPlacedSide = 4000
@@ -30,14 +33,27 @@ func Place(nodes []Size, at []Point, edges []Edge) *Layout {
 	return l
 }
 
-// AddArcs adds a bowed curve for each edge, clear of a straight one between the same boxes.
+// AddArcs adds a bowed curve for each edge, clear of a straight one and, if it can be, of other boxes.
 func (l *Layout) AddArcs(edges []Edge) {
 	for _, e := range edges {
-		l.Curves = append(l.Curves, l.join(e, 1))
+		arcs := []Curve{l.join(e, 1), l.join(e, -1), l.join(e, 2), l.join(e, -2)}
+		l.Curves = append(l.Curves, slices.MinFunc(arcs, func(a, b Curve) int { return l.overlap(a) - l.overlap(b) }))
 	}
 	if len(edges) > 0 {
 		l.fit()
 	}
+}
+
+// overlap counts the points along a curve of one piece that are in a box.
+func (l *Layout) overlap(c Curve) (count int) {
+	for t := 0.05; t < 0.96; t += 0.03 {
+		middle := between(c[1], c[2], t)
+		p := between(between(between(c[0], c[1], t), middle, t), between(middle, between(c[2], c[3], t), t), t)
+		if slices.ContainsFunc(l.Boxes, func(b Box) bool { return b.X < p.X && p.X < b.X+b.Width && b.Y < p.Y && p.Y < b.Y+b.Height }) {
+			count++
+		}
+	}
+	return count
 }
 
 func (b Box) centre() Point { return Point{b.X + b.Width/2, b.Y + b.Height/2} }
