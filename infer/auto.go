@@ -29,7 +29,7 @@ func autoChains(ctx context.Context, q *query) int {
 func runAuto(ctx context.Context, q *query) (*Posterior, error) {
 	if p, err := q.answerExactly(ctx); !errors.Is(err, ErrUnsupported) {
 		if err == nil {
-			p.chosen("the model is finite and small enough to solve exactly")
+			p.chosen(p.whyExact())
 		}
 		return p, err
 	}

@@ -10,7 +10,9 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/engine/enumeration"
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -19,175 +21,147 @@ import (
 const (
 	enumerationWork      = 500_000_000 // a minute or two
 	cheapEnumerationWork = 3_000_000
+	// cheapCountingWork is for models with a countable choice, which samplers take well.
+	cheapCountingWork = 500_000
+	// briefEnumerationWork costs about as much as looking a model over.
+	briefEnumerationWork = 1000
 )
 
 // cheapEnumerationSteps counts calls too, which cost less: it is a second or two.
 const cheapEnumerationSteps = 30_000_000
 
-// runEnumerate weighs every run of the model by its probability.
+// runEnumerate weighs the runs of the model by their probability, the heaviest first.
 func runEnumerate(ctx context.Context, q *query) (*Posterior, error) {
 	return enumerate(ctx, q, enumerationWork)
 }
 
-// runEnumerateIfCheap declines a model that would take more than about a second.
+// runEnumerateIfCheap declines a model that would take more than about a second, or whose
+// answer would need a warning.
 func runEnumerateIfCheap(ctx context.Context, q *query) (*Posterior, error) {
 	return enumerate(ctx, q, cheapEnumerationWork)
 }
 
+// runEnumerateIfBrief declines a model with more than a few runs.
+func runEnumerateIfBrief(ctx context.Context, q *query) (*Posterior, error) {
+	return enumerate(ctx, q, briefEnumerationWork)
+}
+
 func enumerate(ctx context.Context, q *query, budget int) (*Posterior, error) {
-	t := q.newTally(tally.Exact)
-	err := q.visitRuns(ctx, budget, t)
-	p, err := summarizeUnless(ctx, err, []*tally.Tally{t})
+	l := &listing{query: q, budget: budget, limit: budget, tally: q.newTally(tally.Exact), runner: q.model.Runner(nil), logTotal: math.Inf(-1)}
+	l.reader = q.newReader(nil, listedNoise{&l.runs})
+	q.meter.Expect(progressSteps)
+	err := l.list(ctx)
+	if _, unlisted := errors.AsType[*enumeration.Unlisted](err); unlisted {
+		err = unsupported(err)
+	}
+	p, err := summarizeUnless(ctx, err, []*tally.Tally{l.tally})
 	switch {
 	case errors.Is(err, errNoRun):
 		return nil, ErrImpossible
-	case err == nil && p.Partial:
+	case err != nil:
+		return nil, err
+	case p.Partial:
 		p.HasEvidence = false
-		p.warn("only the first %d runs were listed, and they are not a fair sample", t.Draws())
+		p.warn("only the first %d runs were listed, and they are not a fair sample", l.tally.Draws())
+	case !l.runs.Exhausted():
+		return l.reportTruncation(p)
 	}
-	return p, err
+	return p, nil
 }
 
-// visitRuns adds every run to the tally, depth first.
-func (q *query) visitRuns(ctx context.Context, budget int, t *tally.Tally) error {
-	const progressSteps = 1_000_000
-	e := &enumerator{deepest: 100_000}
-	runner, reader := q.model.Runner(nil), q.newReader(nil, e)
-	q.meter.Expect(progressSteps)
-	for reported, checked, first, firstDepth := int64(0), 0, true, 0; ; {
-		e.depth, e.logProb, e.choices = 0, 0, e.choices[:0]
-		result, err := runner.Run(ctx, e)
-		if err == nil && !math.IsInf(result.Score, -1) {
-			err = reader.read(ctx, t, result.Values, e.choices)
+const progressSteps = 1_000_000
+
+// A listing adds runs to a tally.
+type listing struct {
+	*query
+	budget int
+	limit  int // on work: the budget, or less
+	runs   enumeration.Enumerator
+	runner *interp.Runner
+	reader *reader
+	tally  *tally.Tally
+
+	logTotal float64 // of the weights so far
+	logProb  float64 // of the choices of the last run
+	reported int64
+	truncation
+}
+
+func (l *listing) cheap() bool { return l.budget <= cheapEnumerationWork }
+
+// until lists runs until there are none, or until those left can weigh at most so much beside
+// those listed. It reports false if it gave up first.
+func (l *listing) until(ctx context.Context, logShare float64) (reached bool, err error) {
+	for due := 0; l.runs.Next(); {
+		if err := l.add(ctx); err != nil {
+			return false, err
 		}
-		if err != nil {
-			return err
+		if l.runs.Exhausted() {
+			break
 		}
-		t.Add(e.logProb + result.Score)
-		if first && !math.IsInf(result.Score, -1) { // the depth of a real run shows what depth is endless
-			first, e.deepest = false, 2*e.depth+2000
-		}
-		if !e.backtrack() {
-			return nil
-		}
-		// Runs that keep growing until their probability underflows are those of an unbounded
-		// recursion, which a probe need not follow to the end of its budget.
-		if firstDepth = cmp.Or(firstDepth, e.depth); budget <= cheapEnumerationWork && e.depth > 2*firstDepth+1000 && math.Exp(e.logProb) == 0 {
-			return unsupported(fmt.Errorf("%sits runs have grown to %d choices, and there seems to be no end to them", placeOf(e.last), e.depth))
-		}
-		if e.work++; e.work-checked > 10_000 {
-			checked = e.work
-			share := e.share()
-			if e.work > budget || (e.work > budget/100 && float64(e.work) > 100*share*float64(budget)) {
-				return unsupported(fmt.Errorf("%sit has too many runs to list: %d so far, with %d choices in the last", placeOf(e.last), t.Draws(), e.depth))
+		if l.runs.Work >= due {
+			if due = l.runs.Work + l.runs.Leads(); l.logShareLeft() <= logShare {
+				return true, nil
 			}
-			done := int64(share * progressSteps)
-			q.meter.Advance(done - reported)
-			reported = done
+			done := int64(l.runs.Done() * progressSteps)
+			l.meter.Advance(done - l.reported)
+			l.reported = done
+		}
+		if l.hopeless(ctx) {
+			return false, nil
 		}
 	}
+	return true, nil
 }
 
-// An enumerator is the handler that steps through all runs. Each run repeats the
-// last up to its final choice that has values left, and takes the next of those.
-type enumerator struct {
-	branches []branch
-	depth    int // the branch of the next choice
-	deepest  int
-	logProb  float64
-	choices  []trace.Value
-	work     int
-	last     interp.Position // of the latest new choice
+// add makes the next run.
+func (l *listing) add(ctx context.Context) error {
+	result, err := l.runner.Run(ctx, &l.runs)
+	if err == nil && !math.IsInf(result.Score, -1) {
+		l.runs.Seal(result.Score)
+		err = l.reader.read(ctx, l.tally, result.Values, l.runs.Choices())
+	}
+	var ended bool
+	if l.logProb, ended = l.runs.End(); err == nil && ended {
+		l.tally.Add(l.logProb + result.Score)
+		l.logTotal, l.highest = numeric.LogAddExp(l.logTotal, l.logProb+result.Score), max(l.highest, result.Score)
+	}
+	return err
 }
 
-// A branch is a choice with its possible values, and the one that this run takes.
-type branch struct {
-	values   []trace.Value
-	logProbs []float64
-	at       int
-}
-
-func (e *enumerator) Observed(*interp.Choice, trace.Value, float64) { e.work++ }
-
-func (e *enumerator) Choose(c *interp.Choice) (trace.Value, error) {
-	if e.depth == len(e.branches) {
-		e.last = c.Position()
-		support, err := c.Support()
-		switch {
-		case err != nil:
-			return nil, err
-		case support == nil:
-			return nil, unsupported(fmt.Errorf("the values of %s cannot be listed", c.Program().Name()))
-		case e.depth > e.deepest:
-			return nil, unsupported(fmt.Errorf("a run makes over %d choices, so there seems to be no end to its runs", e.deepest))
-		}
-		b := e.addBranch()
-		for _, v := range support {
-			logProb, err := c.LogDensity(v)
-			if err != nil {
-				return nil, err
-			}
-			if !math.IsInf(logProb, -1) {
-				b.values, b.logProbs = append(b.values, v), append(b.logProbs, logProb)
-			}
-		}
-		if len(b.values) == 0 {
-			e.branches = e.branches[:e.depth]
-			return nil, interp.ErrImpossible
+// hopeless reports whether the budget is spent, or plainly will be.
+func (l *listing) hopeless(ctx context.Context) bool {
+	const logUnderflow = -750
+	work, budget, unlikely := l.runs.Work, l.budget, 3.0*logUnderflow
+	if l.cheap() {
+		if unlikely = logUnderflow; l.runs.Countable {
+			budget = min(budget, cheapCountingWork)
 		}
 	}
-	v := e.next()
-	e.choices = append(e.choices, v)
-	return v, nil
+	return work > min(budget, l.limit) || l.runs.Full() ||
+		work > max(budget/100, briefEnumerationWork) && float64(work) > 100*l.runs.Done()*float64(budget) ||
+		math.IsInf(l.logTotal, -1) && l.logProb < unlikely && l.mayBeEndless(ctx)
 }
 
-// pick makes a choice among values with these probabilities.
-func (e *enumerator) pick(outcomes []Outcome) trace.Value {
-	if e.depth == len(e.branches) {
-		b := e.addBranch()
-		for _, outcome := range outcomes {
-			b.values, b.logProbs = append(b.values, outcome.Value), append(b.logProbs, math.Log(outcome.Prob))
-		}
+// tooMany is the error of a listing that gave up.
+func (l *listing) tooMany() error {
+	found := ""
+	if math.IsInf(l.logTotal, -1) {
+		found = ", of which none satisfies the evidence"
 	}
-	return e.next()
+	return unsupported(fmt.Errorf("%sit has too many runs to list, or no end of them: %d so far%s, with %d choices in the last",
+		placeOf(l.runs.Last), l.tally.Draws(), found, len(l.runs.Choices())))
 }
 
-// addBranch adds an empty branch, in the memory of one that was spent.
-func (e *enumerator) addBranch() *branch {
-	e.branches = slices.Grow(e.branches, 1)[:e.depth+1]
-	b := &e.branches[e.depth]
-	*b = branch{values: b.values[:0], logProbs: b.logProbs[:0]}
-	return b
-}
+// listedNoise lists what the actual run of a counterfactual leaves open.
+type listedNoise struct{ *enumeration.Enumerator }
 
-func (e *enumerator) next() trace.Value {
-	b := &e.branches[e.depth]
-	e.depth++
-	e.work++
-	e.logProb += b.logProbs[b.at]
-	return b.values[b.at]
-}
-
-// backtrack moves on to the next run, and reports whether there is one.
-func (e *enumerator) backtrack() bool {
-	for n := len(e.branches); n > 0; n-- {
-		b := &e.branches[n-1]
-		if b.at++; b.at < len(b.values) {
-			e.branches = e.branches[:n]
-			return true
-		}
+func (n listedNoise) pick(outcomes []Outcome) trace.Value {
+	values, logProbs := make([]trace.Value, len(outcomes)), make([]float64, len(outcomes))
+	for i, o := range outcomes {
+		values[i], logProbs[i] = o.Value, math.Log(o.Prob)
 	}
-	return false
-}
-
-// share estimates the share of runs already visited, as if the tree of runs were balanced.
-func (e *enumerator) share() float64 {
-	share, width := 0.0, 1.0
-	for _, b := range e.branches {
-		width /= float64(len(b.values))
-		share += width * float64(b.at)
-	}
-	return share
+	return n.Pick(values, logProbs)
 }
 
 // canEnumerate reports whether the model has few enough runs to list at once.

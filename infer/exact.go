@@ -9,6 +9,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/engine/exact"
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
+	"github.com/metaprobgo/metaprob-go/internal/lang/provenance"
 )
 
 const (
@@ -138,6 +139,12 @@ func (q *query) answerExactly(ctx context.Context) (*Posterior, error) {
 		overgrown, leastOvergrown = 500, 2_000_000
 	)
 	summing, listing := provers()[0], provers()[1]
+	if provenance.Of(ctx).Nested { // most such queries are tiny, and there may be millions of them
+		p, err := q.answer(ctx, method{name: listing.name, run: runEnumerateIfBrief, counterfactual: true})
+		if !errors.Is(err, ErrUnsupported) {
+			return p, err
+		}
+	}
 	switch steps, listable := q.enumerationSteps(ctx); {
 	case steps < cheapEnumerationSteps:
 		steps = max(steps, leastSteps)

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"sync"
 
 	"gonum.org/v1/gonum/stat"
 
@@ -25,10 +24,23 @@ func runNested(ctx context.Context, model *interp.Model, options Options) (*Post
 	if r := scope.Replicate; r != nil {
 		options.Seed = numeric.SplitMix64(options.Seed ^ r.Seed)
 	}
-	if !scope.InQuery {
-		scope.Declined = new(sync.Map)
-		ctx = scope.In(ctx)
+	var p *Posterior
+	var err error
+	if m, ok := scope.Memo.(*memo); ok && scope.InQuery {
+		p, err = m.recall(ctx, model, options, func() (*Posterior, error) { return runAccounted(ctx, model, options) })
+	} else {
+		scope.Memo = newMemo()
+		p, err = runAccounted(scope.In(ctx), model, options)
 	}
+	if err == nil {
+		scope.Log.Add(p.provenance.Estimates()...)
+	}
+	return p, err
+}
+
+// runAccounted answers a query, and records in the answer what it rests on.
+func runAccounted(ctx context.Context, model *interp.Model, options Options) (*Posterior, error) {
+	scope := provenance.Of(ctx)
 	p, inner, err := runLogged(ctx, model, options, scope.Replicate)
 	if err != nil {
 		return nil, unproved(err, inner)
@@ -38,55 +50,16 @@ func runNested(ctx context.Context, model *interp.Model, options Options) (*Post
 		p.findMissed(ctx, model)
 	}
 	own := provenance.Estimate{Place: scope.Place, Method: p.Method, Warnings: slices.Clone(p.Warnings),
-		Sampled: p.Samples > 0 || p.returnDraws > 0, Approximate: p.approximate, Replicate: scope.Replicate}
-	if own.Sampled || own.Approximate || len(own.Warnings) > 0 {
+		Sampled: p.Samples > 0 || p.returnDraws > 0, Approximate: p.approximate, Truncated: p.truncated(), Replicate: scope.Replicate}
+	if own.Sampled || own.Approximate || own.Truncated || len(own.Warnings) > 0 {
 		p.provenance.Add(own)
 	}
 	p.provenance.Add(inner...)
-	scope.Log.Add(p.provenance.Estimates()...)
-
 	p.inherit(inner)
 	if !scope.InQuery && scope.Replicate == nil && !p.Partial && slices.ContainsFunc(inner, isSampled) {
 		p.countNestedError(ctx, model, options)
 	}
 	return p, nil
-}
-
-// declinedOnce makes a method that is slow to decline do so at once when the same runs come again,
-// whatever is asked of them: in a diagnosis, or in every run and repeat of an outer query.
-func declinedOnce(run func(context.Context, *query) (*Posterior, error)) func(context.Context, *query) (*Posterior, error) {
-	type question struct {
-		program  *interp.Program
-		inputs   trace.Key
-		settings string
-	}
-	return func(ctx context.Context, q *query) (*Posterior, error) {
-		declined := provenance.Of(ctx).Declined
-		program, isProgram := q.model.Program().(*interp.Program)
-		if declined == nil || !isProgram || slices.ContainsFunc(q.model.Inputs(), isUnkeyed) {
-			return run(ctx, q)
-		}
-		inputs, err := trace.KeyOf(trace.NewSeq(q.model.Inputs()...))
-		if err != nil {
-			return run(ctx, q)
-		}
-		key := question{program, inputs, fmt.Sprint(q.model.Evidence(), q.model.Interventions(), q.Had)}
-		if reason, known := declined.Load(key); known {
-			return nil, reason.(error)
-		}
-		answer, err := run(ctx, q)
-		if errors.Is(err, ErrUnsupported) {
-			declined.Store(key, unsupported(errors.New(err.Error())))
-		}
-		return answer, err
-	}
-}
-
-// isUnkeyed is true of an input that is missing, or too costly to make a key of.
-func isUnkeyed(v trace.Value) bool {
-	const mostItems = 64
-	seq, isSeq := v.(*trace.Seq)
-	return v == nil || isSeq && seq.Len() > mostItems
 }
 
 func isSampled(e provenance.Estimate) bool { return e.Sampled }
@@ -96,20 +69,33 @@ func runLogged(ctx context.Context, model *interp.Model, options Options, r *pro
 	scope := provenance.Of(ctx)
 	outermost := !scope.InQuery
 	scope.Log, scope.Replicate, scope.InQuery, scope.Place = new(provenance.Log), r, true, ""
+	scope.Nested = !outermost
 	ctx = scope.In(ctx)
 	evaluator := inspect.Open(ctx, model)
-	if view, err := evaluator.Program(model.Program()); err == nil && r != nil && view.Source != nil && view.Value != model.Program() {
+	view, err := evaluator.Program(model.Program())
+	if err == nil && r != nil && view.Source != nil && view.Value != model.Program() {
 		if model, err = withProgram(model, view.Value); err != nil {
 			return nil, nil, err
 		}
 	}
-	source := flow.NewSurvey(evaluator, model.Program(), model.Inputs())
-	for _, family := range source.Families {
-		scope.Log.Include(provenanceOf(family))
+	known := new(knownSlips)
+	m, _ := scope.Memo.(*memo)
+	if !outermost && m != nil && view != nil && view.Source != nil {
+		known = m.slipsOf(view.Source, len(model.Evidence()) > 0)
+	}
+	var source *flow.Survey
+	if known.Load() == nil {
+		source = flow.NewSurvey(evaluator, model.Program(), model.Inputs())
+		for _, family := range source.Families {
+			scope.Log.Include(provenanceOf(family))
+		}
 	}
 	p, err := runAlone(ctx, model, options)
+	if err == nil && source != nil {
+		known.Store(new(slips(ctx, model, source, outermost)))
+	}
 	if err == nil {
-		p.Warnings = append(slips(ctx, model, source, outermost), p.Warnings...)
+		p.Warnings = slices.Concat(*known.Load(), p.Warnings)
 	}
 	return p, scope.Log.Estimates(), err
 }
@@ -150,7 +136,7 @@ func (p *Posterior) inherit(inner []provenance.Estimate) {
 				p.Warnings = append(p.Warnings, text)
 			}
 		}
-		if text := fmt.Sprintf("%s (%s)", describeNested(e), e.Method); (e.Sampled || e.Approximate) && !slices.Contains(inexact, text) {
+		if text := fmt.Sprintf("%s (%s)", describeNested(e), e.Method); (e.Sampled || e.Approximate || e.Truncated) && !slices.Contains(inexact, text) {
 			inexact = append(inexact, text)
 		}
 	}
@@ -162,9 +148,13 @@ func (p *Posterior) inherit(inner []provenance.Estimate) {
 
 // unproved withdraws a claim that evidence is impossible, if it rests on a nested query's draws.
 func unproved(err error, inner []provenance.Estimate) error {
-	i := slices.IndexFunc(inner, isSampled)
+	i := slices.IndexFunc(inner, func(e provenance.Estimate) bool { return e.Sampled || e.Truncated })
 	if i < 0 || !errors.Is(err, ErrImpossible) {
 		return err
+	}
+	if !inner[i].Sampled {
+		return &evidenceError{fmt.Sprintf("no run was found that satisfies the evidence; %s has runs without end, and leaves out values of negligible probability",
+			describeNested(inner[i]))}
 	}
 	return &evidenceError{fmt.Sprintf("no run was found that satisfies the evidence; %s was answered by %s, and gives only values that it drew, "+
 		"so give it more samples or an exact method", describeNested(inner[i]), inner[i].Method)}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/metaprobgo/metaprob-go/internal/base/memory"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operator"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -112,7 +113,7 @@ func sharing() []*Program {
 			if _, err := callee(args[0]); err != nil {
 				return c.m.fail(c.pos, fmt.Errorf("cache: %w", err))
 			}
-			table := &cache{program: args[0]}
+			table := &cache{program: args[0], recent: memory.Recent[trace.Key, trace.Value]{Limit: cacheGeneration}}
 			return &Program{label: cachedLabel, builtin: &builtin{signature: signature{variadic: true}, run: table.call}}
 		}),
 	}
@@ -124,6 +125,42 @@ var cachedLabel = newLabel("cached")
 type cache struct {
 	program trace.Value
 	results sync.Map
+	// recent has the entries whose keys hold a real, of which a sampler makes new ones without end.
+	recent memory.Recent[trace.Key, trace.Value]
+}
+
+// The sizes that a cache reckons with. A program is most often a posterior.
+const cacheGeneration, cachedValue, cachedProgram = 32 << 20, 128, 8 << 10
+
+func holdsReal(v trace.Value) bool {
+	if seq, ok := v.(*trace.Seq); ok {
+		return slices.ContainsFunc(seq.Items(), holdsReal)
+	}
+	x, ok := v.(float64)
+	return ok && x != math.Trunc(x)
+}
+
+func (table *cache) load(key trace.Key, lasting bool) (trace.Value, bool) {
+	if lasting {
+		return table.results.Load(key)
+	}
+	return table.recent.Load(key)
+}
+
+// store returns the entry that the key has, which may be another goroutine's.
+func (table *cache) store(key trace.Key, v trace.Value, lasting bool) trace.Value {
+	if lasting {
+		v, _ = table.results.LoadOrStore(key, v)
+		return v
+	}
+	size := memory.Bytes(cachedValue)
+	switch v := v.(type) {
+	case *Program, *estimated:
+		size = cachedProgram
+	case *trace.Seq:
+		size += memory.Bytes(32 * v.Len())
+	}
+	return table.recent.LoadOrStore(key, v, size)
 }
 
 func (table *cache) call(c *Call, args []trace.Value) trace.Value {
@@ -132,12 +169,13 @@ func (table *cache) call(c *Call, args []trace.Value) trace.Value {
 	if err != nil {
 		return m.fail(c.pos, fmt.Errorf("the arguments of a cached program are its keys: %w", err))
 	}
-	v, ok := table.results.Load(key)
+	lasting := !slices.ContainsFunc(args, holdsReal)
+	v, ok := table.load(key, lasting)
 	if !ok {
 		if v = table.compute(m, args, c.pos); v == nil {
 			return nil
 		}
-		v, _ = table.results.LoadOrStore(key, v)
+		v = table.store(key, v, lasting)
 	}
 	if e, isEstimated := v.(*estimated); isEstimated {
 		return e.read(m.ctx)

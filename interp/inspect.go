@@ -38,6 +38,12 @@ func (in *inspector) Program(v trace.Value) (*inspect.Program, error) {
 		return nil, err
 	}
 	view := inspected(p)
+	if closure, ok := v.(*Program); ok && closure.scope != nil {
+		view.Made = closure.scope.owner
+		for fr := closure.scope; fr != nil; fr = fr.parent {
+			view.Exposed = view.Exposed || fr.mirror.Load() != nil
+		}
+	}
 	switch {
 	case p.notes != nil:
 		notes := p.notes

@@ -71,7 +71,7 @@ func metaProgramEntries() []entry {
 func memoryEntries() []entry {
 	return []entry{
 		{signature: "mem", file: "mem.mp"},
-		{signature: "cache(f)", doc: "Remembers the results of a deterministic program. Unlike a `mem` table, it may be shared between runs."},
+		{signature: "cache(f)", doc: "Remembers the results of a deterministic program. Unlike a `mem` table, it may be shared between runs. Of entries whose arguments hold a real, only the recently used are kept."},
 		{signature: "make_chinese_restaurant_sampler", file: "restaurant.mp"},
 		{signature: "in_this_run(place)", doc: "Whether an `&this` was taken in the run now going on. A program that keeps state asks this, so that its state cannot leak from run to run."},
 	}

@@ -30,22 +30,22 @@ func inferenceEntries() []entry {
 	}
 }
 
-// answer is kept in a posterior's trace, where Go code can find it.
-type answer struct{ posterior *infer.Posterior }
-
-func (a answer) String() string { return "<answer by " + a.posterior.Method + ">" }
-
-var answerAddress = trace.Path("answer")
-
 // PosteriorOf returns the answer behind a value that the language's infer gave.
 func PosteriorOf(v trace.Value) (*infer.Posterior, bool) {
 	p, ok := v.(*interp.Program)
-	if !ok || !p.Builtin() {
+	if !ok || p.Family() == nil || p.Family().Name != "posterior" || len(p.Family().Params) > 0 {
 		return nil, false
 	}
-	held, _ := p.Trace().Get(answerAddress)
-	a, ok := held.(answer)
+	d, _ := p.Family().New([]trace.Value{answer{}})
+	a, ok := d.(answer)
 	return a.posterior, ok
+}
+
+// An answer is what a posterior's family gives when passed one. Keeping it in the program's trace
+// would cost more than a small query does.
+type answer struct {
+	dist.Distribution
+	posterior *infer.Posterior
 }
 
 func runInfer(c *interp.Call, args []trace.Value) (trace.Value, error) {
@@ -85,10 +85,12 @@ func scopeOf(c *interp.Call) provenance.Scope {
 func posteriorProgram(posterior *infer.Posterior) *interp.Program {
 	returns, err := posterior.Distribution()
 	_, finite := returns.(dist.Finite)
-	p := interp.Distribution(&dist.Family{Name: "posterior", Finite: finite,
-		New: func([]trace.Value) (dist.Distribution, error) { return returns, err }})
-	p.Trace().Set(answerAddress, answer{posterior})
-	return p
+	return interp.Distribution(&dist.Family{Name: "posterior", Finite: finite, New: func(args []trace.Value) (dist.Distribution, error) {
+		if len(args) == 1 && args[0] == (answer{}) {
+			return answer{returns, posterior}, nil
+		}
+		return returns, err
+	}})
 }
 
 func questionModel(program, inputs, observe, do, ask trace.Value) (*interp.Model, error) {

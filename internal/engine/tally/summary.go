@@ -202,11 +202,16 @@ func (r *Result) describe(total float64) {
 	var group panics.Group
 	unfinished := slices.DeleteFunc(slices.Clone(r.Variables), func(s *Summary) bool { return s.Numeric })
 	for part := range slices.Chunk(unfinished, share) {
-		group.Go(func() {
+		work := func() {
 			for _, s := range part {
 				s.describe(total)
 			}
-		})
+		}
+		if len(unfinished) <= share {
+			work()
+		} else {
+			group.Go(work)
+		}
 	}
 	if r.Whole != nil {
 		r.Whole.describe(total)

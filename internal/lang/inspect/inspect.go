@@ -30,6 +30,10 @@ type Program struct {
 	Lookup func(name string) trace.Value
 	// InLibrary says that the closure was written in the library.
 	InLibrary bool
+	// Made is when the run began that made the closure, and 0 at the top level. Exposed says that
+	// its scope has been read as a trace.
+	Made    uint64
+	Exposed bool
 
 	Family      *dist.Family
 	Operator    *operator.Operator

@@ -23,6 +23,8 @@ type Estimate struct {
 	Warnings []string
 	// Sampled says that it has Monte Carlo error, and Approximate that it has a bias.
 	Sampled, Approximate bool
+	// Truncated says that it leaves out runs of negligible mass.
+	Truncated bool
 	// Replicate is the one under which it was computed, or nil.
 	Replicate *Replicate
 }
@@ -65,6 +67,7 @@ func (l *Log) Add(estimates ...Estimate) {
 		key := origin{e.Place, e.Method, e.Replicate}
 		old := l.estimates[key]
 		e.Sampled, e.Approximate = e.Sampled || old.Sampled, e.Approximate || old.Approximate
+		e.Truncated = e.Truncated || old.Truncated
 		if slices.Compare(old.Warnings, e.Warnings) > 0 {
 			e.Warnings = old.Warnings
 		}
@@ -104,8 +107,10 @@ type Scope struct {
 	Place string
 	// InQuery says that a query is under way, and will pass on what is reported.
 	InQuery bool
-	// Declined remembers, for as long as the outermost query runs, the nested ones that proved too large to enumerate.
-	Declined *sync.Map
+	// Nested says that the query under way was made by another.
+	Nested bool
+	// Memo is where the outermost query remembers the nested ones.
+	Memo any
 	// Show, if set, takes the warnings that would go to standard error.
 	Show func(warning string)
 	// Shown holds the places that have had their warnings shown.
