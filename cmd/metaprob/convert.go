@@ -81,16 +81,7 @@ func convert(cmd *cobra.Command, in, out string) error {
 	if toNetwork && slices.ContainsFunc(n.Variables, func(v *network.Variable) bool { return v.Values != nil }) {
 		printNotes(cmd, []string{"utility nodes, and decisions that have a policy, are written as chance variables with the same tables"})
 	}
-	return atomicfile.Write(out, func(w io.Writer) error {
-		switch {
-		case !toNetwork:
-			return n.WriteMetaprob(w)
-		case strings.EqualFold(filepath.Ext(out), ".gz"):
-			packed := gzip.NewWriter(w)
-			return errors.Join(n.Write(packed, format), packed.Close())
-		}
-		return n.Write(w, format)
-	})
+	return atomicfile.Write(out, func(w io.Writer) error { return n.WriteAs(w, out) })
 }
 
 func convertToDiagram(cmd *cobra.Command, in, out string) error {

@@ -1,9 +1,11 @@
 package observed
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 )
 
 // bookkeeping names the columns that a file of draws has beside its variables, ours or one from R's
@@ -44,7 +46,7 @@ func (t *Table) Weighted(counts string) (*Table, error) {
 		}
 	}
 	draws := t.Reweighted(nil)
-	draws.Columns = slices.DeleteFunc(slices.Clone(t.Columns), func(c *Column) bool { return slices.Contains(bookkeeping, c.Name) })
+	draws.Columns = variablesOf(t.Columns)
 	var sum, squares float64
 	for _, w := range weights {
 		sum, squares = sum+w, squares+w*w
@@ -61,6 +63,30 @@ func (t *Table) Weighted(counts string) (*Table, error) {
 	return draws, nil
 }
 
+// variablesOf leaves out bookkeeping, and the parts of a model's result that only repeat a variable. It
+// removes the apostrophe that keeps a spreadsheet from running a state as a formula.
+func variablesOf(columns []*Column) (variables []*Column) {
+	isResult := func(c *Column) bool { return c.Name == "return" || strings.HasPrefix(c.Name, "return[") }
+	sameNumber := func(x, y float64) bool { return cmp.Compare(x, y) == 0 }
+	for _, c := range columns {
+		repeats := isResult(c) && slices.ContainsFunc(columns, func(other *Column) bool {
+			return !isResult(other) && slices.Equal(c.States, other.States) && slices.Equal(c.Codes, other.Codes) && slices.EqualFunc(c.numbers, other.numbers, sameNumber)
+		})
+		if repeats || slices.Contains(bookkeeping, c.Name) {
+			continue
+		}
+		c = new(*c)
+		c.Name, c.States = strings.TrimPrefix(c.Name, "'"), slices.Clone(c.States)
+		for i, state := range c.States {
+			if len(state) > 1 && state[0] == '\'' && strings.Contains("=+-@", state[1:2]) {
+				c.States[i] = state[1:]
+			}
+		}
+		variables = append(variables, c)
+	}
+	return variables
+}
+
 // autocorrelationTime returns how many rows the slowest column takes to forget its value, by the
 // method of batch means. It is 1 unless that is clearly too few.
 func (t *Table) autocorrelationTime() float64 {
@@ -74,7 +100,7 @@ func (t *Table) autocorrelationTime() float64 {
 		for row := range batch {
 			batch[row] = int32(min(row/length, batches-1))
 		}
-		for _, series := range c.series() {
+		for _, series := range c.Series() {
 			all := t.Scatter([][]float64{series}, make([]int32, t.Rows), 1)
 			within := t.Scatter([][]float64{series}, batch, batches)
 			if whole := all.Sums[0][0]; whole > 0 && within.Means > 1 {

@@ -136,3 +136,36 @@ func (s *pearsonSum) test() Test {
 	}
 	return test
 }
+
+// Determines reports whether y is a function of some columns, linear in the continuous ones, in so many
+// observations that it is unlikely to be chance.
+func (t *Table) Determines(given []*Column, y *Column) bool {
+	const ample = 30 // observations for each stratum or slope
+	var series [][]float64
+	var discrete []*Column
+	for _, c := range given {
+		if c.Continuous {
+			series = append(series, c.Series()...)
+		} else {
+			discrete = append(discrete, c)
+		}
+	}
+	strata, n := t.Strata(discrete...)
+	if t.Total() < float64(ample*(n+len(series))) || !y.Continuous && series != nil {
+		return false
+	} else if y.Continuous {
+		s := t.Scatter(append(series, y.Series()...), strata, n)
+		whole := s.Sums[len(series)][len(series)]
+		return s.Residual() <= collinear*whole
+	}
+	states := slices.Repeat([]Code{-1}, n)
+	for row, stratum := range strata {
+		if code := y.Codes[row]; stratum >= 0 && code >= 0 && t.Weight(row) > 0 {
+			if states[stratum] >= 0 && states[stratum] != code {
+				return false
+			}
+			states[stratum] = code
+		}
+	}
+	return true
+}

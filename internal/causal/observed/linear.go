@@ -71,13 +71,13 @@ func (s Scatter) Of(series ...int) Scatter {
 // collinear is the share of a series' scatter below which what other series leave of it is rounding.
 const collinear = 1e-10
 
-// Residual returns the sum of squares of the last series that regression on the others leaves, and
-// whether that is more than rounding. It overwrites the sums.
-func (s Scatter) Residual() (sum float64, some bool) {
+// Residual returns the sum of squares of the last series that regression on the others leaves. It
+// is never less than rounding could leave. It overwrites the sums.
+func (s Scatter) Residual() float64 {
 	last := len(s.Sums) - 1
 	whole := s.diagonal()
 	s.eliminate(0, last, whole)
-	return s.Sums[last][last], s.Sums[last][last] > collinear*whole[last]
+	return max(s.Sums[last][last], collinear*whole[last])
 }
 
 func (s Scatter) diagonal() []float64 {
@@ -144,12 +144,12 @@ func (t *Table) linearTest(x, y *Column, given []*Column) Test {
 		case !c.Continuous:
 			discrete = append(discrete, c)
 		case x.Continuous:
-			series = append(series, c.series()...)
+			series = append(series, c.Series()...)
 		default: // the chance of a state is seldom linear in a measurement
-			series = append(series, powers(c.series()[0])...)
+			series = append(series, powers(c.Series()[0])...)
 		}
 	}
-	xs, ys := x.series(), y.series()
+	xs, ys := x.Series(), y.Series()
 	strata, n := t.Strata(discrete...)
 	if !y.Continuous {
 		return t.covarianceTest(xs, ys, series, strata, n)
@@ -157,8 +157,8 @@ func (t *Table) linearTest(x, y *Column, given []*Column) Test {
 	return t.Scatter(slices.Concat(series, xs, ys), strata, n).Independence(len(xs))
 }
 
-// series returns a continuous column's numbers, or an indicator of each state but the first.
-func (c *Column) series() [][]float64 {
+// Series returns a continuous column's numbers, or an indicator of each state but the first.
+func (c *Column) Series() [][]float64 {
 	if c.Continuous {
 		numbers, _ := c.Numbers() // a continuous column has them
 		return [][]float64{numbers}

@@ -101,10 +101,20 @@ func (t *Table) Match(variables []string) (columns []*Column, unused []string, e
 	}
 	for _, c := range t.Columns {
 		if !used[c] {
-			unused = append(unused, c.Errorf(Header, "no variable has this name%s, so the column was not used", spell.Suggest(c.Name, absent)).Error())
+			message := c.Errorf(Header, "no variable has this name%s, so the column was not used", spell.Suggest(c.Name, absent)).Error()
+			if t.MayCount(c) {
+				message += "; if it counts the rows, give it as the weights"
+			}
+			unused = append(unused, message)
 		}
 	}
 	return columns, unused, nil
+}
+
+// MayCount reports whether a column looks like weights that the table was not given.
+func (t *Table) MayCount(c *Column) bool {
+	usual := []string{"n", "count", "counts", "freq", "frequency", "weight", "weights", "cases", "numcases"}
+	return t.Weights == nil && slices.Contains(usual, text.FoldName(c.Name)) && (c.Continuous || c.levels != nil)
 }
 
 // Select returns a table of just the variables' columns, in their order, found as [Table.Match] finds

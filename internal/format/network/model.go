@@ -51,12 +51,14 @@ func (n *Network) freeName(name string) string {
 func (v *Variable) value(state int) trace.Value {
 	if v.Values != nil {
 		return v.Values[state]
+	} else if v.Typed != nil {
+		return v.Typed[state]
 	}
 	return v.States[state]
 }
 
 func (v *Variable) key(state int) trace.Key {
-	key, _ := trace.KeyOf(v.value(state)) // strings and finite numbers are keys
+	key, _ := trace.KeyOf(v.value(state)) // strings, booleans and finite numbers are keys
 	return key
 }
 
@@ -128,7 +130,7 @@ func (m *tableMaker) build(parents []*Variable, table []float64) int {
 		for part := range slices.Chunk(table, len(table)/len(parents[0].States)) {
 			parts = append(parts, m.build(parents[1:], part))
 		}
-		m.key = append(m.key[:0], 't', byte(btoi(parents[0].Values != nil)))
+		m.key = append(m.key[:0], 't', byte(btoi(parents[0].Values != nil || parents[0].Typed != nil)))
 		for i, state := range parents[0].States {
 			m.key = binary.AppendUvarint(binary.AppendUvarint(m.key, uint64(parts[i])), uint64(len(state)))
 			m.key = append(m.key, state...)

@@ -8,6 +8,7 @@ package network
 
 import (
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
+	"github.com/metaprobgo/metaprob-go/trace"
 )
 
 // MaxCells is the most probabilities that a network's tables may hold in all.
@@ -32,6 +33,8 @@ type Variable struct {
 	Table []float64
 	// Values are set for a utility node, whose states are these numbers.
 	Values []float64
+	// Typed, if set, has what each state is in a Metaprob model, such as true or 2, in place of its name.
+	Typed []trace.Value
 	// Undecided marks a decision node that has no policy. Its rows are uniform.
 	Undecided bool
 
