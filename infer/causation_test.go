@@ -242,3 +242,25 @@ func TestBadCausalQuestions(t *testing.T) {
 	require.NoError(t, err)
 	assert.Contains(t, e.Warnings[0], "forecast is on no causal path")
 }
+
+func TestACounterfactualThatIsOneNumberIsReportedAsOne(t *testing.T) {
+	m := testmodel.Model(t, `model = () ~> {
+		z = normal(0, 3); treated = flip(sigmoid(z)); y = normal(z + (if (treated) 2 else 0), 1);
+		either = y + (if (flip(0.25)) 1e-9 else 0); scaled = y * exp(z) * exp(-z);
+	}`)
+	for _, y := range []float64{1.1, -2} {
+		actual, err := m.Observe("y", y)
+		require.NoError(t, err)
+		actual, err = actual.Observe("treated", false)
+		require.NoError(t, err)
+		for _, evaluator := range []bool{false, true} {
+			options := infer.Options{Method: "importance", Samples: 2000, Evaluator: evaluator, Had: []infer.Setting{{Name: "treated", Value: true}}}
+			p, err := infer.Run(t.Context(), actual, options)
+			require.NoError(t, err)
+			assert.Equal(t, []infer.Outcome{{Value: y + 2, Prob: 1}}, p.Variables[2].Probs)
+			assert.Zero(t, p.Variables[2].SD)
+			assert.Len(t, p.Variables[3].Probs, 2, "a small difference is not rounding")
+			assert.Len(t, p.Variables[4].Probs, 1)
+		}
+	}
+}

@@ -50,6 +50,7 @@ func runAlone(ctx context.Context, model *interp.Model, options Options) (*Poste
 		return nil, q.explain(ctx, m, err)
 	}
 	p.lastState = nil // it holds the whole graph
+	q.poolRounding(p)
 	for _, v := range p.Variables {
 		if v.orderStates(model); slices.ContainsFunc(v.Probs, isUndefined) {
 			return nil, fmt.Errorf("%s is undefined in some runs, where arithmetic overflows; work with logarithms, as logsumexp does", v.Name)

@@ -99,6 +99,9 @@ func (n *variable) eval(m *evaluator, fr *frame, _ *constraints) trace.Value {
 		}
 		known = append(known, f.code.names...)
 	}
+	if advice := syntax.Advice(n.name, n.pos); advice != "" {
+		return m.failf(&n.pos, "%s is not defined%s", n.name, advice)
+	}
 	return m.failf(&n.pos, "%s is not defined%s", n.name, spell.Suggest(n.name, known))
 }
 

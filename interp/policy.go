@@ -1,6 +1,7 @@
 package interp
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -96,7 +97,7 @@ func (m *Model) readPolicy(name, text string) (*syntax.Node, error) {
 			quoted[v] = &syntax.Node{Kind: syntax.Literal, Pos: v.Pos, Value: v.Name}
 		case outer == nil:
 			known := slices.Concat(b.variables, b.program.Params(), formatAll(states), b.program.code.env.Names())
-			return nil, syntax.Errorf(v.Pos, "%s is not defined%s", v.Name, spell.Suggest(v.Name, known))
+			return nil, syntax.Errorf(v.Pos, "%s is not defined%s", v.Name, cmp.Or(syntax.Advice(v.Name, v.Pos), spell.Suggest(v.Name, known)))
 		}
 	}
 	policy = replaceNodes(policy, quoted)

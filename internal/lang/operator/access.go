@@ -90,6 +90,12 @@ func read(from, k trace.Value) (trace.Value, error) {
 }
 
 func noItem(seq *trace.Seq, k trace.Value) error {
+	if _, isName := k.(string); isName {
+		return fmt.Errorf("a sequence has no key %s and no methods; call a program on it, as in length(xs) or append(xs, x)", trace.Brief(k))
+	}
+	if i, _ := trace.Integer(k); i < 0 && seq.Len() > 0 {
+		return fmt.Errorf("index %d is out of range: the sequence has items 0 to %d; last(xs) is the last, and rest(xs) all but the first", i, seq.Len()-1)
+	}
 	if seq.Len() == 0 {
 		return fmt.Errorf("index %s is out of range: the sequence is empty", trace.Brief(k))
 	}

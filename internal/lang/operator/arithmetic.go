@@ -36,11 +36,15 @@ func notNumbers(a trace.Value, symbol string, b trace.Value) error {
 	_, boolB := b.(bool)
 	_, textA := a.(string)
 	_, textB := b.(string)
+	_, seqA := a.(*trace.Seq)
+	_, seqB := b.(*trace.Seq)
 	switch {
 	case boolA || boolB:
 		hint = "; to count a boolean b, write if (b) 1 else 0"
 	case symbol == "+" && textA != textB:
 		hint = "; string(x) turns x into a string"
+	case seqA != seqB:
+		hint = "; an operator does not act on each item, so write map((x) -> ..., xs)"
 	}
 	return fmt.Errorf("cannot apply %s to %s and %s%s", symbol, Describe(a), Describe(b), hint)
 }

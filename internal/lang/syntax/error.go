@@ -8,6 +8,8 @@ type Error struct {
 	Msg string
 	// Incomplete says that the text ended too soon, so that more input might complete it.
 	Incomplete bool
+
+	guess string // the end of Msg, if that only guesses at the cause
 }
 
 // Errorf returns an error at pos.

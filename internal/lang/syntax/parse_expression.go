@@ -15,28 +15,20 @@ func (p *parser) statements() []*Node {
 			continue
 		}
 		list = append(list, p.statement())
-		if !done() && !p.accept(";") {
-			p.missingSemicolon(list[len(list)-1])
+		if !done() && !p.accept(";") && !p.mend(list[len(list)-1]) {
+			p.missingSemicolon()
 		}
 	}
 	return list
 }
 
-func (p *parser) missingSemicolon(previous *Node) {
+func (p *parser) missingSemicolon() {
 	if p.tok.is(")") || p.tok.is("]") {
 		p.fail(p.pos(), "this %s closes nothing", p.tok.text)
 	}
 	err := p.expectedError("; after this statement")
 	if p.tok.kind != badToken && p.tok.kind != openComment {
 		err.Pos = p.at(p.lastEnd)
-	}
-	if previous.Kind == Variable {
-		switch previous.Name {
-		case "return":
-			err.Msg += "; there is no return, as a block's value is that of its last statement"
-		case "var", "let", "const", "def", "function":
-			err.Msg += "; a definition is just name = value"
-		}
 	}
 	panic(err)
 }
@@ -187,6 +179,8 @@ func (p *parser) postfix() *Node {
 	n := p.primary()
 	for range MaxNesting {
 		switch {
+		case p.mending && p.startsLine() && !p.tok.is("."):
+			return n
 		case p.tok.is("("):
 			operands, _ := p.items(")")
 			if err := checkOperands(operands); err != nil {

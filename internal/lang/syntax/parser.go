@@ -1,12 +1,19 @@
 package syntax
 
-import "fmt"
+import (
+	"fmt"
+	"unicode/utf8"
+)
 
 // MaxNesting is the greatest depth of a syntax tree. Each operator of a chain such as a + b + c is one level.
 const MaxNesting = 10_000
 
 // Parse reads a whole source text as a Block. Its error is an *Error.
-func Parse(filename, text string) (tree *Node, err error) {
+func Parse(filename, text string) (*Node, error) {
+	return (&parser{file: &File{Name: filename, Text: text}}).parse()
+}
+
+func (p *parser) parse() (tree *Node, err error) {
 	// Syntax errors unwind the recursive descent by panic, and stop here.
 	defer func() {
 		if r := recover(); r != nil {
@@ -14,10 +21,10 @@ func Parse(filename, text string) (tree *Node, err error) {
 			if !ok {
 				panic(r)
 			}
+			addHabit(fault)
 			tree, err = nil, fault
 		}
 	}()
-	p := &parser{file: &File{Name: filename, Text: text}}
 	p.resumeAt(0)
 	tree = &Node{Kind: Block, Pos: p.at(0), Kids: p.statements()}
 	if p.tok.kind != endOfInput {
@@ -54,6 +61,9 @@ type parser struct {
 	tok     token
 	lastEnd int // where the previous token ended
 	depth   int
+	// If mending, a statement may end without its semicolon, and missing has the offsets where one belongs.
+	mending bool
+	missing []int
 }
 
 func (p *parser) resumeAt(offset int) {
@@ -106,11 +116,14 @@ func (p *parser) expected(what string) { panic(p.expectedError(what)) }
 func (p *parser) expectedError(what string) *Error {
 	switch p.tok.kind {
 	case badToken, openComment:
-		return &Error{Pos: p.pos(), Msg: p.tok.text, Incomplete: p.tok.kind == openComment}
+		stray, _ := utf8.DecodeRuneInString(p.file.Text[p.tok.start:])
+		return &Error{Pos: p.pos(), Msg: p.tok.text, Incomplete: p.tok.kind == openComment, guess: strayHint(stray)}
 	case endOfInput:
 		return &Error{Pos: p.at(p.lastEnd), Msg: "expected " + what + ", but the input ends", Incomplete: true}
 	}
-	return Errorf(p.pos(), "expected %s, found %s%s", what, clip(p.file.Text[p.tok.start:p.tok.end]), p.hint())
+	err := Errorf(p.pos(), "expected %s, found %s%s", what, clip(p.file.Text[p.tok.start:p.tok.end]), p.hint())
+	err.guess = p.hint()
+	return err
 }
 
 // hint explains the commonest reasons for meeting the current token where it cannot be.

@@ -79,12 +79,17 @@ func (e *editor) line(further bool) (string, error) {
 	case errors.Is(err, io.EOF):
 		_, _ = fmt.Fprintln(e.screen) // leave the prompt's line
 	case err == nil && strings.TrimSpace(line) != "":
-		e.AppendHistory(line)
-		if e.history != "" {
-			e.checkHistory(appendHistory(e.history, line))
-		}
+		e.keep(line)
 	}
 	return line, err
+}
+
+func (e *editor) keep(line string) bool {
+	e.AppendHistory(line)
+	if e.history != "" {
+		e.checkHistory(appendHistory(e.history, line))
+	}
+	return true
 }
 
 func (*editor) elseFollows() bool { return false }

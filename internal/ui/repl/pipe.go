@@ -36,6 +36,8 @@ func (p *pipe) line(bool) (string, error) {
 	return line, nil
 }
 
+func (*pipe) keep(string) bool { return false }
+
 func (p *pipe) elseFollows() bool {
 	for i := 0; ; i++ {
 		if i == len(p.ahead) {

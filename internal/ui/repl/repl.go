@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/term"
 
+	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
 	"github.com/metaprobgo/metaprob-go/internal/ui/report"
 	"github.com/metaprobgo/metaprob-go/internal/ui/session"
 )
@@ -25,6 +26,8 @@ type reader interface {
 	line(further bool) (string, error)
 	// elseFollows reports whether the next line is known to start with else.
 	elseFollows() bool
+	// keep lets the user call back a line, and reports whether they can.
+	keep(line string) bool
 }
 
 // Run reads and runs entries until the input ends. An error ends only its own
@@ -74,12 +77,16 @@ func loop(ctx context.Context, s *session.Session, input reader, screen *screen)
 		}
 		if err != nil {
 			screen.fail(err)
+			if mended, _ := syntax.AddSemicolons(entry); strings.Count(entry, "\n") > 1 && input.keep(syntax.OneLine(mended)) {
+				screen.Warn("the up arrow brings back the whole entry, to mend")
+			}
 			failures++
 		}
 	}
 }
 
-// readEntry reads lines until they make whole statements or a command.
+// readEntry reads lines until they make whole statements or a command. After
+// a fault it reads on to the closing brace, so that the rest does not run alone.
 func readEntry(input reader) (string, error) {
 	var entry strings.Builder
 	for lines := 0; ; lines++ {
@@ -99,7 +106,7 @@ func readEntry(input reader) (string, error) {
 		if lines > longEntry && strings.TrimLeft(line, " \t") != line {
 			continue
 		}
-		if text := entry.String(); !session.Incomplete(text) && (!mayTakeElse(text) || !input.elseFollows()) {
+		if text := entry.String(); !session.Incomplete(text) && !session.Unclosed(text) && (!mayTakeElse(text) || !input.elseFollows()) {
 			return text, nil
 		}
 	}

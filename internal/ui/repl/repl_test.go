@@ -48,6 +48,11 @@ func (t *typist) line(further bool) (string, error) {
 
 func (*typist) elseFollows() bool { return false }
 
+func (t *typist) keep(line string) bool {
+	_, err := fmt.Fprintln(t.page, "(history)", line)
+	return err == nil
+}
+
 func TestTranscripts(t *testing.T) {
 	paths, err := filepath.Glob("testdata/*.txtar")
 	require.NoError(t, err)

@@ -16,7 +16,7 @@ import (
 
 func (s *Session) runCode(ctx context.Context, name string, code part) error {
 	source := strings.Repeat("\n", code.linesBefore) + code.text // so that errors count lines from the top
-	tree, err := syntax.Parse(name, source)
+	tree, source, err := s.parseTyped(name, source)
 	if err != nil {
 		return err
 	}
@@ -26,7 +26,7 @@ func (s *Session) runCode(ctx context.Context, name string, code part) error {
 		s.keepWhatRan(tree.Kids, before)
 		return err
 	}
-	s.script.addCode(code.text)
+	s.script.addCode(source[code.linesBefore:])
 	if len(tree.Kids) > 0 && worthShowing(tree.Kids[len(tree.Kids)-1], value) {
 		s.screen.Result(display(value))
 	}

@@ -153,6 +153,7 @@ func split(text string) []part {
 }
 
 func unfinished(code string) bool {
+	code, _ = syntax.AddSemicolons(code)
 	_, err := syntax.Parse("", code)
 	fault, ok := errors.AsType[*syntax.Error](err)
 	return ok && fault.Incomplete
@@ -171,7 +172,8 @@ func Invalid(text string) bool {
 			_, _, err := parseCommand(p.text)
 			return err != nil
 		}
-		_, err := syntax.Parse("", p.text)
+		code, _ := syntax.AddSemicolons(p.text)
+		_, err := syntax.Parse("", code)
 		return err != nil && !unfinished(p.text)
 	})
 }
