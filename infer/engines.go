@@ -129,7 +129,7 @@ func stateOnGraph(ctx context.Context, rng *rand.Rand, model *interp.Model) (pro
 func (q *query) runOnEvaluator(ctx context.Context, plan chainPlan, mover func(propose.State, *rand.Rand) stepFunc) (*Posterior, error) {
 	var first propose.State
 	plan.start = func(ctx context.Context, chain int, rng *rand.Rand, t *sink) (stepFunc, error) {
-		s, err := propose.NewState(ctx, rng, q.model)
+		s, err := propose.Start(ctx, rng, q.model, nil)
 		if chain == 0 { // which starts alone
 			first, q.searchFailed = s, errors.Is(err, errNoRun)
 		}
@@ -185,7 +185,7 @@ func (q *query) reading(rng *rand.Rand, t *sink, move stepFunc, state func() pro
 
 // appendValues lists the choices of a state on the evaluator, in the order of its run.
 func appendValues(values []trace.Value, s propose.State) []trace.Value {
-	for i := range s.Len() {
+	for _, i := range s.(interface{ InOrder() []int }).InOrder() {
 		values = append(values, s.Value(i))
 	}
 	return values

@@ -10,15 +10,15 @@ import (
 	"github.com/metaprobgo/metaprob-go/propose"
 )
 
-// NewState starts a Markov chain at some possible run of a model. If the model
-// unrolls, the state is incremental: a proposal recomputes only what it changes.
-// Otherwise it is that of propose.NewState, which runs the whole model each time.
+// NewState starts a Markov chain at some possible run of a model. A proposal
+// recomputes only what it changes: on the graph if the model unrolls, and otherwise,
+// some ten times more slowly, on the evaluator.
 func NewState(ctx context.Context, rng *rand.Rand, model *interp.Model) (_ propose.State, err error) {
 	defer panics.Recover(&err)
 	if s, ok := stateOnGraph(ctx, rng, model); ok {
 		return s, nil
 	}
-	return propose.NewState(ctx, rng, model)
+	return propose.Start(ctx, rng, model, nil)
 }
 
 // Chain streams the states of a Markov chain, one for each step of the kernel. It

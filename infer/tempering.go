@@ -34,7 +34,7 @@ func runTempered(ctx context.Context, q *query) (*Posterior, error) {
 		l := &ladder{rng: rng, spaceUntil: q.warmup(plan.warmup) / 2}
 		ladders[chain] = l
 		for i := range l.rungs {
-			s, err := propose.NewState(ctx, rng, q.model)
+			s, err := propose.Start(ctx, rng, q.model, nil)
 			if err != nil {
 				return nil, err
 			}

@@ -42,7 +42,7 @@ func (n *application) eval(m *evaluator, fr *frame, g *constraints) trace.Value 
 		callee.slots[i] = v
 	}
 	if !n.tail && !m.run.tracked {
-		return m.execute(callee, nil)
+		return m.executeHere(callee, nil)
 	}
 	return n.enter(m, fr, callee, p.label, nil)
 }
@@ -143,7 +143,12 @@ func (m *evaluator) apply(p *Program, args []trace.Value, at cursor, g *constrai
 	m.env = env
 	v := m.constrained(g, &c.at, builtin.passes, pos, func(g *constraints) trace.Value {
 		c.constraints = g
-		v := builtin.run(c, args)
+		var v trace.Value
+		if m.recording == nil || builtin.memo != nil {
+			v = builtin.run(c, args)
+		} else {
+			v = m.recording.runBuiltin(builtin, c, args)
+		}
 		if builtin.operation != nil && v != nil && m.run.model != nil && len(args) > 0 {
 			return m.run.heedRounding(builtin.operation, args[0], args[len(args)-1], v, pos)
 		}
@@ -187,6 +192,9 @@ func (m *evaluator) operate(op *operator.Operator, args []trace.Value, pos *synt
 	v, err := op.Apply(args)
 	if err != nil {
 		return m.fail(pos, err)
+	}
+	if m.recording != nil && op.Name == "trace" {
+		return m.recording.adopt(v.(*trace.Trace), pos)
 	}
 	return m.heedBudget(v, pos)
 }

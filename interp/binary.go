@@ -13,6 +13,7 @@ type binary struct {
 	operation   *operation.Operation // nil unless it is in that table
 	quick       quickOp
 	left, right operand
+	indexed     *outerVariable // the xs of xs[i], if a closure captures it
 }
 
 // quickOp names the operators that are done in line on integers.
@@ -56,7 +57,10 @@ func (o *operand) peek(fr *frame) trace.Value {
 }
 
 func newBinary(call *application, op *operator.Operator) expr {
-	n := &binary{call, op, operation.Named(op.Name), quickOps[op.Symbol], newOperand(call.parts[1]), newOperand(call.parts[2])}
+	n := &binary{call, op, operation.Named(op.Name), quickOps[op.Symbol], newOperand(call.parts[1]), newOperand(call.parts[2]), nil}
+	if op.Symbol == "[]" {
+		n.indexed, _ = call.parts[1].(*outerVariable)
+	}
 	if by, ok := n.right.constant.(int64); ok && n.left.slot >= 0 && n.quick != notQuick {
 		return &counting{n, n.left.slot, n.quick, by}
 	}
@@ -69,6 +73,11 @@ func (n *binary) eval(m *evaluator, fr *frame, g *constraints) trace.Value {
 	}
 	a := n.left.peek(fr)
 	if a == nil {
+		if n.indexed != nil && m.recording != nil {
+			if v, ok := n.lookUpItem(m, fr); ok {
+				return v
+			}
+		}
 		if a = n.left.eval(m, fr, nil); a == nil {
 			return n.resumeWith(m, nil)
 		}

@@ -114,7 +114,7 @@ func sharing() []*Program {
 				return c.m.fail(c.pos, fmt.Errorf("cache: %w", err))
 			}
 			table := &cache{program: args[0], recent: memory.Recent[trace.Key, trace.Value]{Limit: cacheGeneration}}
-			return &Program{label: cachedLabel, builtin: &builtin{signature: signature{variadic: true}, run: table.call}}
+			return &Program{label: cachedLabel, builtin: &builtin{signature: signature{variadic: true}, run: table.call, born: c.m.since}}
 		}),
 	}
 }
@@ -185,7 +185,10 @@ func (table *cache) call(c *Call, args []trace.Value) trace.Value {
 
 // compute gives a new entry: the value, or an *estimated one.
 func (table *cache) compute(m *evaluator, args []trace.Value, pos *syntax.Pos) trace.Value {
+	recording := m.recording
+	m.recording = nil // An entry is for all runs, so nothing in it may belong to this one.
 	v, log := m.logging(func() trace.Value { return table.perform(m, args, pos) })
+	m.recording = recording
 	if v == nil || log == nil {
 		return v
 	}

@@ -26,7 +26,8 @@ type code struct {
 	makesClosures bool
 	delaysNoise   bool // it comes from Model.delayNoise
 	// weight is the depth of the body's expressions, a measure of the Go stack that it needs.
-	weight int
+	weight    int
+	worthSlot uint16
 
 	tree   *syntax.Node
 	source func() trace.Node
@@ -80,7 +81,7 @@ func (c *compiler) refuse(n *syntax.Node, format string, args ...any) {
 func (c *compiler) program(tree *syntax.Node, name *label) *code {
 	outer, depth := c.code, c.depth
 	outer.makesClosures = true
-	compiled := &code{label: name, env: outer.env, slots: map[string]int{}, tree: tree}
+	compiled := &code{label: name, env: outer.env, slots: map[string]int{}, tree: tree, worthSlot: uint16(hashPosition(&tree.Pos).a % worthSlots)}
 	compiled.source = sync.OnceValue(func() trace.Node { return syntax.ToTrace(tree).Snapshot() })
 	if outer.slots != nil {
 		compiled.outer = outer

@@ -39,6 +39,14 @@ func (g *constraints) orNil() *constraints {
 	return g
 }
 
+// kept gives a copy, since the evaluator reuses some constraints once their expression is done.
+func (g *constraints) kept() *constraints {
+	if g == nil {
+		return nil
+	}
+	return new(*g)
+}
+
 // child constrains a part whose value is not the whole's.
 func (g *constraints) child(key trace.Key) *constraints {
 	if g == nil {

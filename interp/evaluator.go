@@ -60,6 +60,9 @@ type evaluator struct {
 	freeRuns        []*run
 	freeConstraints []*constraints
 
+	// recording is set while the run is one that a Recording divides into regions.
+	recording *Recording
+
 	// What a Process needs: see process.go.
 	process *Process
 	top     *run
@@ -177,8 +180,21 @@ func (m *evaluator) onNewStack(body func() trace.Value) trace.Value {
 
 // execute runs the body of a call, and the calls that it makes in tail position.
 func (m *evaluator) execute(fr *frame, g *constraints) trace.Value {
+	if m.recording != nil {
+		return m.recording.executeCall(fr, g)
+	}
+	return m.executeHere(fr, g)
+}
+
+// isDeep reports whether a call of this weight needs the care of [evaluator.deeper].
+func (m *evaluator) isDeep(weight int) bool {
+	return m.depth >= maxCallDepth || m.weight+weight > min(m.stackLimit, maxWeight)
+}
+
+// executeHere is execute, with no region for the call.
+func (m *evaluator) executeHere(fr *frame, g *constraints) trace.Value {
 	weight := fr.code.weight
-	if m.depth >= maxCallDepth || m.weight+weight > min(m.stackLimit, maxWeight) {
+	if m.isDeep(weight) {
 		return m.executeDeep(fr, g)
 	}
 	m.depth++
@@ -288,8 +304,16 @@ func (m *evaluator) modify(t *trace.Trace) error {
 	if born < m.since {
 		return errSharedTrace
 	}
+	if m.recording != nil && tracemeta.Of(t).Keeper == nil {
+		m.recording.whole.Store(true)
+		m.halted = true
+		return errUnfollowed
+	}
 	return nil
 }
+
+// calls counts, roughly, the calls so far.
+func (m *evaluator) calls() int { return m.polled - m.untilPoll }
 
 func take[T any](free *[]*T) *T {
 	n := len(*free)

@@ -42,6 +42,12 @@ type lambda struct {
 func (n *lambda) eval(m *evaluator, fr *frame, _ *constraints) trace.Value {
 	if n.code.outer == nil {
 		fr = nil
+	} else if m.recording != nil {
+		if fr.shared == nil {
+			fr.shared = &m.recording.inline
+		} else if fr.shared.region != nil {
+			return fr.shared.closure(fr, n.code)
+		}
 	}
 	return &Program{label: n.code.label, code: n.code, scope: fr}
 }

@@ -89,13 +89,13 @@ func annotateFamily(t *trace.Trace, family *dist.Family) {
 		}
 		return d.LogProb(args[0]), nil
 	})
-	density.builtin.densityOf = family
+	density.builtin.densityOf, density.builtin.born = family, 0
 	t.Child(densityKey).SetValue(density)
 	switch {
 	case family.Support != nil:
 		t.Child(supportKey).SetValue(trace.NewSeq(family.Support...))
 	case family.Finite:
-		t.Child(supportKey).SetValue(Func(family.Name+"_support(...inputs)", func(_ *Call, args []trace.Value) (trace.Value, error) {
+		support := Func(family.Name+"_support(...inputs)", func(_ *Call, args []trace.Value) (trace.Value, error) {
 			d, err := distribution(args)
 			if finite, ok := d.(dist.Finite); ok && err == nil {
 				return finite.Support(), nil
@@ -104,6 +104,8 @@ func annotateFamily(t *trace.Trace, family *dist.Family) {
 				err = fmt.Errorf("this %s has too many values to list", family.Name)
 			}
 			return nil, err
-		}))
+		})
+		support.builtin.born = 0
+		t.Child(supportKey).SetValue(support)
 	}
 }

@@ -25,6 +25,7 @@ type frame struct {
 	// lineage is shared by the copies that forks of a Process make of a kept frame.
 	lineage uint64
 	mirror  atomic.Pointer[mirror]
+	shared  *sharedFrame // set if a Recording follows who reads it
 }
 
 func (m *evaluator) newFrame(p *Program, pos *syntax.Pos) *frame {
@@ -50,7 +51,16 @@ func (m *evaluator) release(fr *frame) {
 	m.freeFrames = append(m.freeFrames, fr)
 }
 
+// discard releases a frame whose body has not begun.
+func (m *evaluator) discard(fr *frame) {
+	fr.kept = false
+	m.release(fr)
+}
+
 func (fr *frame) define(slot int, v trace.Value) {
+	if fr.shared != nil {
+		fr.shared.noteDefinition(fr, slot, v)
+	}
 	fr.slots[slot] = v
 	if fr.kept {
 		fr.mirror.Load().define(fr.code.names[slot], v)
@@ -61,6 +71,9 @@ func (fr *frame) define(slot int, v trace.Value) {
 func scopeTrace(fr *frame, env *Env) *trace.Trace {
 	if fr == nil {
 		return env.Trace()
+	}
+	if fr.shared != nil {
+		fr.shared.recording.whole.Store(true)
 	}
 	if fr.mirror.Load() == nil {
 		shown := newMirror(scopeTrace(fr.parent, env), fr.owner, env.reshaped, fr.reload)
@@ -112,7 +125,11 @@ func (m *evaluator) lookup(fr *frame, name string) trace.Value {
 		if shown := fr.mirror.Load(); shown != nil && env.reshaped.Load() {
 			return lookupInTrace(shown.trace, name)
 		}
-		if slot, ok := fr.code.slots[name]; ok && fr.slots[slot] != nil {
+		slot, ok := fr.code.slots[name]
+		if ok && fr.shared != nil {
+			fr.shared.noteSlot(m, fr, slot)
+		}
+		if ok && fr.slots[slot] != nil {
 			return fr.slots[slot]
 		}
 	}
@@ -156,6 +173,9 @@ func (n *outerVariable) eval(m *evaluator, fr *frame, _ *constraints) trace.Valu
 		f = m.current(f)
 	}
 	if v := f.slots[n.slot]; v != nil && !n.reshaped.Load() {
+		if f.shared != nil {
+			f.shared.noteSlot(m, f, n.slot)
+		}
 		return v
 	}
 	return n.variable.eval(m, fr, nil)

@@ -21,6 +21,14 @@ type roundedProbability struct {
 	logOdds float64
 	excess  bool // the value is 1 + x, and the log odds are those of its reciprocal
 	earlier *roundedProbability
+	length  int
+}
+
+func (p *roundedProbability) count() int {
+	if p == nil {
+		return 0
+	}
+	return p.length
 }
 
 func nearCertain(p float64) bool { return math.Abs(p) < 1e-8 || math.Abs(p-1) < 1e-8 }
@@ -64,7 +72,7 @@ func (r *run) heedRounding(o *operation.Operation, a, b, v trace.Value, pos *syn
 	}
 	if known {
 		v = reboxed(v)
-		r.rounded = &roundedProbability{v, z, excess, r.rounded}
+		r.rounded = &roundedProbability{v, z, excess, r.rounded, r.rounded.count() + 1}
 	}
 	return v
 }

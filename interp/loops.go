@@ -18,6 +18,7 @@ const (
 	discarding
 	filtering
 	reducing
+	scanning // the value is the sequence of results, each of which the next call is given
 )
 
 type loop struct {
@@ -25,10 +26,19 @@ type loop struct {
 	body  trace.Value
 	over  []*trace.Seq
 	count int
+	// start is what the first call is given in place of a result before it.
+	start trace.Value
+	// shared, if not nil, is every call's first argument.
+	shared trace.Value
+	// bare leaves the body's name out of the addresses.
+	bare bool
 	place
 	pos *syntax.Pos
 	env *Env
 }
+
+func (l *loop) threads() bool  { return l.kind == reducing || l.kind == scanning }
+func (l *loop) collects() bool { return l.kind == collecting || l.kind == scanning }
 
 func loops() []*Program {
 	return []*Program{
@@ -54,7 +64,7 @@ func loops() []*Program {
 }
 
 func (c *Call) loopOver(name string, kind loopKind, body, start trace.Value, sequences ...trace.Value) trace.Value {
-	l := &loop{kind: kind, body: body}
+	l := &loop{kind: kind, body: body, start: start}
 	for i, v := range sequences {
 		seq, ok := trace.AsSeq(v)
 		switch {
@@ -65,7 +75,7 @@ func (c *Call) loopOver(name string, kind loopKind, body, start trace.Value, seq
 		}
 		l.over, l.count = append(l.over, seq), seq.Len()
 	}
-	return c.startLoop(name, l, start)
+	return c.startLoop(name, l)
 }
 
 func (c *Call) loopTimes(name string, kind loopKind, times, body trace.Value, limit int64) trace.Value {
@@ -73,10 +83,10 @@ func (c *Call) loopTimes(name string, kind loopKind, times, body trace.Value, li
 	if !ok || count < 0 || count > limit {
 		return c.m.failf(c.pos, "%s needs a whole number of times from 0 up to the limit of %d, not %s", name, limit, operator.Describe(times))
 	}
-	return c.startLoop(name, &loop{kind: kind, body: body, count: int(count)}, nil)
+	return c.startLoop(name, &loop{kind: kind, body: body, count: int(count)})
 }
 
-func (c *Call) startLoop(name string, l *loop, start trace.Value) trace.Value {
+func (c *Call) startLoop(name string, l *loop) trace.Value {
 	m := c.m
 	if _, err := callee(l.body); err != nil {
 		return m.fail(c.pos, fmt.Errorf("%s: %w", name, err))
@@ -88,8 +98,15 @@ func (c *Call) startLoop(name string, l *loop, start trace.Value) trace.Value {
 	if l.pos, l.env = c.pos, c.env; m.run.tracked {
 		l.site = c.at.site()
 	}
+	if m.recording != nil && m.recording.dividesLoop(l) {
+		return m.recording.runLoop(l)
+	}
+	var sofar trace.Value
+	if l.kind == reducing {
+		sofar = l.start
+	}
 	m.weight += weightOfBuiltin
-	v := l.from(m, 0, start, nil)
+	v := l.from(m, 0, sofar, nil)
 	m.weight -= weightOfBuiltin
 	return v
 }
@@ -97,35 +114,46 @@ func (c *Call) startLoop(name string, l *loop, start trace.Value) trace.Value {
 // from runs the calls from the ith on. So far is the value reduced or the sequence collected
 // before it. If the ith call has been made already, result is its value.
 func (l *loop) from(m *evaluator, i int, sofar, result trace.Value) trace.Value {
-	var items []trace.Value
-	if l.kind == collecting && m.process == nil {
+	items := []trace.Value{}
+	if l.collects() && m.process == nil {
 		items = make([]trace.Value, 0, min(l.count, 1<<16))
 	}
-	for ; i < l.count; i, result = i+1, nil {
+	previous := sofar
+	if l.kind == scanning {
+		previous = l.start // If the loop is resumed, result takes its place at once.
+	}
+	for ; i < l.count; i, previous, result = i+1, result, nil {
 		if result == nil {
-			if result = l.call(m, i, sofar); result == nil {
+			if result = l.call(m, i, previous); result == nil {
 				return l.resumeAt(m, i, sofar, items)
 			}
 		}
-		switch l.kind {
-		case collecting:
-			items = append(items, result)
-		case reducing:
+		if l.kind == reducing {
 			sofar = result
-		case filtering:
-			keep, ok := result.(bool)
-			if !ok {
-				return m.failf(l.pos, "filter needs a program that gives true or false, not %s", operator.Describe(result))
-			}
-			if keep {
-				items = append(items, l.over[0].At(i))
-			}
+		} else if items = l.add(m, items, i, result); items == nil {
+			return nil
 		}
 	}
 	if l.kind == discarding {
 		return trace.New()
 	}
 	return l.gather(sofar, items)
+}
+
+// add puts what the ith call gave among the items, or fails and returns nil.
+func (l *loop) add(m *evaluator, items []trace.Value, i int, result trace.Value) []trace.Value {
+	if l.collects() {
+		return append(items, result)
+	}
+	switch keep, ok := result.(bool); {
+	case l.kind != filtering:
+	case !ok:
+		m.failf(l.pos, "filter needs a program that gives true or false, not %s", operator.Describe(result))
+		return nil
+	case keep:
+		return append(items, l.over[0].At(i))
+	}
+	return items
 }
 
 func (l *loop) gather(sofar trace.Value, items []trace.Value) trace.Value {
@@ -155,16 +183,24 @@ func (l *loop) call(m *evaluator, i int, sofar trace.Value) trace.Value {
 		return nil
 	}
 	start := len(m.operands)
-	if l.kind == reducing {
+	if l.shared != nil {
+		m.operands = append(m.operands, l.shared)
+	}
+	if l.threads() {
 		m.operands = append(m.operands, sofar)
 	}
 	for _, seq := range l.over {
 		m.operands = append(m.operands, seq.At(i))
 	}
 	item := cursor{base: l.site, item: int32(i + 1)}
-	v := m.constrained(l.constraints.item(i), &item, true, l.pos, func(g *constraints) trace.Value {
-		return m.apply(p, m.operands[start:], cursor{base: l.site, item: item.item, label: p.label}, g.pass(p.label.key), l.pos, l.env)
-	})
+	var v trace.Value
+	if l.bare {
+		v = m.apply(p, m.operands[start:], item, l.constraints.item(i), l.pos, l.env)
+	} else {
+		v = m.constrained(l.constraints.item(i), &item, true, l.pos, func(g *constraints) trace.Value {
+			return m.apply(p, m.operands[start:], cursor{base: l.site, item: item.item, label: p.label}, g.pass(p.label.key), l.pos, l.env)
+		})
+	}
 	m.operands = m.operands[:start]
 	return v
 }

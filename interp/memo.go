@@ -13,8 +13,9 @@ type memo struct {
 	home
 	f trace.Value
 	// id starts the keys of its entries, which the hashes of the arguments go on with.
-	id      SiteID
-	entries map[SiteID]trace.Value
+	id       SiteID
+	entries  map[SiteID]trace.Value
+	recorded map[SiteID]*memoEntry
 	// outside serves other runs, for which f must make no choices.
 	outside cache
 }
@@ -25,11 +26,22 @@ func newMemo(m *evaluator, at home, f trace.Value) *Program {
 	if _, err := callee(f); err != nil {
 		return nil
 	}
-	t := &memo{home: at, f: f, id: storeKey(tracemeta.Tick()), outside: cache{program: f}}
-	if !t.forks {
-		t.entries = map[SiteID]trace.Value{}
+	create := func() *Program {
+		t := &memo{home: at, f: f, id: storeKey(tracemeta.Tick()), outside: cache{program: f}}
+		if at.recording != nil {
+			t.recorded = map[SiteID]*memoEntry{}
+		} else if !at.forks {
+			t.entries = map[SiteID]trace.Value{}
+		}
+		return &Program{label: anonymous, builtin: &builtin{signature: signature{variadic: true}, run: t.call, passes: true, born: m.since, memo: t}}
 	}
-	return &Program{label: anonymous, builtin: &builtin{signature: signature{variadic: true}, run: t.call, passes: true, born: m.since}}
+	r := at.recording
+	if r == nil {
+		return create()
+	}
+	return remake(r, keyOf(memoKey, at.site.id), func(old *Program) bool {
+		return r.same(old.builtin.memo.f, f) && r.sameConstraints(old.builtin.memo.constraints, at.constraints)
+	}, create)
 }
 
 func (t *memo) call(c *Call, args []trace.Value) trace.Value {
@@ -49,7 +61,15 @@ func (t *memo) call(c *Call, args []trace.Value) trace.Value {
 	if g := c.constraints; g != nil {
 		goal = goal.wanting(g.force, g.want, g.source)
 	}
-	if !t.serves(m) {
+	switch r := t.recording; {
+	case r != nil && r == m.recording && t.serves(m):
+		return r.lookUp(t, id, args, goal, c.pos)
+	case r != nil && r == m.recording:
+		return r.giveUp()
+	case r != nil:
+		r.whole.Store(true) // What a nested query finds is remembered, though f may change.
+	}
+	if !t.serves(m) || t.recording != nil {
 		return m.constrained(goal, &c.at, false, c.pos, func(*constraints) trace.Value { return t.outside.call(c, args) })
 	}
 	if v := t.get(m, id); v != nil {

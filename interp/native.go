@@ -22,6 +22,8 @@ type home struct {
 	run uint64
 	// forks says that the run is a Process, which keeps the program's state in its store.
 	forks bool
+	// recording is set if that keeps the state instead.
+	recording *Recording
 }
 
 // native is the body of a program that has a native form.
@@ -33,8 +35,8 @@ type native struct {
 }
 
 func (n *native) eval(m *evaluator, fr *frame, g *constraints) trace.Value {
-	if r := m.run; r.model != nil && r.watcher == nil && (g == nil || g.force == nil && g.want == nil) {
-		if p := n.make(m, home{place{fr.site(), g}, r.id, m.process != nil}, fr.slots[0]); p != nil {
+	if r := m.run; r.model != nil && r.watcher == nil && (m.recording == nil || m.recording.following()) && (g == nil || g.force == nil && g.want == nil) {
+		if p := n.make(m, home{place{fr.site(), g}, r.id, m.process != nil, m.recording}, fr.slots[0]); p != nil {
 			return p
 		}
 	}
@@ -42,4 +44,6 @@ func (n *native) eval(m *evaluator, fr *frame, g *constraints) trace.Value {
 }
 
 // serves reports whether the state of what was made here is there for the present run to use.
-func (h *home) serves(m *evaluator) bool { return m.run.id == h.run || m.run.id == 0 && !h.forks }
+func (h *home) serves(m *evaluator) bool {
+	return m.run.id == h.run || m.run.id == 0 && !h.forks && h.recording == nil
+}

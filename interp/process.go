@@ -155,9 +155,12 @@ type notedValue struct {
 
 // setProbe notes the value at a probed address.
 func (r *run) setProbe(i int64, v trace.Value) {
-	if r.probes == nil {
+	switch {
+	case r.recording != nil && r.recording.divided:
+		r.recording.noteProbe(int(i), v)
+	case r.probes == nil:
 		r.noted = &notedValue{i, v, r.noted}
-	} else {
+	default:
 		r.probes[i] = v
 	}
 }

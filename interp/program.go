@@ -42,6 +42,7 @@ type builtin struct {
 	densityOf *dist.Family
 	// born orders it among runs, like a trace. One that a run made may hold that run's state.
 	born uint64
+	memo *memo // if it is a native table of mem
 }
 
 // programTrace is a program shown as a trace.

@@ -20,6 +20,7 @@ type restaurant struct {
 	id      SiteID // its key in a store
 	born    uint64
 	present seating
+	guests  *guestList // in a Recording
 }
 
 // seating counts the guests so far.
@@ -41,8 +42,19 @@ func newRestaurant(m *evaluator, at home, concentration trace.Value) *Program {
 	if !ok || alpha <= 0 || math.IsInf(alpha, 1) {
 		return nil
 	}
-	r := &restaurant{home: at, alpha: alpha, id: storeKey(tracemeta.Tick()), born: m.since}
-	return &Program{label: restaurantLabel, notes: &annotations{restaurant: r}}
+	create := func() *Program {
+		r := &restaurant{home: at, alpha: alpha, id: storeKey(tracemeta.Tick()), born: m.since}
+		if at.recording != nil {
+			r.guests = &guestList{restaurant: r}
+		}
+		return &Program{label: restaurantLabel, notes: &annotations{restaurant: r}}
+	}
+	if at.recording == nil {
+		return create()
+	}
+	p := remake(at.recording, keyOf(restaurantKey, at.site.id), func(*Program) bool { return true }, create)
+	p.notes.restaurant.guests.setAlpha(at.recording, alpha)
+	return p
 }
 
 // seating gives the guests who came before the present call.
@@ -51,6 +63,9 @@ func (r *restaurant) seating(m *evaluator) *seating {
 		if s, ok := m.top.store.get(r.id).(*seating); ok {
 			return s
 		}
+	}
+	if r.guests != nil && m.recording == r.recording {
+		r.guests.count(r.recording)
 	}
 	return &r.present
 }
@@ -66,6 +81,8 @@ func (r *restaurant) seat(m *evaluator, v trace.Value) error {
 		return errForeignRestaurant
 	case !ok || math.Abs(number) > 1<<53:
 		return fmt.Errorf("a table is known by its number, not by %s", operator.Describe(v))
+	case r.guests != nil:
+		return r.guests.add(r.recording, v)
 	case r.forks:
 		s := *r.seating(m)
 		s.tables = append(make([]table, 0, len(s.tables)+1), s.tables...)
@@ -142,7 +159,9 @@ func tableValue(number float64) trace.Value {
 
 // annotate shows the restaurant with the keys that the library's definition gives one.
 func (r *restaurant) annotate(t *trace.Trace) {
-	tracemeta.Of(t).Born = r.born
+	if tracemeta.Of(t).Born = r.born; r.recording != nil {
+		r.recording.whole.Store(true)
+	}
 	t.Child(executableKey).SetValue(Func("crp()", func(c *Call, _ []trace.Value) (trace.Value, error) {
 		if c.m.rng == nil {
 			return nil, errNoRandomness

@@ -113,8 +113,9 @@ type run struct {
 	plan  *plan
 	data  map[trace.Node]datum // nil once an audit has shown that no datum needs telling from another
 	carried
-	auditor *auditor
-	watcher *watcher
+	recording *Recording
+	auditor   *auditor
+	watcher   *watcher
 }
 
 // carried is what a Process keeps of its run from step to step.
@@ -194,6 +195,13 @@ var errLeak = errors.New("this choice belongs to a mem table or &this made outsi
 func (r *run) claim(site *Site, pos *syntax.Pos) error {
 	if site.foreign {
 		return errLeak
+	}
+	if r.recording != nil {
+		if first := r.recording.claim(site); r.recording.divided && first {
+			return nil
+		} else if r.recording.divided {
+			return errUnfollowed // The whole run says where the two choices are.
+		}
 	}
 	r.chosen = append(r.chosen, claim{site, pos})
 	if !r.moved {

@@ -67,7 +67,7 @@ func (r *Runner) Run(ctx context.Context, handler Handler) (Result, error) {
 
 // Calls counts, roughly, the calls of programs in all runs so far. It measures work in a way that
 // is the same on every machine.
-func (r *Runner) Calls() int { return r.m.polled - r.m.untilPoll }
+func (r *Runner) Calls() int { return r.m.calls() }
 
 // Simulate is [Runner.Run], but goes on to the end even if the run is impossible.
 func (r *Runner) Simulate(ctx context.Context, handler Handler) (Result, error) {

@@ -93,9 +93,6 @@ func (f *finder) index() {
 // An edit says how a new run differs from an old one.
 type edit struct {
 	redraw  []int        // old choices to draw again, sorted
-	drawn   trace.Value  // the new value of the only one, if that is already drawn
-	set     int          // the old choice to give the value, if there is one
-	value   trace.Value  // its new value
 	changes *trace.Trace // values by address
 }
 
@@ -130,8 +127,6 @@ func (e *editor) apply(ctx context.Context, rng *rand.Rand, old, to *recording, 
 	switch {
 	case change.changes != nil:
 		e.given = interp.NewLocator(change.changes)
-	case change.value != nil:
-		e.unchanged = change.set
 	case len(change.redraw) > 0:
 		e.unchanged = change.redraw[0]
 	}
@@ -170,14 +165,8 @@ func (e *editor) Choose(c *interp.Choice) (trace.Value, error) {
 		}
 	}
 	_, redrawn := slices.BinarySearch(e.redraw, i)
-	switch {
-	case existed && redrawn && e.drawn != nil:
-		e.records = append(e.records, record{old.site, e.drawn, old.distribution.LogProb(e.drawn), old.distribution})
-		return e.drawn, nil
-	case !existed || redrawn:
+	if !existed || redrawn {
 		return e.draw(c)
-	case e.value != nil && i == e.set:
-		return e.take(c, e.value, old)
 	}
 	v, err := e.take(c, old.value, old)
 	if errors.Is(err, interp.ErrImpossible) && len(e.redraw) > 0 {

@@ -142,5 +142,5 @@ func (r *Run) LogJoint() float64 { return r.logJoint() }
 
 // State starts a Markov chain at the run, on the evaluator.
 func (r *Run) State() State {
-	return newState(r.model, recording{slices.Clone(r.records), r.result})
+	return newState(r.model, r.recording, false)
 }

@@ -3,6 +3,7 @@ package propose
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
 	"math/rand/v2"
 
@@ -17,13 +18,32 @@ import (
 var ErrNoRun = errors.New("no run was found that satisfies the evidence, which may be impossible")
 
 // NewState starts a Markov chain on the evaluator at some possible run of a model,
-// or fails with ErrNoRun. Its choices are numbered in the order of the run.
-//
-// It first draws whole runs from the prior. Where the evidence has many hard
+// or fails with ErrNoRun. Its choices are numbered in the order of the run; Start
+// spares the cost of that.
+func NewState(ctx context.Context, rng *rand.Rand, model *interp.Model) (State, error) {
+	found, err := search(ctx, rng, model, nil)
+	if err != nil {
+		return nil, err
+	}
+	return newState(model, found, true), nil
+}
+
+// Start starts a Markov chain on the evaluator at a possible run that has the given
+// values, which may be nil, for some of its latent choices. It fails with ErrNoRun
+// if it finds none.
+func Start(ctx context.Context, rng *rand.Rand, model *interp.Model, given *trace.Trace) (State, error) {
+	found, err := search(ctx, rng, model, given)
+	if err != nil {
+		return nil, err
+	}
+	return newState(model, found, false), nil
+}
+
+// search first draws whole runs from the prior. Where the evidence has many hard
 // constraints that would never succeed, so it goes on to keep the start of the run
 // that got furthest, and draw only the rest again. Later still it also tries
 // values far out in the tails.
-func NewState(ctx context.Context, rng *rand.Rand, model *interp.Model) (_ State, err error) {
+func search(ctx context.Context, rng *rand.Rand, model *interp.Model, given *trace.Trace) (_ recording, err error) {
 	defer panics.Recover(&err)
 	const (
 		wholeRuns = 100
@@ -35,9 +55,13 @@ func NewState(ctx context.Context, rng *rand.Rand, model *interp.Model) (_ State
 	)
 	runner := model.Runner(rng)
 	var best, trial attempt
+	var missed error // of a possible run that lacks a given choice
 	reach, work, idle, sinceBest := -1, 0, 0, 0
 	for runs := 0; runs < leastRuns || (idle < mostWork && work < mostLong*mostWork); runs++ {
 		trial = attempt{records: trial.records[:0]}
+		if !given.Empty() {
+			trial.given = interp.NewLocator(given)
+		}
 		if runs >= wholeRuns {
 			// Step back by 1, 2, 4, ... choices, each about as often.
 			back := int(math.Pow(2*float64(len(best.records)+1), rng.Float64()))
@@ -53,11 +77,14 @@ func NewState(ctx context.Context, rng *rand.Rand, model *interp.Model) (_ State
 		result, err := runner.Run(limited, &trial)
 		switch {
 		case err != nil && (trial.rng == nil || ctx.Err() != nil):
-			return nil, err
+			return recording{}, err
 		case err != nil: // such extreme values are not the model's fault
 			trial.steps, idle = 0, idle+mostWork/100
 		case !math.IsInf(result.Score, -1):
-			return newState(model, recording{trial.records, result}), nil
+			made := editor{edit: edit{changes: given}, records: trial.records}
+			if missed = made.checkUsed(); missed == nil {
+				return recording{trial.records, result}, nil
+			}
 		}
 		work += trial.steps + runCost
 		idle += trial.steps + runCost
@@ -73,13 +100,17 @@ func NewState(ctx context.Context, rng *rand.Rand, model *interp.Model) (_ State
 			best, trial = trial, best
 		}
 	}
-	return nil, ErrNoRun
+	if missed != nil {
+		return recording{}, fmt.Errorf("%w: %w", ErrNoRun, missed)
+	}
+	return recording{}, ErrNoRun
 }
 
 // An attempt is the handler of a run that repeats some first choices and draws the rest.
 type attempt struct {
 	kept, records []record
-	steps         int        // choices and observations made
+	steps         int // choices and observations made
+	given         *interp.Locator
 	rng           *rand.Rand // set to make overdispersed draws
 }
 
@@ -95,11 +126,20 @@ func (a *attempt) Choose(c *interp.Choice) (trace.Value, error) {
 	if a.rng != nil && len(a.records) < len(a.kept)+overdispersed.MaxDraws {
 		draw = func() (trace.Value, error) { return overdispersed.DrawBeyond(a.rng, c) }
 	}
+	isGiven := false
+	if a.given != nil {
+		if v, ok := a.given.At(c.Site()).Value(); ok {
+			draw, isGiven = func() (trace.Value, error) { return v, nil }, true
+		}
+	}
 	v, err := draw()
 	if err != nil {
 		return nil, err
 	}
 	logDensity, err := c.LogDensity(v)
+	if isGiven && math.IsInf(logDensity, -1) {
+		return nil, interp.ErrImpossible
+	}
 	a.records = append(a.records, record{c.Site(), v, logDensity, c.Distribution()})
 	return v, err
 }

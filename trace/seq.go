@@ -153,6 +153,65 @@ func (s *Seq) Slice(start, end int) *Seq {
 	return s.left.Slice(start, middle).Concat(s.right.Slice(0, end-middle))
 }
 
+// With returns the sequence with v as item i. It shares the rest, so after the first time it takes
+// logarithmic time. Like a slice, it panics if there is no such item.
+func (s *Seq) With(i int, v Value) *Seq {
+	switch {
+	case s.left == nil && s.length > smallLeaf:
+		return s.divided().With(i, v)
+	case s.left == nil:
+		items := s.Items()
+		items[i] = lenient(v)
+		return leaf(items)
+	}
+	left, right := s.left, s.right
+	if i < left.length {
+		left = left.With(i, v)
+	} else {
+		right = right.With(i-left.length, v)
+	}
+	if max(left.height-right.height, right.height-left.height) > 1 { // a long leaf was divided
+		return left.Concat(right)
+	}
+	return branch(left, right)
+}
+
+// divided makes a tree of small leaves from one leaf.
+func (s *Seq) divided() *Seq {
+	if s.length <= smallLeaf {
+		return s
+	}
+	return branch(s.Slice(0, s.length/2).divided(), s.Slice(s.length/2, s.length).divided())
+}
+
+// Pair visits in order the items of s and t at the positions that both have, until visit gives
+// false, and reports whether it never did. It passes over the parts that the two share, so it
+// finds what [Seq.With] has changed in logarithmic time.
+func (s *Seq) Pair(t *Seq, visit func(i int, a, b Value) bool) bool { return s.pair(t, 0, visit) }
+
+func (s *Seq) pair(t *Seq, offset int, visit func(i int, a, b Value) bool) bool {
+	n := min(s.length, t.length)
+	switch {
+	case n == 0 || s == t || len(s.items) > 0 && len(t.items) > 0 && &s.items[0] == &t.items[0]:
+		return true
+	case s.left == nil && t.left == nil:
+		for i := range n {
+			if !visit(offset+i, s.At(i), t.At(i)) {
+				return false
+			}
+		}
+		return true
+	}
+	middle := n
+	for _, side := range [2]*Seq{s, t} {
+		if side.left != nil {
+			middle = min(middle, side.left.length)
+		}
+	}
+	return s.Slice(0, middle).pair(t.Slice(0, middle), offset, visit) &&
+		(middle == n || s.Slice(middle, s.length).pair(t.Slice(middle, t.length), offset+middle, visit))
+}
+
 // Append returns the sequence with v after its items.
 func (s *Seq) Append(v Value) *Seq { return s.Concat(NewSeq(v)) }
 
