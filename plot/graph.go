@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"math"
+	"slices"
 
 	"gonum.org/v1/plot/text"
 	"gonum.org/v1/plot/vg"
@@ -18,6 +19,7 @@ import (
 type graphPicture struct {
 	diagram *diagram.Diagram
 	layout  *layout.Layout
+	insets  []inset // by node
 }
 
 func nameStyle() text.Style    { return centred(lettering(13, ink)) }
@@ -28,29 +30,39 @@ func captionStyle() text.Style { return centred(lettering(10, ink)) }
 // A diagram keeps its own positions, and what is latent in it is dashed.
 // It can also be written as [DOT].
 func Graph(ctx context.Context, structure *graph.Structure) (Picture, error) {
+	return arrangeGraph(ctx, structure, func(string) inset { return inset{} })
+}
+
+func arrangeGraph(ctx context.Context, structure *graph.Structure, insetOf func(name string) inset) (Picture, error) {
 	d := diagram.Of(structure)
 	if len(d.Nodes) == 0 {
 		return nil, errors.New("the model has no variables to draw; define some in its body, as in: coin = flip(0.5);")
 	}
-	sizes := make([]layout.Size, len(d.Nodes))
+	sizes, insets := make([]layout.Size, len(d.Nodes)), make([]inset, len(d.Nodes))
 	for i, n := range d.Nodes {
 		width := max(room(nameStyle(), label(n.Name)), room(captionStyle(), label(n.Caption())), 20)
 		sizes[i] = layout.Size{Width: float64(width) + 18, Height: 28}
 		if n.Caption() != "" {
 			sizes[i].Height = 40
 		}
+		insets[i] = insetOf(n.Name)
+		inside, _ := insets[i].size()
+		sizes[i] = layout.Size{Width: max(sizes[i].Width, inside.Width), Height: sizes[i].Height + inside.Height}
 	}
 	l, err := d.AsDrawn(ctx, sizes)
 	if err != nil {
 		return nil, err
 	}
-	return graphPicture{d, l}, nil
+	return graphPicture{d, l, insets}, nil
 }
 
 func writeDOT(w io.Writer, picture Picture) error {
 	g, ok := picture.(graphPicture)
 	if !ok {
 		return errors.New("only a model's graph can be written as DOT: use .svg or .png")
+	}
+	if slices.ContainsFunc(g.insets, func(in inset) bool { return len(in.rows) > 0 }) {
+		return errors.New("DOT cannot hold bars: use .svg or .png")
 	}
 	_, err := io.WriteString(w, g.diagram.DOT())
 	return err
@@ -60,6 +72,7 @@ func (g graphPicture) figure() (figure, error) {
 	return figure{vg.Length(g.layout.Width), vg.Length(g.layout.Height), func(c draw.Canvas) {
 		for i, n := range g.diagram.Nodes {
 			drawNode(c, n, g.layout.Boxes[i])
+			g.insets[i].draw(c, g.layout.Boxes[i])
 		}
 		for i, e := range g.diagram.Edges {
 			drawEdge(c, g.layout.Curves[i], e.Cut)

@@ -56,14 +56,9 @@ func numbersArg(parameter string, v trace.Value) (*trace.Seq, error) {
 		return nil, err
 	}
 	for i, item := range seq.All() {
-		if _, ok := trace.Number(item); ok {
-			continue
+		if _, ok := trace.Number(item); !ok {
+			return nil, wrongKind(fmt.Sprintf("%s[%d]", parameter, i), "a number", item)
 		}
-		err := wrongKind(fmt.Sprintf("%s[%d]", parameter, i), "a number", item)
-		if _, isBool := item.(bool); isBool {
-			err = fmt.Errorf("%w; to count those that are true, write length(filter((b) -> b, xs))", err)
-		}
-		return nil, err
 	}
 	return seq, nil
 }

@@ -24,7 +24,11 @@ func sum(_ *interp.Call, args []trace.Value) (trace.Value, error) {
 	var total trace.Value = int64(0)
 	for i, x := range xs.All() { // one pass, since a column of data makes its items as they are read
 		if _, ok := trace.Number(x); !ok {
-			return nil, wrongKind(fmt.Sprintf("xs[%d]", i), "a number", x)
+			err := wrongKind(fmt.Sprintf("xs[%d]", i), "a number", x)
+			if _, isBool := x.(bool); isBool {
+				err = fmt.Errorf("%w; to count those that are true, write length(filter((b) -> b, xs))", err)
+			}
+			return nil, err
 		}
 		if total, err = operator.Add(total, x); err != nil {
 			return nil, err

@@ -17,6 +17,7 @@ shaded, and edges into an intervention are cut. Without -o, print the graph in G
 	}
 	q := questionFlags(cmd)
 	output := cmd.Flags().StringP("output", "o", "", "write a `FILE` ending in .svg, .png or .dot")
+	bars := cmd.Flags().Bool("bars", false, "draw each variable's distribution in its node; needs -o with .svg or .png")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if _, err := plot.FormatOf(*output); err != nil && *output != "" {
 			return usageError{err}
@@ -24,11 +25,10 @@ shaded, and edges into an intervention are cut. Without -o, print the graph in G
 		if err := checkOutput(*output, []string{args[0], q.data}); err != nil {
 			return err
 		}
-		structure, err := q.structure(args[0])
-		if err != nil {
-			return err
+		if format, _ := plot.FormatOf(*output); *bars && format != plot.SVG && format != plot.PNG {
+			return usageErrorf("--bars needs -o with a file that ends in .svg or .png")
 		}
-		picture, err := plot.Graph(cmd.Context(), structure)
+		picture, err := q.drawGraph(args[0], *bars)
 		if err != nil {
 			return err
 		}
@@ -38,4 +38,28 @@ shaded, and edges into an intervention are cut. Without -o, print the graph in G
 		return plot.Save(*output, picture)
 	}
 	return cmd
+}
+
+func (q *question) drawGraph(path string, bars bool) (plot.Picture, error) {
+	ctx := q.cmd.Context()
+	model, query, err := q.load(path)
+	if err != nil {
+		return nil, err
+	}
+	structure, err := model.Structure(ctx, query)
+	if err != nil {
+		return nil, err
+	}
+	if !bars {
+		return plot.Graph(ctx, structure)
+	}
+	query.Log = nil // it has said what the data bound
+	posterior, err := model.Infer(ctx, query)
+	if err != nil {
+		return nil, err
+	}
+	for _, warning := range posterior.Warnings {
+		q.cmd.PrintErrln("warning:", warning)
+	}
+	return plot.GraphWithBars(ctx, structure, posterior)
 }

@@ -40,7 +40,7 @@ func commands() []command {
 		{"effect", "CAUSE OUTCOME [WORDS]", "compute an average effect; WORDS are versus VALUE and through MEDIATOR...", (*Session).effect, settingWords},
 		{"necessity", "CAUSE OUTCOME [WORDS]", "compute the probabilities of necessity and sufficiency; WORDS are versus VALUE", (*Session).necessity, settingWords},
 		{"decide", "ACTION UTILITY [WORDS]", "find the best action; WORDS are among VALUE..., knowing NAME... and minimize", (*Session).decide, settingWords},
-		{"graph", "[FILE]", "show the model's graph, or draw it to .svg, .png or .dot", (*Session).graph, files},
+		{"graph", "[bars] [FILE]", "show the model's graph, with each node's bars if asked, or draw it to .svg, .png or .dot", (*Session).graphOrBars, files},
 		{"trace", "", "show one run, with its addresses", (*Session).trace, nil},
 		{"plot", "FILE", "draw the last answer or run to .svg or .png", (*Session).plot, files},
 		{"method", "M", "choose the inference method", (*Session).UseMethod, methodNames},
