@@ -99,7 +99,7 @@ func EstimateEffect(ctx context.Context, s *graph.Structure, q Question, t *Tabl
 	if st.columns, st.absent, st.result.Notes, err = p.match(t); err != nil {
 		return nil, err
 	}
-	st.rows = t.rows
+	st.rows, st.result.Warnings = t.rows, p.uncounted(t.rows)
 	for _, v := range slices.Concat(p.Causes, []int{p.Outcome}, mediators, p.evidence) {
 		if st.columns[v] == nil {
 			return nil, st.rows.Lacks(p.names[v])

@@ -300,6 +300,7 @@ func TestWhatATableCannotTell(t *testing.T) {
 		{confounded, "x,y,z,w\n" + measured.String(), "z has too many different values", EstimateOptions{}},
 		{confounded, "x,y,z\n0,0,0\n1,1,2\n1,0,2\n", "x is a linear function of z", EstimateOptions{Linear: true}},
 		{"x -> y", "x,y,other\n0,0,0\n1,1,0\n", "no variable has this name", EstimateOptions{}},
+		{"x -> y", "x,y,Count\n0,0,5\n1,1,7\n", "--weights Count", EstimateOptions{}},
 		{"x -> y", "x,y\n1,0\n1,1\n", "every row has x=1", EstimateOptions{}},
 		{"x -> y", "x,y\n0,0\n1,\n", "no complete row with x=1", EstimateOptions{}},
 		{"x -> y", "x,y\nlow,0\nhigh,1\n", "say which two values of x", EstimateOptions{}},

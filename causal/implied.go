@@ -72,7 +72,7 @@ func Implied(ctx context.Context, s *graph.Structure, o ImpliedOptions) (*Implic
 				return nil, o.Table.rows.Lacks(d.names[v])
 			}
 		}
-		if len(absent) > 0 {
+		if found.Warnings = d.uncounted(o.Table.rows); len(absent) > 0 {
 			found.Warnings = append(found.Warnings, fmt.Sprintf("%s has no column for %s, so what the diagram says of that is not tested",
 				o.Table.rows.Source, spell.List(d.list(absent), 6)))
 		}

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
+	"github.com/metaprobgo/metaprob-go/internal/base/text"
 	"github.com/metaprobgo/metaprob-go/internal/causal/estimate"
 	"github.com/metaprobgo/metaprob-go/internal/causal/observed"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -45,6 +46,18 @@ func (d *diagram) match(t *Table) (columns []*observed.Column, absent []int, not
 		}
 	}
 	return columns, absent, notes, nil
+}
+
+// uncounted warns of a column that looks like counts and is not used as them.
+func (d *diagram) uncounted(rows *observed.Table) (warnings []string) {
+	for _, c := range rows.Columns {
+		name := text.FoldName(c.Name)
+		if rows.Weights == nil && isNumeric(c) && slices.Contains([]string{"n", "count", "counts", "freq", "frequency"}, name) &&
+			!slices.ContainsFunc(d.names, func(variable string) bool { return text.FoldName(variable) == name }) {
+			warnings = append(warnings, c.Errorf(observed.Header, "each row was taken for one observation; if this column counts them, say so with --weights %s", c.Name).Error())
+		}
+	}
+	return warnings
 }
 
 // narrowed returns a table of just some vertices' columns, with equal rows merged, and those columns by vertex.

@@ -41,6 +41,9 @@ func markDiagram(diagram *graph.Structure, q Query) (*graph.Structure, error) {
 	if q.Data != "" || len(q.Inputs) > 0 {
 		return nil, errors.New("a diagram takes no inputs or data as evidence; to estimate from a table, give it with --from")
 	}
+	if len(q.Policy)+len(q.Soft) > 0 {
+		return nil, errOnlyDiagram
+	}
 	s := &graph.Structure{Variables: slices.Clone(diagram.Variables), Edges: slices.Clone(diagram.Edges), Undirected: slices.Clone(diagram.Undirected)}
 	for _, verb := range []struct {
 		values Values

@@ -1,7 +1,6 @@
 package stdlib
 
 import (
-	"fmt"
 	"strings"
 
 	"github.com/metaprobgo/metaprob-go/causal"
@@ -11,21 +10,21 @@ import (
 )
 
 func causalEntries() []entry {
-	return []entry{
+	return append([]entry{
 		{signature: "d_separated(model, a, b, given?, do?)", run: explained(func(e *graph.Explanation) trace.Value { return e.Separated }),
 			doc: "Whether the model's structure makes the variables named `a` and `b` independent, given those named in the sequence `given`. " +
 				"`do` is a trace of interventions, as for `infer`."},
 		{signature: "why(model, a, b, given?, do?)", run: explained(func(e *graph.Explanation) trace.Value { return strings.TrimSpace(e.String()) }),
-			doc: "The reason for the answer of `d_separated`, as text: an open path, or the paths and where each is blocked."},
-		{signature: "adjustment_sets(model, cause, outcome, unmeasured?)", run: adjustmentSets,
+			doc: "The reason for the answer of `d_separated`, as text: every open path and its kind, or the paths and where each is blocked."},
+		{signature: "adjustment_sets(model, cause, outcome, unmeasured?, given?)", run: adjustmentSets,
 			doc: "The minimal sets of variables that block every back-door path from `cause` to `outcome`, smallest first, " +
-				"using none named in `unmeasured`. `[[]]` says that no adjustment is needed, and `[]` that none will do."},
-	}
+				"using none named in `unmeasured`. Those named in `given` are held fixed besides. `[[]]` says that no adjustment is needed, and `[]` that none will do."},
+	}, diagramEntries()...)
 }
 
-// structureQuestion reads the arguments (model, name, name, names?) and a trace of interventions.
-func structureQuestion(c *interp.Call, args []trace.Value, listName string, do trace.Value) (*graph.Structure, []string, error) {
-	names, err := optionalItems(listName, args[3])
+// structureQuestion reads the arguments (model, a, b, given?, do?).
+func structureQuestion(c *interp.Call, args []trace.Value) (*graph.Structure, []string, error) {
+	names, err := optionalItems("given", args[3])
 	if err != nil {
 		return nil, nil, err
 	}
@@ -37,7 +36,7 @@ func structureQuestion(c *interp.Call, args []trace.Value, listName string, do t
 		}
 		texts = append(texts, text)
 	}
-	structure, err := structureUnder(c, args[0], do)
+	structure, err := structureUnder(c, args[0], args[4])
 	return structure, texts, err
 }
 
@@ -48,7 +47,11 @@ func structureArg(c *interp.Call, model trace.Value) (*graph.Structure, error) {
 
 func structureUnder(c *interp.Call, program, do trace.Value) (*graph.Structure, error) {
 	if source, isText := program.(string); isText {
-		return diagramUnder(source, do)
+		s, err := readDiagram(c, source)
+		if err != nil {
+			return nil, err
+		}
+		return marked(s, "do", do, (*graph.Structure).Do)
 	}
 	// The structure does not depend on the inputs, so any will do.
 	inputs := trace.NewSeq()
@@ -64,27 +67,9 @@ func structureUnder(c *interp.Call, program, do trace.Value) (*graph.Structure, 
 	return graph.NewStructure(c.Context(), model)
 }
 
-func diagramUnder(source string, do trace.Value) (*graph.Structure, error) {
-	s, err := causal.ParseDiagram(source)
-	if err != nil || do == nil {
-		return s, err
-	}
-	settings, ok := trace.AsTrace(do)
-	if !ok {
-		return nil, fmt.Errorf("do must be a trace of interventions, not %s", trace.Brief(do))
-	}
-	for _, key := range settings.Keys() {
-		v, _ := settings.Child(key).Get(nil)
-		if s, err = s.Do(fmt.Sprint(key.Value()), v); err != nil {
-			return nil, err
-		}
-	}
-	return s, nil
-}
-
 func explained(answer func(*graph.Explanation) trace.Value) builtin {
 	return func(c *interp.Call, args []trace.Value) (trace.Value, error) {
-		structure, names, err := structureQuestion(c, args, "given", args[4])
+		structure, names, err := structureQuestion(c, args)
 		if err != nil {
 			return nil, err
 		}
@@ -97,9 +82,16 @@ func explained(answer func(*graph.Explanation) trace.Value) builtin {
 }
 
 func adjustmentSets(c *interp.Call, args []trace.Value) (trace.Value, error) {
-	structure, names, err := structureQuestion(c, args, "unmeasured", nil)
+	s, q, err := effectQuestion(c, args, args[3])
+	if err == nil {
+		s, err = givenAnyValue(s, args[4])
+	}
 	if err != nil {
 		return nil, err
 	}
-	return structure.AdjustmentSets(names[0], names[1], names[2:]...)
+	adjustment, err := causal.Adjust(s, q)
+	if err != nil {
+		return nil, err
+	}
+	return adjustment.Sets, nil
 }

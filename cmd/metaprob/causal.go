@@ -9,6 +9,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/format/dagitty"
+	"github.com/metaprobgo/metaprob-go/internal/ui/session"
 )
 
 // An answerer gives a command's answer as text and as a JSON object.
@@ -49,63 +51,73 @@ func (q *question) structure(path string) (*graph.Structure, error) {
 	return model.Structure(q.cmd.Context(), query)
 }
 
+// analysing answers from a model's diagram, and from a table if its flags are given.
+func analysing(a *session.Analysis, table *tableSource, answer session.Analyst) answerer {
+	return func(q *question, args []string) (string, map[string]any, error) {
+		model, query, err := q.load(args[0])
+		if err == nil && table != nil {
+			a.Table, err = table.read()
+		}
+		if err != nil {
+			return "", nil, err
+		}
+		if a.Names = args[1:]; q.data == "" && q.cmd.Name() != "why" {
+			query.Data, query.Open = "", nil // a built-in example's own data would count as evidence
+		}
+		found, err := a.Run(q.cmd.Context(), answer, model, query)
+		if err != nil {
+			return "", nil, err
+		}
+		for _, note := range found.Notes {
+			q.cmd.PrintErrln("note:", strings.Map(harmless, note))
+		}
+		for _, warning := range found.Warnings {
+			q.cmd.PrintErrln("warning:", strings.Map(harmless, warning))
+		}
+		return found.Text, found.Object, nil
+	}
+}
+
+// effectArguments takes FILE, and then any number of causes and an outcome, or neither.
+func effectArguments(cmd *cobra.Command, args []string) error {
+	if len(args) > 2 || len(args) == 1 && dagitty.IsFile(args[0]) {
+		return nil
+	}
+	return arguments("FILE", "CAUSE", "OUTCOME")(cmd, args)
+}
+
+func givenFlag(cmd *cobra.Command, a *session.Analysis) {
+	cmd.Flags().StringArrayVar(&a.Given, "given", nil, "a `NAME` to take as known, whatever its value; repeatable")
+}
+
+func unmeasuredFlag(cmd *cobra.Command, a *session.Analysis) {
+	cmd.Flags().StringArrayVar(&a.Unmeasured, "unmeasured", nil, "a `NAME` that is not observed; repeatable")
+}
+
 func whyCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "why FILE A B",
 		Short:   "Explain by open or blocked paths whether one variable tells about another",
 		Example: "  metaprob why examples/alarm.mp burglary earthquake --given alarm",
 	}
-	given := cmd.Flags().StringArray("given", nil, "a `NAME` to take as known, whatever its value; repeatable")
-	return causalCommand(cmd, func(q *question, args []string) (string, map[string]any, error) {
-		structure, err := q.structure(args[0])
-		if err != nil {
-			return "", nil, err
-		}
-		e, err := structure.Explain(args[1], args[2], *given...)
-		if err != nil {
-			return "", nil, err
-		}
-		paths := []any{}
-		for _, p := range e.Paths {
-			paths = append(paths, map[string]any{"variables": p.Variables, "forward": p.Forward, "reason": p.Reason})
-		}
-		return e.String(), map[string]any{"separated": e.Separated, "paths": paths, "more": e.More}, nil
-	})
+	var a session.Analysis
+	givenFlag(cmd, &a)
+	return causalCommand(cmd, analysing(&a, nil, session.Analysis.Why))
 }
 
 func adjustCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "adjust FILE CAUSE OUTCOME",
-		Short:   "List the minimal sets of variables to adjust for, by the back-door criterion",
+		Use:   "adjust FILE CAUSE OUTCOME",
+		Short: "List the minimal sets of variables to adjust for, by the back-door criterion",
+		Long: `List the minimal sets of measured variables that block every back-door path from CAUSE to OUTCOME.
+Evidence is held fixed besides each set, which must then block the paths that it opens.
+
+Put commas between several causes. Both names may be left out if a diagram marks its exposure and outcome.`,
 		Example: "  metaprob adjust examples/kidney_stones.mp open_surgery cured",
 	}
-	unmeasured := cmd.Flags().StringArray("unmeasured", nil, "a `NAME` that cannot be adjusted for; repeatable")
-	return causalCommand(cmd, func(q *question, args []string) (string, map[string]any, error) {
-		structure, err := q.structure(args[0])
-		if err != nil {
-			return "", nil, err
-		}
-		sets, err := structure.AdjustmentSets(args[1], args[2], *unmeasured...)
-		return adjustmentText(args[1], args[2], sets), map[string]any{"sets": append([][]string{}, sets...)}, err
-	})
-}
-
-func adjustmentText(cause, outcome string, sets [][]string) string {
-	effect := fmt.Sprintf("the effect of %s on %s", cause, outcome)
-	switch {
-	case len(sets) == 0:
-		return "No set of measured variables blocks every back-door path for " + effect + "."
-	case len(sets[0]) == 0:
-		return "Nothing confounds " + effect + ": no adjustment is needed."
-	case len(sets) == 1:
-		return "For " + effect + ", adjust for:\n  " + strings.Join(sets[0], ", ")
-	}
-	text := "For " + effect + ", adjust for any one of these sets:\n"
-	for _, set := range sets {
-		text += "  " + strings.Join(set, ", ") + "\n"
-	}
-	if len(sets) == graph.MaxAdjustmentSets {
-		text += "  and perhaps others\n"
-	}
-	return text
+	var a session.Analysis
+	givenFlag(cmd, &a)
+	unmeasuredFlag(cmd, &a)
+	causalCommand(cmd, analysing(&a, nil, session.Analysis.Adjust)).Args = effectArguments
+	return cmd
 }

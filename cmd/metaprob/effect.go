@@ -18,15 +18,19 @@ func effectCommand() *cobra.Command {
 		Long: `Compute the mean of OUTCOME when CAUSE is set to one value, less its mean when CAUSE is set to another.
 
 The two values are true and false, or 1 and 0, unless CAUSE=VALUE and --versus say otherwise.
-OUTCOME=VALUE compares the probability of that value instead of the mean.`,
+OUTCOME=VALUE compares the probability of that value instead of the mean.
+
+With --from, only the arrows of FILE are used, and the effect is estimated from the table by the formula
+that identify finds. If there is none, the answer has only bounds.`,
 		Example: `  metaprob effect kidney_stones open_surgery cured
   metaprob effect asia.bif smoke=yes dysp=yes
-  metaprob effect tutoring tutored passed --through homework`,
+  metaprob effect tutoring tutored passed --through homework
+  metaprob effect study.dag smoke cancer --from study.csv`,
 	}
 	var in session.Inquiry
 	cmd.Flags().StringVar(&in.Versus, "versus", "", "the `VALUE` of the cause to compare with")
 	cmd.Flags().StringArrayVar(&in.Through, "through", nil, "a `MEDIATOR`: add the natural direct and indirect effects; repeatable")
-	return causalCommand(cmd, inquiring(cmd, &in, session.Inquiry.Effect))
+	return estimatingCommand(cmd, &in, inquiring(cmd, &in, session.Inquiry.Effect))
 }
 
 func necessityCommand() *cobra.Command {

@@ -36,7 +36,7 @@ func rootCommand() *cobra.Command {
 		Annotations:   interactiveCommand(),
 	}
 	root.CompletionOptions.HiddenDefaultCmd = true
-	root.AddCommand(runCommand(), evalCommand(), convertCommand(), queryCommand(), whyCommand(), adjustCommand(), effectCommand(), necessityCommand(), decideCommand(), graphCommand(), exploreCommand(), kernelCommand())
+	root.AddCommand(runCommand(), evalCommand(), convertCommand(), queryCommand(), whyCommand(), adjustCommand(), identifyCommand(), impliedCommand(), effectCommand(), necessityCommand(), decideCommand(), graphCommand(), exploreCommand(), kernelCommand())
 	addMemoryBudget(root)
 	return root
 }

@@ -11,11 +11,12 @@ import (
 )
 
 // A Finding is the answer to a causal question, for people and as the object that --json prints.
-// Its warnings are in the object, and are the caller's to show with the text.
+// Its warnings and notes are in the object, and are the caller's to show with the text.
 type Finding struct {
 	Text     string
 	Object   map[string]any
 	Warnings []string
+	Notes    []string
 }
 
 func newFinding(method string, warnings []string) *Finding {

@@ -21,7 +21,7 @@ type command struct {
 
 func commands() []command {
 	return []command{
-		{"load", "FILE", "run a source file, or read a network, and ask about its model", (*Session).Load, files},
+		{"load", "FILE", "run a source file, or read a network or a diagram, and ask about its model", (*Session).Load, files},
 		{"reload", "", "load the last file again, keeping what is in force", (*Session).reload, nil},
 		{"examples", "[NAME]", "list the built-in models, or load one", (*Session).examples, exampleNames},
 		{"model", "NAME", "ask about another program", (*Session).UseModel, programNames},
@@ -37,9 +37,12 @@ func commands() []command {
 		{"ask", "[NAME...]", "show the posterior", (*Session).ask, modelNames},
 		{"compare", "NAME=VALUE [NAME...]", "set the prior, the observation and the intervention side by side", (*Session).compare, settingWords},
 		{"why", "A B", "explain by open or blocked paths whether A tells us about B", (*Session).why, modelNames},
-		{"effect", "CAUSE OUTCOME [WORDS]", "compute an average effect; WORDS are versus VALUE and through MEDIATOR...", (*Session).effect, settingWords},
+		{"effect", "CAUSE OUTCOME [WORDS]", "compute an average effect; WORDS are versus VALUE, through MEDIATOR... and --from TABLE", (*Session).effect, settingWords},
 		{"necessity", "CAUSE OUTCOME [WORDS]", "compute the probabilities of necessity and sufficiency; WORDS are versus VALUE", (*Session).necessity, settingWords},
 		{"decide", "ACTION UTILITY [WORDS]", "find the best action; WORDS are among VALUE..., knowing NAME... and minimize", (*Session).decide, settingWords},
+		{"adjust", "[CAUSE OUTCOME]", "list the sets to adjust for; takes --unmeasured NAME and --given NAME", (*Session).adjust, modelNames},
+		{"identify", "[CAUSE OUTCOME]", "find an effect's formula, or what forbids one; takes the same options", (*Session).identify, modelNames},
+		{"implied", "[--from TABLE]", "list the independences that the graph implies, and test them", (*Session).implied, files},
 		{"graph", "[bars] [FILE]", "show the model's graph, with each node's bars if asked, or draw it to .svg, .png or .dot", (*Session).graphOrBars, files},
 		{"trace", "", "show one run, with its addresses", (*Session).trace, nil},
 		{"plot", "FILE", "draw the last answer or run to .svg or .png", (*Session).plot, files},

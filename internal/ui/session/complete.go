@@ -114,11 +114,12 @@ func modelNames(s *Session, ctx context.Context, word string) []string {
 	if strings.HasPrefix(word, "/") {
 		return s.addresses(ctx, word)
 	}
-	model, err := s.prepare(ctx)
-	if err != nil {
-		return nil
+	var names []string
+	if q, err := s.Question(); err == nil && q.isDiagram() {
+		names = q.diagramNames(ctx)
+	} else if model, err := s.prepare(ctx); err == nil {
+		names = model.Asked()
 	}
-	names := model.Asked()
 	for i, name := range names {
 		if strings.ContainsAny(name, " ,=") {
 			names[i] = syntax.QuoteName(name)

@@ -83,6 +83,9 @@ func reported[T any](write func(T) *report.Finding) func(T, error) (*report.Find
 type Inquirer func(Inquiry, context.Context, *metaprob.Model, metaprob.Query) (*report.Finding, error)
 
 func (s *Session) effect(ctx context.Context, operands string) error {
+	if slices.ContainsFunc(fields(operands), func(word string) bool { return strings.HasPrefix(word, "--from") }) {
+		return s.estimate(ctx, operands)
+	}
 	return s.inquire(ctx, Inquiry.Effect, ":effect", operands, "versus", "through")
 }
 

@@ -91,6 +91,9 @@ func (s *Session) sourceOf(name string) (string, error) {
 	if err != nil {
 		return "", err
 	}
+	if diagram, isText := model.Program().(string); isText {
+		return inert(diagram), nil
+	}
 	program, _ := trace.AsTrace(model.Program())
 	source := program.Sub(trace.Path("source"))
 	if source.Empty() {

@@ -107,7 +107,7 @@ func (s *Session) describeModel(ctx context.Context) {
 		return
 	}
 	if q.isDiagram() {
-		s.describeDiagram(ctx, q, most)
+		s.say("%s is a diagram of %s", s.ModelName(), inert(spell.List(q.diagramNames(ctx), most)))
 		return
 	}
 	model, err := q.Prepare(ctx)

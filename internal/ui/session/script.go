@@ -44,7 +44,7 @@ func asSource(path string, content []byte) (string, error) {
 		if !dagitty.IsText(source) && err == nil {
 			source, err = dagitty.Rewrite(path, source)
 		}
-		return "model = " + trace.Format(source) + ";", err
+		return "model = " + trace.Literal(source) + ";", err
 	}
 	if network.IsFile(path, content) {
 		n, err := network.Read(path, content)

@@ -2,14 +2,11 @@ package session
 
 import (
 	"context"
-	"errors"
 	"strings"
 	"unicode"
 
 	"github.com/metaprobgo/metaprob-go/graph"
-	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/ui/diagram"
-	"github.com/metaprobgo/metaprob-go/internal/ui/report"
 	"github.com/metaprobgo/metaprob-go/plot"
 )
 
@@ -24,18 +21,17 @@ func (q Question) isDiagram() bool {
 	return isText
 }
 
-func (s *Session) describeDiagram(ctx context.Context, q Question, most int) {
+func (q Question) diagramNames(ctx context.Context) (names []string) {
 	structure, err := q.Structure(ctx)
 	if err != nil {
-		return
+		return nil
 	}
-	var variables []string
 	for _, v := range structure.Variables {
 		if !v.Nameless {
-			variables = append(variables, report.Printable(v.Name))
+			names = append(names, v.Name)
 		}
 	}
-	s.say("%s is a diagram of %s", s.ModelName(), spell.List(variables, most))
+	return names
 }
 
 func (s *Session) graph(ctx context.Context, path string) error {
@@ -60,30 +56,6 @@ func (s *Session) graph(ctx context.Context, path string) error {
 		return s.screen.Show(picture, text)
 	}
 	return s.savePicture(filePath(path), picture)
-}
-
-func (s *Session) why(ctx context.Context, operands string) error {
-	pair := names(operands)
-	if len(pair) != 2 {
-		return errors.New("usage: :why A B")
-	}
-	q, err := s.Question()
-	if err != nil {
-		return err
-	}
-	structure, err := q.model.Structure(ctx, q.query(nil))
-	if err != nil {
-		return err
-	}
-	explanation, err := structure.Explain(pair[0], pair[1])
-	if err != nil {
-		return err
-	}
-	if len(q.values(Had)) > 0 {
-		s.screen.Warn("this is about the actual world, and leaves :had aside")
-	}
-	s.say("%s", inert(explanation.String()))
-	return nil
 }
 
 // inert keeps the names in a text from acting on a terminal.
