@@ -37,6 +37,7 @@ func groups() []group {
 		{"scaling", benchScaling},
 		{"networks", benchNetworks},
 		{"programs", benchPrograms},
+		{"compiled", benchCompiled},
 		{"ep", benchEP},
 		{"nuts", benchNUTS},
 		{"data", benchData},

@@ -63,6 +63,11 @@ type Family struct {
 	// Array makes the unboxed form of a family of vectors of length dim, or of
 	// dim × dim matrices. It is nil for a family of single values.
 	Array func(dim int) Array
+
+	// Grad is optional, for a family of numbers with numeric parameters and no Scalar form. It returns
+	// the derivative of the log density in x, and sets dp to those in the parameters p. A model that
+	// observes such a family then unrolls, so gradient methods apply. They check it against LogProb.
+	Grad func(x float64, p, dp []float64) (dx float64)
 }
 
 // MaxSupport is the most values that a Finite distribution lists.

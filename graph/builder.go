@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"maps"
 	"math"
 	"slices"
 
@@ -55,12 +56,21 @@ func (b *builder) extent() extent { return extent{len(b.g.nodes), len(b.g.args),
 // by steps through a long loop would take more time than the loop itself.
 func (b *builder) reserve(before extent, times int) {
 	const mostAtOnce = 1 << 20 // the first calls of a loop may be unlike the rest
-	g, now := b.g, b.extent()
+	now := b.extent()
 	more := func(added int) int { return min(added*times, mostAtOnce) }
-	nodes := more(now.nodes - before.nodes)
-	g.nodes, b.facts.known, b.scratch = slices.Grow(g.nodes, nodes), slices.Grow(b.facts.known, nodes), slices.Grow(b.scratch, nodes)
-	g.args = slices.Grow(g.args, more(now.args-before.args))
-	g.choices = slices.Grow(g.choices, more(now.choices-before.choices))
+	by := extent{more(now.nodes - before.nodes), more(now.args - before.args), more(now.choices - before.choices)}
+	b.grow(by)
+	if pure := by.nodes - by.choices; pure > 2*len(b.shared) {
+		shared := make(map[uint64]ID, len(b.shared)+pure)
+		maps.Copy(shared, b.shared)
+		b.shared = shared
+	}
+}
+
+func (b *builder) grow(by extent) {
+	g := b.g
+	g.nodes, b.facts.known, b.scratch = slices.Grow(g.nodes, by.nodes), slices.Grow(b.facts.known, by.nodes), slices.Grow(b.scratch, by.nodes)
+	g.args, g.choices = slices.Grow(g.args, by.args), slices.Grow(g.choices, by.choices)
 }
 
 func mix(hash, x uint64) uint64 {

@@ -215,9 +215,43 @@ func (u *unroller) selectItem(p *program, args []value) (value, bool) {
 		outside := u.op(OpOr, u.op(OpLt, index.id, u.integer(0)), u.op(OpLe, u.integer(seq.Len()), index.id))
 		u.failIf(outside, outOfRange(seq))
 	}
+	key := selection{seq, known}
+	switch first := u.selections[key].(type) {
+	case *cases:
+		return &cases{by: []ID{index.id}, dims: first.dims, alts: first.alts}, true
+	case scalar:
+		return scalar{id: u.share(u.g.nodes[first.id], index.id), whole: first.whole}, true
+	}
 	alts := seq.Slice(0, int(max(min(known.High+1, float64(seq.Len())), 0))).Items()
 	clear(alts[:int(min(max(known.Low, 0), float64(len(alts))))])
-	return u.choose([]ID{index.id}, []int{len(alts)}, alts), true
+	v := u.choose([]ID{index.id}, []int{len(alts)}, alts)
+	if u.isLookupBy(index.id, v) && u.allConstant(alts) {
+		u.selections[key] = v
+	}
+	return v, true
+}
+
+// A selection is a sequence and the range of an index, which a loop meets at every step.
+type selection struct {
+	seq   *trace.Seq
+	index interval
+}
+
+// isLookupBy reports whether v is a table of constants that another index could read as well.
+func (u *unroller) isLookupBy(index ID, v value) bool {
+	switch v := v.(type) {
+	case scalar:
+		return v.whole <= True && u.g.Op(v.id) == OpTable && slices.Equal(u.g.Args(v.id), []ID{index})
+	case *cases:
+		return slices.Equal(v.by, []ID{index}) && !slices.ContainsFunc(v.alts, func(alt value) bool {
+			row, isRow := alt.(*trace.Seq)
+			if isRow {
+				_, isRow = row.Floats()
+			}
+			return alt != nil && !isRow
+		})
+	}
+	return false
 }
 
 func outOfRange(seq *trace.Seq) error {

@@ -114,6 +114,8 @@ func (u *unroller) perform(p *program, args []value, at *place, want *goal) valu
 		return u.sample(p.Family, args, at, want)
 	case p.Builtin == "mem" || p.Builtin == "cache":
 		return u.newMemo(args[0], at, p.Builtin == "cache")
+	case p.Differentiable != nil:
+		return u.callFunction(p, args)
 	case isLoop(p.Builtin):
 		return u.loop(p.Builtin, args, at, want)
 	}

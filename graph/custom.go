@@ -104,6 +104,9 @@ func (u *unroller) sampleSupported(p *program, unseen func(value, ...value) valu
 
 // sampleBoxed unrolls a family of Go that has no unboxed form, such as a posterior.
 func (u *unroller) sampleBoxed(family *dist.Family, args []value, at *place, want *goal) value {
+	if family.Grad != nil && want != nil && u.isNumber(want.value) && u.allNumbers(args) && (want.inline || !u.twin) {
+		return u.observeByGradient(family, args, at, want)
+	}
 	if !u.allConstant(args) {
 		u.refuse("%s has random parameters, and no form that the graph can compute", family.Name)
 	}

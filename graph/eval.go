@@ -47,6 +47,8 @@ func (g *Graph) Eval(id ID, values []float64) float64 {
 		return c.table.Row(args, values)[c.index]
 	case OpCouple:
 		return g.couplings[n.detail].eval(gather(nil, args, values), g.Idle(id))
+	case OpCall:
+		return g.Call(id, values, nil)
 	case OpChoice, OpPart:
 		return values[id]
 	}

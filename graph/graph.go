@@ -39,6 +39,7 @@ type Graph struct {
 	choices   []Choice
 	columns   []column
 	couplings []coupling // of OpCouple
+	functions []function // of OpCall
 	errors    []error    // of OpFail
 	asked     []Asked
 

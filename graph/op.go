@@ -85,6 +85,10 @@ const (
 	// OpCouple occurs only in the graph of a counterfactual, as a step in giving a choice the
 	// noise of another. It is pure, no score reads it, and Graph.Eval computes it.
 	OpCouple
+
+	// OpCall is a Go function that gives its gradient: guard, numbers... It is pure, and holds 0
+	// if the guard is false. See Graph.Call.
+	OpCall
 )
 
 // Functions that have no constant here, such as log2, have Ops of their own beyond these.
@@ -93,7 +97,7 @@ const (
 var nodeNames = [...]string{
 	OpConst: "const", OpSum: "sum", OpDot: "dot", OpLogSumExp: "logsumexp", OpIf: "if", OpSelect: "select",
 	OpTable: "table", OpChoice: "choice", OpPart: "part",
-	OpObserve: "observe", OpFactor: "factor", OpCondition: "condition", OpFail: "fail", OpCouple: "couple",
+	OpObserve: "observe", OpFactor: "factor", OpCondition: "condition", OpFail: "fail", OpCouple: "couple", OpCall: "call",
 	OpCDF: "cdf", OpQuantile: "quantile",
 }
 

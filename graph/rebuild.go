@@ -36,6 +36,7 @@ func (s *solver) rebuild() {
 	r := &rebuilder{builder: newBuilder(), old: s, waiting: map[ID][]waiter{},
 		renamed: slices.Repeat([]ID{absent}, s.g.Len()), rank: make([]int32, s.g.Len())}
 	r.g.columns, r.g.couplings, r.g.errors, r.g.pointMasses = s.g.columns, s.g.couplings, s.g.errors, s.g.pointMasses
+	r.g.functions = s.g.functions
 	order := s.order()
 	for i, id := range order {
 		r.rank[id] = int32(i)
@@ -139,16 +140,21 @@ func (r *rebuilder) set(old, id ID) {
 	delete(r.waiting, old)
 }
 
-func (r *rebuilder) copyPure(n node, args []ID) ID {
+// copyPure builds a pure node of another graph on new arguments.
+func (b *builder) copyPure(n node, args []ID) ID {
 	switch {
 	case n.op == OpConst:
-		return r.constant(n.bounds.Low, n.typ)
+		return b.constant(n.bounds.Low, n.typ)
 	case !n.op.computed():
-		return r.detailed(n, args)
+		return b.detailed(n, args)
 	}
-	id := r.always(n.op, args...)
-	if n.typ == Real {
-		return r.always(OpMul, id, r.real(1)) // which is id, unless that has become an integer
+	return b.asType(b.always(n.op, args...), n.typ)
+}
+
+// asType keeps a real a real, where simplifying it has left an integer.
+func (b *builder) asType(id ID, typ Type) ID {
+	if typ == Real && b.g.Type(id) != Real {
+		return b.always(OpMul, id, b.real(1))
 	}
 	return id
 }

@@ -103,6 +103,10 @@ type unroller struct {
 	variants   map[*dist.Family]*dist.Family // that take log odds
 	constants  map[*trace.Seq]bool
 	rowSets    map[*trace.Seq]rowSet
+	selections map[selection]value // see selectItem
+	functions  map[any]int32       // see addCall
+
+	blanks func(*unroller) *blanker // nil unless a pattern is being made
 }
 
 // A stop unwinds the unroller. Without an error it asks for a fresh start.
@@ -118,9 +122,10 @@ func refuse(pos syntax.Pos, format string, args ...any) {
 
 func (u *unroller) refuse(format string, args ...any) { refuse(u.pos, format, args...) }
 
+const stepsBetweenLooks = 1024
+
 // tick counts a step of work, and now and then looks at the context.
 func (u *unroller) tick() {
-	const stepsBetweenLooks = 1024
 	if u.steps++; u.steps%stepsBetweenLooks == 1 && u.ctx.Err() != nil {
 		panic(stop{u.located(context.Cause(u.ctx))})
 	}
@@ -144,6 +149,15 @@ func (u *unroller) located(err error) error {
 }
 
 func unroll(ctx context.Context, actual, imagined *interp.Model, held heldValues) (*Graph, error) {
+	u, err := unrollWith(ctx, actual, imagined, held, nil)
+	if err != nil {
+		return nil, err
+	}
+	return u.g, nil
+}
+
+// unrollWith gives the unroller that has made the graph. If blanks is set, the graph is a pattern.
+func unrollWith(ctx context.Context, actual, imagined *interp.Model, held heldValues, blanks func(*unroller) *blanker) (*unroller, error) {
 	if actual == nil {
 		return nil, errors.New("there is no model to unroll: it is nil")
 	}
@@ -151,7 +165,7 @@ func unroll(ctx context.Context, actual, imagined *interp.Model, held heldValues
 	for {
 		u := &unroller{
 			builder: newBuilder(), ctx: ctx, evaluator: inspect.Open(ctx, actual),
-			born: tracemeta.Tick(), onDemand: onDemand, twin: imagined != nil, held: held,
+			born: tracemeta.Tick(), onDemand: onDemand, twin: imagined != nil, held: held, blanks: blanks,
 			nothing: trace.New(), calls: callStack{innermost: map[*syntax.Node]activation{}},
 			places:     map[placeStep]placeID{},
 			programs:   map[*interp.Program]*program{},
@@ -160,9 +174,11 @@ func unroll(ctx context.Context, actual, imagined *interp.Model, held heldValues
 			variants:   map[*dist.Family]*dist.Family{},
 			constants:  map[*trace.Seq]bool{},
 			rowSets:    map[*trace.Seq]rowSet{},
+			functions:  map[any]int32{},
+			selections: map[selection]value{},
 		}
 		if g, err := u.attempt(actual, imagined); g != nil || err != nil {
-			return g, err
+			return u, err
 		}
 	}
 }
@@ -186,6 +202,9 @@ func (u *unroller) attempt(actual, imagined *interp.Model) (g *Graph, err error)
 	for i, name := range actual.Asked() {
 		u.g.asked = append(u.g.asked, Asked{name, u.term(asked[i])})
 	}
+	if u.blanks != nil {
+		u.refuseIfValuesMatter()
+	}
 	u.weighAccounts(actual)
 	u.g.sweep()
 	return u.g, nil
@@ -194,7 +213,10 @@ func (u *unroller) attempt(actual, imagined *interp.Model) (g *Graph, err error)
 // world unrolls one run of a model, and returns the values that it asks for.
 func (u *unroller) world(m *interp.Model) []value {
 	u.tick()
-	plan := m.Plan()
+	plan, inputs := m.Plan(), m.Inputs()
+	if u.blanks != nil {
+		u.blanks(u).blankOut(plan, inputs)
+	}
 	if u.actual != nil {
 		u.held.fill(plan.Intervention)
 	}
@@ -216,7 +238,7 @@ func (u *unroller) world(m *interp.Model) []value {
 	}
 	u.branch, u.claims = branch{guard: True, since: tracemeta.Tick()}, claims{first: len(u.g.choices)}
 
-	result, scope := u.start(m)
+	result, scope := u.start(m, inputs)
 	values := make([]value, len(names))
 	for i := 0; i < len(names) && result != nil; i++ {
 		name, v := names[i], result
@@ -239,7 +261,7 @@ func (u *unroller) world(m *interp.Model) []value {
 }
 
 // start calls the model's program, and returns its value and the frame that holds its variables.
-func (u *unroller) start(m *interp.Model) (value, *frame) {
+func (u *unroller) start(m *interp.Model, inputs []value) (value, *frame) {
 	p, err := u.program(m.Program())
 	switch {
 	case err != nil:
@@ -247,10 +269,10 @@ func (u *unroller) start(m *interp.Model) (value, *frame) {
 	case p.Source == nil && p.Family == nil && p.Annotations == nil:
 		u.refuse("the model is written in Go, so it can only be run, not read")
 	case p.Source == nil:
-		return u.apply(p, m.Inputs(), u.root, nil), nil
+		return u.apply(p, inputs, u.root, nil), nil
 	}
 	u.pos = p.Source.Pos
-	scope := u.bind(p, m.Inputs(), u.root)
+	scope := u.bind(p, inputs, u.root)
 	if scope == nil {
 		return nil, nil
 	}

@@ -15,11 +15,12 @@ func (q *query) runSize(ctx context.Context) int {
 	const overhead, enough, mostRuns = 3, 1000, 20
 	if q.size == 0 {
 		var counter stepCounter
+		before := nestedSteps(ctx)
 		runner, runs := q.model.Runner(q.rng(sizeStream)), 0
 		for ; runs < mostRuns && counter < enough; runs++ {
 			_, _ = runner.Simulate(ctx, &counter) // the method will meet any fault that matters
 		}
-		q.size = overhead + (int(counter)+2*runner.Calls())/runs
+		q.size = overhead + (int(counter)+2*runner.Calls()+nestedSteps(ctx)-before)/runs
 	}
 	return q.size
 }

@@ -207,7 +207,7 @@ func (q *query) unrolled(ctx context.Context) (*graph.Graph, error) {
 		if len(q.Had) > 0 {
 			u.graph, u.err = graph.Twin(ctx, q.model, q.Had)
 		} else {
-			u.graph, u.err = graph.Unroll(ctx, q.model)
+			u.graph, u.err = unroll(ctx, q.model)
 		}
 		if _, refused := errors.AsType[*graph.UnrollError](u.err); refused {
 			u.err = unsupported(u.err)

@@ -54,12 +54,7 @@ func (q *query) solveExactly(ctx context.Context, options exact.Options) (*Poste
 		q.unrolling.inexact = errors.Is(err, ErrUnsupported)
 		return nil, err
 	}
-	p := &Posterior{Engine: onGraph}
-	p.setEvidence(solved.LogEvidence)
-	p.detail("technique", string(solved.Technique))
-	for _, m := range solved.Marginals {
-		p.Variables = append(p.Variables, discreteVariable(m.Name, m.Values, m.Probs))
-	}
+	p := exactPosterior(solved)
 	if m := solved.Whole; m != nil {
 		p.returns = discreteVariable(m.Name, m.Values, m.Probs)
 	} else if q.KeepReturns && slices.Contains(q.names, "return") {
@@ -71,6 +66,16 @@ func (q *query) solveExactly(ctx context.Context, options exact.Options) (*Poste
 		err = q.drawExactly(ctx, p, solved)
 	}
 	return p, err
+}
+
+func exactPosterior(solved *exact.Posterior) *Posterior {
+	p := &Posterior{Engine: onGraph, Variables: slices.Grow([]*Variable(nil), len(solved.Marginals))}
+	p.setEvidence(solved.LogEvidence)
+	p.detail("technique", string(solved.Technique))
+	for _, m := range solved.Marginals {
+		p.Variables = append(p.Variables, discreteVariable(m.Name, m.Values, m.Probs))
+	}
+	return p
 }
 
 // drawExactly adds independent draws from the posterior.

@@ -27,7 +27,10 @@ func runNested(ctx context.Context, model *interp.Model, options Options) (*Post
 	var p *Posterior
 	var err error
 	if m, ok := scope.Memo.(*memo); ok && scope.InQuery {
-		p, err = m.recall(ctx, model, options, func() (*Posterior, error) { return runAccounted(ctx, model, options) })
+		p, err = m.recall(ctx, model, options, func() (*Posterior, error) {
+			m.answered.Add(1)
+			return runAccounted(ctx, model, options)
+		})
 	} else {
 		scope.Memo = newMemo()
 		p, err = runAccounted(scope.In(ctx), model, options)

@@ -27,6 +27,7 @@ type memo struct {
 	captures sync.Map
 	slips    sync.Map
 	outcomes memory.Recent[string, outcome]
+	answered atomic.Int64 // nested queries that were not remembered
 }
 
 // An outcome is an answer, or the reason why a method declined.
@@ -53,6 +54,16 @@ func (m *memo) slipsOf(source *syntax.Node, observed bool) *knownSlips {
 	}
 	known, _ := m.slips.LoadOrStore(question{source, observed}, new(knownSlips))
 	return known.(*knownSlips)
+}
+
+// nestedSteps is what the outermost query has spent on nested ones, at the least, as runSize counts.
+func nestedSteps(ctx context.Context) int {
+	const stepsPerQuery = 300
+	scope := provenance.Of(ctx)
+	if m, ok := scope.Memo.(*memo); ok && !scope.Nested {
+		return stepsPerQuery * int(m.answered.Load())
+	}
+	return 0
 }
 
 // identify describes the runs of a model: its program, inputs, evidence and interventions.

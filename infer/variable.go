@@ -118,6 +118,7 @@ func discreteVariable(name string, values []trace.Value, probs []float64) *Varia
 		v.Numeric = false
 		return v
 	}
+	v.Probs = make([]Outcome, 0, len(values))
 	for i, value := range values {
 		v.Probs = append(v.Probs, Outcome{value, probs[i] / total})
 		if _, ok := asNumber(value); !ok {
@@ -161,10 +162,13 @@ func asNumber(v trace.Value) (float64, bool) {
 
 // orderStates lists named states as the model does, whichever method found them.
 func (v *Variable) orderStates(model *interp.Model) {
-	if v.Numeric || len(v.Probs) < 2 {
-		return
+	if !v.Numeric && len(v.Probs) > 1 {
+		v.orderAs(model.States(v.Name))
 	}
-	if states := model.States(v.Name); states != nil {
+}
+
+func (v *Variable) orderAs(states []trace.Value) {
+	if !v.Numeric && states != nil {
 		place := func(o Outcome) int {
 			return slices.IndexFunc(states, func(state trace.Value) bool { return trace.Equal(state, o.Value) })
 		}

@@ -63,6 +63,7 @@ func (in *inspector) Program(v trace.Value) (*inspect.Program, error) {
 		view.Lookup = func(name string) trace.Value { return in.m.lookup(inside, name) }
 	default:
 		view.Family, view.Operator = p.builtin.family, p.builtin.op
+		view.Differentiable = p.builtin.differentiable
 	}
 	return view, nil
 }

@@ -29,6 +29,7 @@ type Program struct {
 
 type builtin struct {
 	signature
+	differentiable func(x, grad []float64) float64 // see Differentiable
 	// name is the one that the library gave it, or empty for a user's function or distribution.
 	name      string
 	run       func(c *Call, args []trace.Value) trace.Value

@@ -50,3 +50,29 @@ func ExampleFunc() {
 	fmt.Printf("%.1f\n", posterior.Variables[0].Mean)
 	// Output: 0.8
 }
+
+func ExampleModel_Compile() {
+	ctx := context.Background()
+	model, err := metaprob.Parse(ctx, `model = () ~> {
+		rain = flip(0.2);
+		wet = flip(if (rain) 0.8 else 0.2);
+		cloudy = rain || flip(0.25);
+	};`)
+	if err != nil {
+		log.Fatal(err)
+	}
+	compiled, err := model.Compile(ctx, metaprob.Query{Ask: []string{"rain"}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	for _, evidence := range []metaprob.Values{{"wet": true}, {"wet": true, "cloudy": true}} {
+		posterior, err := compiled.Infer(ctx, metaprob.Query{Observe: evidence})
+		if err != nil {
+			log.Fatal(err)
+		}
+		fmt.Printf("P(rain) = %.2f\n", posterior.Variables[0].Prob(true))
+	}
+	// Output:
+	// P(rain) = 0.50
+	// P(rain) = 0.80
+}

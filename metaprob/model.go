@@ -113,9 +113,15 @@ func (m *Model) Infer(ctx context.Context, q Query) (*infer.Posterior, error) {
 	if err != nil {
 		return nil, err
 	}
+	return q.answer(ctx, prepared, warnings, infer.Run)
+}
+
+// answer puts the question's counterfactual and options to a model that is prepared for it.
+func (q Query) answer(ctx context.Context, prepared *interp.Model, warnings []string,
+	run func(context.Context, *interp.Model, infer.Options) (*infer.Posterior, error)) (*infer.Posterior, error) {
 	options := q.Options
 	options.Had = slices.Clip(options.Had)
-	err = eachSetting(prepared, q.Had, func(name string, v trace.Value) error {
+	err := eachSetting(prepared, q.Had, func(name string, v trace.Value) error {
 		options.Had = append(options.Had, infer.Setting{Name: name, Value: v})
 		_, err := prepared.Do(name, v)
 		return err
@@ -123,7 +129,7 @@ func (m *Model) Infer(ctx context.Context, q Query) (*infer.Posterior, error) {
 	if err != nil {
 		return nil, err
 	}
-	posterior, err := infer.Run(ctx, prepared, options)
+	posterior, err := run(ctx, prepared, options)
 	if err != nil {
 		return nil, err
 	}
@@ -227,7 +233,11 @@ func eachSetting(model *interp.Model, values Values, use func(name string, v tra
 		if _, err := model.Resolve(name); err != nil {
 			return err
 		}
-		v, err := valueFor(values[name], model.States(name))
+		var states []trace.Value
+		if _, typed := values[name].(Text); typed {
+			states = model.States(name)
+		}
+		v, err := valueFor(values[name], states)
 		if err != nil {
 			return fmt.Errorf("the value of %s: %w", name, err)
 		}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/engine/overdispersed"
@@ -38,5 +39,9 @@ func warnUnobserved(ctx context.Context, m *interp.Model, path string, params, u
 	if len(unused) > 0 {
 		hint = fmt.Sprintf("it has %s, which the model has no variable for", spell.List(unused, mostListed))
 	}
-	return []string{fmt.Sprintf("%s is bound, but nothing is observed, so the answer is the prior; %s", path, hint)}
+	return []string{fmt.Sprintf("%s %s; %s", path, unobserved, hint)}
 }
+
+const unobserved = "is bound, but nothing is observed, so the answer is the prior"
+
+func saysUnobserved(warning string) bool { return strings.Contains(warning, unobserved) }

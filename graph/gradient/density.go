@@ -2,6 +2,7 @@ package gradient
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 
@@ -21,6 +22,10 @@ type Density struct {
 	backward []step // those of forward that have a derivative, last first
 	scorers  []plate.Scorer
 	sites    []*site // by node, for the choices that the Density scores or draws
+
+	slopes       []float64 // scratch for an OpCall
+	runs, checks int
+	undefined    []float64 // the values at a point where a user's gradient was NaN, until it is checked
 }
 
 // A step is a node on the tape, with what a sweep reads of it close at hand.
@@ -137,7 +142,10 @@ func (d *Density) LogDensity(x, grad []float64) float64 {
 	logDensity := d.sweepForward(x) + d.scorePlates(grad != nil)
 	if grad != nil && isFinite(logDensity) {
 		d.sweepBackward(x, grad)
-		if !isFinite(floats.Sum(grad)) {
+		if total := floats.Sum(grad); !isFinite(total) {
+			if math.IsNaN(total) && len(d.plan.users) > 0 && d.undefined == nil {
+				d.undefined = slices.Clone(d.values)
+			}
 			return math.Inf(-1)
 		}
 	}
@@ -233,6 +241,12 @@ func (d *Density) distribute(op graph.Op, id graph.ID, adjoint float64) {
 	case graph.OpLogSumExp:
 		for _, a := range args {
 			adjoints[a] += adjoint * math.Exp(values[a]-values[id])
+		}
+	case graph.OpCall:
+		d.slopes = slices.Grow(d.slopes[:0], len(args))[:len(args)-1]
+		d.plan.g.Call(id, values, d.slopes)
+		for i, a := range args[1:] {
+			adjoints[a] += adjoint * d.slopes[i]
 		}
 	case graph.OpIf:
 		if values[args[0]] != 0 {

@@ -24,6 +24,7 @@ type plan struct {
 	priors  []graph.ID // the latent choices and what their parameters need
 	finish  []graph.ID // what a run needs beyond the tape
 	checks  []graph.ID // the guards of the OpFail nodes
+	users   []graph.ID // the nodes whose derivatives are a user's
 	work    int
 	rough   graph.ID
 	isRough bool
@@ -84,6 +85,7 @@ func newPlan(g *graph.Graph, options Options) *plan {
 	}
 	p.priors = p.steps(slices.Clone(p.latent).withAncestors(g.Args))
 	p.findVariation(scored)
+	p.users = p.foreign(scored)
 	p.planFinish(p.planTape())
 	return p
 }

@@ -14,11 +14,14 @@ import (
 // Run returns the run at x, with its predictions drawn from rng. It holds the
 // value of every choice and of every node that an asked term reads, by graph.ID,
 // and is valid until the next call of any method. The error is the model's own,
-// if that run fails.
+// if that run fails, or says that a gradient given by the user is wrong.
 func (d *Density) Run(rng *rand.Rand, x []float64) (_ []float64, err error) {
 	defer panics.Recover(&err)
 	g := d.plan.g
 	d.sweepForward(x)
+	if err := d.checkNowAndThen(); err != nil {
+		return nil, err
+	}
 	failed := false
 	for _, id := range d.plan.finish {
 		switch s := d.sites[id]; {
@@ -130,7 +133,13 @@ func (d *Density) Start(ctx context.Context, rng *rand.Rand, x []float64) (err e
 		d.walk(trial, func(s *site) bool {
 			return (fromPrior || s.transform == nil) && d.draw(rng, s)
 		}, func() float64 { return radius * (2*rng.Float64() - 1) })
-		if logDensity := d.LogDensity(trial, grad); logDensity > best {
+		logDensity := d.LogDensity(trial, grad)
+		if attempt < candidates && (isFinite(logDensity) || d.undefined != nil) {
+			if err := d.check(); err != nil {
+				return err
+			}
+		}
+		if logDensity > best {
 			best = logDensity
 			copy(x, trial)
 			copy(bestRun, d.values)

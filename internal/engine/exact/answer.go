@@ -189,10 +189,10 @@ func (a *answer) intern(v trace.Value) float64 {
 }
 
 // marginal lists the values that have positive probability, in the order in
-// which the model first gives them.
-func (a *answer) marginal(s *solution) Marginal {
+// which the model first gives them, from the probabilities of the label's rows.
+func (a *answer) marginal(rows []float64) Marginal {
 	probs := make([]float64, len(a.labels))
-	for i, p := range s.marginal(a.label) {
+	for i, p := range rows {
 		probs[int(a.label.values[i])] += p
 	}
 	// 1.0 and 1 are one value, which is written as a real only if no run has the integer.
@@ -209,7 +209,7 @@ func (a *answer) marginal(s *solution) Marginal {
 			}
 		}
 	}
-	m := Marginal{Name: a.name}
+	m := Marginal{Name: a.name, Values: make([]trace.Value, 0, len(probs)), Probs: probs[:0]}
 	for i, v := range a.labels {
 		if v != nil && probs[i] > 0 {
 			m.Values, m.Probs = append(m.Values, v), append(m.Probs, probs[i])

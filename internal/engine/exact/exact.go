@@ -16,6 +16,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/engine/exact/finite"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -73,7 +74,7 @@ func Solve(ctx context.Context, g *graph.Graph, options Options) (*Posterior, er
 	if err := l.failure(options); err != nil {
 		return nil, err
 	}
-	s, answers, err := l.solveFor(answers, options)
+	s, answers, err := l.solveFor(ctx, l.network.Weights, answers, options)
 	if err != nil {
 		return nil, err
 	}
@@ -83,7 +84,7 @@ func Solve(ctx context.Context, g *graph.Graph, options Options) (*Posterior, er
 		p.LogEvidence = s.posterior.LogEvidence()
 	}
 	for _, a := range answers {
-		if m := a.marginal(s); a == whole {
+		if m := a.marginal(s.marginal(a.label)); a == whole {
 			p.Whole = &m
 		} else if len(m.Values) > 0 {
 			p.Marginals, p.answers = append(p.Marginals, m), append(p.answers, a)
@@ -94,13 +95,13 @@ func Solve(ctx context.Context, g *graph.Graph, options Options) (*Posterior, er
 
 // solveFor solves for the answers, without the joint ones if they cost much,
 // and returns those that it kept.
-func (l *lowering) solveFor(answers []*answer, options Options) (*solution, []*answer, error) {
+func (l *lowering) solveFor(ctx context.Context, weights []finite.Weight, answers []*answer, options Options) (*solution, []*answer, error) {
 	solve := func(options Options) (*solution, error) {
 		var wanted []int
 		for _, a := range answers {
 			wanted = append(wanted, a.label.scope...)
 		}
-		return l.problem(l.network.Weights, wanted).solve(l.ctx, options)
+		return l.problem(weights, wanted).solve(ctx, options)
 	}
 	isJoint := func(a *answer) bool { return a.joint && len(a.label.scope) > 0 }
 	if slices.ContainsFunc(answers, isJoint) {

@@ -99,6 +99,10 @@ func (s *shaper) ofChoice(c *graph.Choice) shape {
 	if !c.Observed && !s.gather {
 		return unique // it is its own input
 	}
+	isOwn := func(id graph.ID) bool { return s.isInput(id) && s.nodes[id].readers == 1 }
+	if !s.gather && slices.ContainsFunc(c.Params, isOwn) {
+		return unique
+	}
 	family := slices.Index(s.families, c.Family)
 	if family < 0 {
 		family, s.families = len(s.families), append(s.families, c.Family)

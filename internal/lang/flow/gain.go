@@ -119,6 +119,7 @@ func (b *bounder) program(p *inspect.Program, mention *syntax.Node, isModel bool
 		b.suspect(mention, "the density of "+name+" may be above 1")
 	case p.Builtin == "factor":
 		b.suspect(mention, "this factor may be positive")
+	case p.Differentiable != nil:
 	case p.Source == nil && p.Builtin == "", slices.Contains(unreadable, p.Builtin):
 		b.suspect(mention, "what "+name+" does to the score is not known")
 	case p.Source != nil:

@@ -38,6 +38,8 @@ type Program struct {
 	Family      *dist.Family
 	Operator    *operator.Operator
 	Annotations *Annotations
+	// Differentiable is the function given to interp.Differentiable.
+	Differentiable func(x, grad []float64) float64
 }
 
 // Annotations are the keys of a program's trace that change how it is called.
