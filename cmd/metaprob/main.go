@@ -37,6 +37,7 @@ func rootCommand() *cobra.Command {
 	}
 	root.CompletionOptions.HiddenDefaultCmd = true
 	root.AddCommand(runCommand(), evalCommand(), convertCommand(), queryCommand(), whyCommand(), adjustCommand(), identifyCommand(), impliedCommand(), effectCommand(), necessityCommand(), decideCommand(), graphCommand(), exploreCommand(), kernelCommand())
+	root.AddCommand(fitCommand(), discoverCommand())
 	addMemoryBudget(root)
 	return root
 }

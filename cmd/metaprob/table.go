@@ -4,7 +4,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/metaprobgo/metaprob-go/causal"
-	"github.com/metaprobgo/metaprob-go/metaprob/xlsx"
+	"github.com/metaprobgo/metaprob-go/internal/ui/session"
 )
 
 // tableSource holds the flags that name a table of observations.
@@ -16,7 +16,7 @@ type tableSource struct {
 // tableFlags adds --from, --weights and, unless [questionFlags] did so before, --sheet.
 func tableFlags(cmd *cobra.Command) *tableSource {
 	t, flags := &tableSource{cmd: cmd}, cmd.Flags()
-	flags.StringVar(&t.from, "from", "", "a `TABLE` of observations (CSV, JSON, .xlsx, R's dump or a file of draws)")
+	flags.StringVar(&t.from, "from", "", "a `TABLE` of observations (CSV, JSON, .xlsx, R's dump a file of draws, or a built-in example's name)")
 	flags.StringVar(&t.weights, "weights", "", "the table's `COLUMN` that counts each row")
 	if flags.Lookup("sheet") == nil {
 		flags.String("sheet", "", "the workbook's sheet, by `NAME` or number (default: the first)")
@@ -41,7 +41,7 @@ func (t *tableSource) read() (*causal.Table, error) {
 		}
 		return nil, nil
 	}
-	options := causal.TableOptions{Weights: t.weights, Sheet: t.sheet, Open: xlsx.Open}
+	options := causal.TableOptions{Weights: t.weights, Sheet: t.sheet, Open: session.OpenTable}
 	table, err := causal.ReadTable(t.cmd.Context(), t.from, options)
 	if err != nil {
 		return nil, err

@@ -44,6 +44,8 @@ func commands() []command {
 		{"identify", "[CAUSE OUTCOME]", "find an effect's formula, or what forbids one; takes the same options", (*Session).identify, modelNames},
 		{"implied", "[--from TABLE]", "list the independences that the graph implies, and test them", (*Session).implied, files},
 		{"graph", "[bars] [FILE]", "show the model's graph, with each node's bars if asked, or draw it to .svg, .png or .dot", (*Session).graphOrBars, files},
+		{"fit", "TABLE [OPTIONS]", "learn the model's probabilities, with the options of metaprob fit", (*Session).fit, files},
+		{"discover", "TABLE [OPTIONS]", "learn a diagram, with the options of metaprob discover", (*Session).discover, files},
 		{"trace", "", "show one run, with its addresses", (*Session).trace, nil},
 		{"plot", "FILE", "draw the last answer or run to .svg or .png", (*Session).plot, files},
 		{"method", "M", "choose the inference method", (*Session).UseMethod, methodNames},

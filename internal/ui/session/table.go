@@ -3,6 +3,7 @@ package session
 import (
 	"context"
 	"fmt"
+	"io"
 	"slices"
 	"strings"
 
@@ -51,12 +52,20 @@ func cutOptions(operands string, known ...string) (rest []string, given options,
 	return rest, given, nil
 }
 
+// OpenTable opens a file or workbook or, if there is none of that name, the table of a built-in example.
+func OpenTable(path string) (io.ReadCloser, error) {
+	if example, found := FindExample(strings.TrimSuffix(path, ".csv")); found && example.Data != "" && !isFile(path) {
+		return io.NopCloser(strings.NewReader(example.Data)), nil
+	}
+	return xlsx.Open(path)
+}
+
 // table reads the table that --from names, and shows its notes. It returns nil if there is no --from.
 func (s *Session) table(ctx context.Context, given options) (*causal.Table, error) {
 	if given.last("--from") == "" {
 		return nil, nil
 	}
-	t, err := causal.ReadTable(ctx, filePath(given.last("--from")), causal.TableOptions{Weights: given.last("--weights"), Sheet: given.last("--sheet"), Open: xlsx.Open})
+	t, err := causal.ReadTable(ctx, filePath(given.last("--from")), causal.TableOptions{Weights: given.last("--weights"), Sheet: given.last("--sheet"), Open: OpenTable})
 	if err != nil {
 		return nil, err
 	}
