@@ -3,6 +3,7 @@ package causal
 import (
 	"io"
 	"math"
+	"math/rand/v2"
 	"strings"
 	"testing"
 
@@ -85,4 +86,20 @@ func TestDrawsCountForWhatTheyAreWorth(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, []string{"a"}, table.Columns())
 	assert.InDeltaSlice(t, []float64{2.0 / 3, 2}, table.rows.Count(table.rows.Columns[0]), 1e-12) // 1 / (1/4 + 2/16) in all
+}
+
+func TestCorrelatedDrawsCountForFewer(t *testing.T) {
+	const rows, stay = 20_000, 0.9 // a state that is kept so often is worth (1 - 0.9) / (1 + 0.9) of a draw
+	rng := rand.New(rand.NewPCG(1, 1))
+	for _, levels := range []float64{2, 1e6} {
+		numbers, states := make([]int, rows), make([]int, rows)
+		for i := range rows {
+			if numbers[i], states[i] = i+1, int(levels*rng.Float64()); i > 0 && rng.Float64() < stay {
+				states[i] = states[i-1]
+			}
+		}
+		table, err := NewTable(map[string]any{".draw": numbers, "x": states}, "")
+		require.NoError(t, err)
+		assert.InEpsilon(t, rows*(1-stay)/(1+stay), table.Observations(), 0.45) // three standard errors
+	}
 }

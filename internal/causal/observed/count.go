@@ -2,6 +2,7 @@ package observed
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 )
 
@@ -117,6 +118,28 @@ func (t *Table) Collapsed() *Table {
 			merged[stratum] = int32(len(rows))
 		}
 		weights[merged[stratum]-1] += t.Weight(row)
+	}
+	return t.take(rows, weights)
+}
+
+// Thinned returns a random sample of about n observations from a collapsed table. The chances are
+// drawn from each row's own cells, so the order of the rows makes no difference.
+func (t *Table) Thinned(n int) *Table {
+	seeds := make([]uint64, t.Rows)
+	for _, c := range t.Columns {
+		for row, code := range c.Codes {
+			seeds[row] = seeds[row]*1_000_003 + uint64(code)
+		}
+	}
+	var rows []int
+	var weights []float64
+	source, share := &rand.PCG{}, float64(n)/t.Total()
+	rng := rand.New(source)
+	for row, seed := range seeds {
+		source.Seed(seed, seed)
+		if weight := math.Floor(share*t.Weight(row) + rng.Float64()); weight > 0 {
+			rows, weights = append(rows, row), append(weights, weight)
+		}
 	}
 	return t.take(rows, weights)
 }

@@ -90,24 +90,40 @@ func variablesOf(columns []*Column) (variables []*Column) {
 // autocorrelationTime returns how many rows the slowest column takes to forget its value, by the
 // method of batch means. It is 1 unless that is clearly too few.
 func (t *Table) autocorrelationTime() float64 {
-	const batches, clearly = 100, 1.6 // four standard errors of the estimate above 1
-	length, slowest := t.Rows/batches, 1.0
+	const batches, clearly, enough = 100, 1.7, 50 // five standard errors above 1; occurrences of a state
+	if t.Rows < 2*batches {
+		return 1
+	}
+	batch := FromCodes("", make([]string, batches), make([]Code, t.Rows))
+	for row := range t.Rows {
+		batch.Codes[row] = Code(row * batches / t.Rows)
+	}
+	slowest := 1.0
+	consider := func(whole, within, n float64) { // sums of squares
+		if time := (whole - within) / (batches - 1) / (whole / n); whole > 0 && time > clearly {
+			slowest = max(slowest, time)
+		}
+	}
 	for _, c := range t.Columns {
-		if c.Fault != nil || length < 2 || !c.Continuous && len(c.States) > mostLevels {
+		if c.Fault != nil {
+			continue
+		} else if c.Continuous {
+			strata, n := t.Strata(batch)
+			all := t.Scatter(c.Series(), make([]int32, t.Rows), 1)
+			consider(all.Sums[0][0], t.Scatter(c.Series(), strata, n).Sums[0][0], all.N)
 			continue
 		}
-		batch := make([]int32, t.Rows)
-		for row := range batch {
-			batch[row] = int32(min(row/length, batches-1))
+		counts, sizes := t.Count(c, batch), make([]float64, batches)
+		for i, count := range counts {
+			sizes[i%batches] += count
 		}
-		for _, series := range c.Series() {
-			all := t.Scatter([][]float64{series}, make([]int32, t.Rows), 1)
-			within := t.Scatter([][]float64{series}, batch, batches)
-			if whole := all.Sums[0][0]; whole > 0 && within.Means > 1 {
-				between := (whole - within.Sums[0][0]) / float64(within.Means-1)
-				if time := between / (whole / (all.N - 1)); time > clearly {
-					slowest = max(slowest, time)
-				}
+		for state := range slices.Chunk(counts, batches) {
+			var total, n, within float64
+			for i, count := range state {
+				total, n, within = total+count, n+sizes[i], within+count*(1-count/max(1, sizes[i]))
+			}
+			if min(total, n-total) >= enough {
+				consider(total*(1-total/n), within, n)
 			}
 		}
 	}

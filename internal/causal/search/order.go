@@ -21,7 +21,7 @@ func ByScore(ctx context.Context, t *observed.Table, k Knowledge) (*Result, erro
 	if result.Best {
 		diagram = f.exact()
 	} else {
-		diagram = f.byOrders()
+		diagram, _ = f.byOrders()
 	}
 	if err := ctx.Err(); err != nil {
 		return nil, err
@@ -44,25 +44,20 @@ const (
 	patience = 40
 	// shakes is how many arrows are turned before every other climb.
 	shakes = 5
+	// sampleRows is the size of the sample on which a search of a long table starts.
+	sampleRows = 10_000
 )
 
 // byOrders searches the orders of the variables, each of which takes its parents from those before
 // it. It climbs by moving one variable at a time to its best place, which is the best order score
 // search of Andrews and others (2023). It then climbs again from the orders of equivalent diagrams,
 // sometimes shaken, until that has often failed to help.
-func (f *families) byOrders() []*family {
-	n := len(f.roots)
-	required := dag.New(n)
-	for v, root := range f.roots {
-		for _, p := range root.parents {
-			required.Add(p, v)
-		}
-	}
-	order, _ := required.Order()
-	best := f.climb(order)
+func (f *families) byOrders() (best []*family, bestOrder []int) {
+	bestOrder, limit := f.start()
+	best = f.climb(bestOrder)
 	rng := rand.New(rand.NewPCG(1, 1)) // so that one table gives one answer
-	for failures := 0; failures < patience && f.ctx.Err() == nil; failures++ {
-		order = f.equivalentOrder(best, rng)
+	for failures := 0; failures < limit && f.ctx.Err() == nil; failures++ {
+		order := f.equivalentOrder(best, rng)
 		for range shakes * (failures % 2) {
 			f.reverseOne(order, best, rng)
 		}
@@ -70,10 +65,28 @@ func (f *families) byOrders() []*family {
 			if beats(total(diagram), total(best)) {
 				failures = -1
 			}
-			best = diagram
+			best, bestOrder = diagram, order
 		}
 	}
-	return best
+	return best, bestOrder
+}
+
+// start returns an order to climb from, and how much patience to have. Bad orders need many parents,
+// which are slow to count in a long table, so there a sample of the rows gets past them.
+func (f *families) start() (order []int, limit int) {
+	if s, counted := f.scorer.(*tableScorer); counted && s.t.Rows > 3*sampleRows && s.t.Total() > 3*sampleRows {
+		sample := newTableScorer(s.t.Thinned(sampleRows))
+		_, order = newFamilies(f.ctx, sample, f.Knowledge).byOrders()
+		return order, patience / 8
+	}
+	required := dag.New(len(f.roots))
+	for v, root := range f.roots {
+		for _, p := range root.parents {
+			required.Add(p, v)
+		}
+	}
+	order, _ = required.Order()
+	return order, patience
 }
 
 // equivalentOrder returns a random order of a random diagram with the same score. It gets that by

@@ -13,7 +13,7 @@ import (
 type survey struct {
 	points, commas  int // numbers under only that decimal mark
 	numbers, truths int
-	words           int
+	words, gaps     int
 	firstWord       int
 	// doubtful has the first cell with a point, and the first with a comma, that is a different
 	// number under each mark, as 1.234 is; or -1.
@@ -24,6 +24,7 @@ type survey struct {
 
 func surveyOf(c *cells) survey {
 	s := survey{doubtful: [2]int{-1, -1}}
+	var tallies [sharedWords]*int // where a word that has been met before is counted
 	for i := range c.len() {
 		var byPoint, byComma, hasPoint, hasComma bool
 		if f := c.form(i); f.isDecimal() {
@@ -32,12 +33,20 @@ func surveyOf(c *cells) survey {
 			hasPoint, hasComma = f.places() > 0 && f.mark() == '.', f.mark() == ','
 			byPoint, byComma = either || hasPoint, either || hasComma
 		} else {
+			word := c.payloads.at(i)
+			shared := f == wordForm && word < sharedWords
+			if shared && tallies[word] != nil {
+				*tallies[word]++
+				continue
+			}
 			text := c.text(i)
 			hasPoint, hasComma = strings.Contains(text, "."), strings.Contains(text, ",")
 			byPoint = parseNumber(text, '.').ok
 			byComma = byPoint && !hasPoint && !hasComma || (hasPoint || hasComma) && parseNumber(text, ',').ok
 			if !byPoint && !byComma {
-				s.addWord(i, text)
+				if tally := s.addWord(i, text); shared {
+					tallies[word] = tally
+				}
 				continue
 			}
 			s.twoMarks = s.twoMarks || hasPoint && hasComma
@@ -59,14 +68,18 @@ func surveyOf(c *cells) survey {
 	return s
 }
 
-func (s *survey) addWord(i int, text string) {
+// addWord returns the count that it added to.
+func (s *survey) addWord(i int, text string) *int {
+	tally := &s.words
 	if _, ok := parseBool(text); ok {
-		s.truths++
-	} else if !isGap(text) {
-		if s.words++; s.words == 1 {
-			s.firstWord = i
-		}
+		tally = &s.truths
+	} else if isGap(text) {
+		tally = &s.gaps
+	} else if s.words == 0 {
+		s.firstWord = i
 	}
+	*tally++
+	return tally
 }
 
 // mark returns the decimal mark that most numbers need, or 0 if none needs either.
