@@ -102,6 +102,14 @@ type check struct {
 	best, weight     float64
 }
 
+// A checkTrial, in the context, tells a kernel that tunes itself not to do so for each new evidence.
+type checkTrial struct {
+	checked, model *interp.Model
+	moves          map[*hamiltonian]*tunedMove
+}
+
+type trialKey struct{}
+
 // A shift sums the weighted values of one statistic, and the squares of its changes.
 // It also keeps the largest change, unweighted.
 type shift struct{ before, after, squares, largest float64 }
@@ -122,11 +130,8 @@ func (c *check) trial(ctx context.Context) error {
 		}
 	}
 	// The choices that made the evidence are not latent once it is observed.
-	latent := proposalHandler{}
-	latent.use(&proposalRun{choices: run.Choices()})
-	choices := trace.New()
-	latent.chosen = func(c *interp.Choice, v trace.Value) { choices.Set(c.Site().Address(), v) }
-	if _, err := observed.Runner(c.rng).Run(ctx, &latent); err != nil {
+	choices, err := latentIn(ctx, c.rng, observed, run.Choices())
+	if err != nil {
 		return err
 	}
 	run, start, err := propose.Generate(ctx, c.rng, observed, choices)
@@ -135,11 +140,22 @@ func (c *check) trial(ctx context.Context) error {
 	}
 	s := run.State()
 	before := statistics(s)
+	ctx = context.WithValue(ctx, trialKey{}, &checkTrial{c.model, observed, map[*hamiltonian]*tunedMove{}})
 	if err := c.kernelFor(observed)(ctx, c.rng, s); err != nil {
 		return err
 	}
 	c.add(logWeight, before, statistics(s))
 	return nil
+}
+
+// latentIn gives those of some choices that are latent in a model, with any more that it draws.
+func latentIn(ctx context.Context, rng *rand.Rand, model *interp.Model, choices *trace.Trace) (*trace.Trace, error) {
+	latent := trace.New()
+	at := interp.NewLocator(latent)
+	handler := proposalHandler{chosen: func(c *interp.Choice, v trace.Value) { at.At(c.Site()).SetValue(v) }}
+	handler.use(&proposalRun{choices: choices})
+	_, err := model.Runner(rng).Run(ctx, &handler)
+	return latent, err
 }
 
 // sameItems gives v, or only some of its items if that is all that the evidence gave.

@@ -127,9 +127,18 @@ func stateOnGraph(ctx context.Context, rng *rand.Rand, model *interp.Model) (pro
 // runOnEvaluator runs chains that each move a state on the evaluator, and reads
 // the state after every step.
 func (q *query) runOnEvaluator(ctx context.Context, plan chainPlan, mover func(propose.State, *rand.Rand) stepFunc) (*Posterior, error) {
+	return q.runOnStates(ctx, plan, mover, func(ctx context.Context, _ int, rng *rand.Rand) (propose.State, *rand.Rand, error) {
+		s, err := startOnEvaluator(ctx, rng, q.model, q.Start)
+		return s, rng, err
+	})
+}
+
+// runOnStates is runOnEvaluator with a function that gives each chain its first state and its generator.
+func (q *query) runOnStates(ctx context.Context, plan chainPlan, mover func(propose.State, *rand.Rand) stepFunc,
+	begin func(context.Context, int, *rand.Rand) (propose.State, *rand.Rand, error)) (*Posterior, error) {
 	var first propose.State
 	plan.start = func(ctx context.Context, chain int, rng *rand.Rand, t *sink) (stepFunc, error) {
-		s, err := propose.Start(ctx, rng, q.model, nil)
+		s, rng, err := begin(ctx, chain, rng)
 		if chain == 0 { // which starts alone
 			first, q.searchFailed = s, errors.Is(err, errNoRun)
 		}

@@ -97,6 +97,7 @@ type evaluatorSampler struct {
 	rng      *rand.Rand
 	runner   *interp.Runner
 	reader   *reader
+	model    *interp.Model
 	proposal trace.Value
 	handler  proposalHandler
 	result   interp.Result // of the last run
@@ -104,7 +105,7 @@ type evaluatorSampler struct {
 }
 
 func (q *query) newSampler(rng *rand.Rand) sampler {
-	s := &evaluatorSampler{rng: rng, runner: q.model.Runner(rng), reader: q.newReader(rng, nil), proposal: q.Proposal}
+	s := &evaluatorSampler{rng: rng, runner: q.model.Runner(rng), reader: q.newReader(rng, nil), model: q.model, proposal: q.Proposal}
 	if s.reader.needsChoices() {
 		s.handler.chosen = func(_ *interp.Choice, v trace.Value) { s.choices = append(s.choices, v) }
 	}
@@ -113,7 +114,7 @@ func (q *query) newSampler(rng *rand.Rand) sampler {
 
 func (s *evaluatorSampler) draw(ctx context.Context) (weight float64, err error) {
 	if s.proposal != nil {
-		proposed, err := runProposal(ctx, s.rng, s.proposal, nil, trace.New())
+		proposed, err := proposeRun(ctx, s.rng, s.model, s.proposal)
 		if err != nil {
 			return 0, err
 		}
@@ -144,7 +145,7 @@ func Importance(ctx context.Context, rng *rand.Rand, model *interp.Model, propos
 		defer panics.Recover(&err)
 		proposed := &proposalRun{}
 		if proposal != nil {
-			if proposed, err = runProposal(ctx, rng, proposal, nil, trace.New()); err != nil {
+			if proposed, err = proposeRun(ctx, rng, model, proposal); err != nil {
 				return Weighted{}, err
 			}
 		}

@@ -65,7 +65,7 @@ func TestCheckKernelCatchesOtherFaults(t *testing.T) {
 		var bias *infer.BiasError
 		assert.ErrorAs(t, infer.CheckKernel(t.Context(), model, kernel, infer.CheckOptions{Trials: 1000}), &bias, name)
 	}
-	idle := infer.RandomWalk(trace.Path("misspelled"), 1)
+	idle := func(context.Context, *rand.Rand, propose.State) error { return nil }
 	assert.ErrorContains(t, infer.CheckKernel(t.Context(), model, idle, infer.CheckOptions{Trials: 20}), "never changed")
 }
 

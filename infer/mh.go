@@ -3,7 +3,6 @@ package infer
 import (
 	"cmp"
 	"context"
-	"errors"
 	"math"
 	"math/rand/v2"
 
@@ -74,23 +73,33 @@ func (q *query) mhPlan() chainPlan {
 // what the choice reaches.
 func mhOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, error) {
 	custom := q.Kernel != nil || q.Proposal != nil
-	if custom {
-		if len(q.Had) > 0 {
-			return nil, unsupported(errors.New("a kernel moves one world, and the graph holds two"))
-		}
-		if err := checkAddressable(g); err != nil {
+	if custom || q.KeepChains {
+		if err := q.checkByAddress(g); err != nil {
 			return nil, err
 		}
 	}
-	program, kernel, plan := incremental.Compile(g, incremental.Watch), q.kernel(), q.mhPlan()
-	plan.start = func(ctx context.Context, _ int, rng *rand.Rand, t *sink) (stepFunc, error) {
+	program, kernel, plan, kept := incremental.Compile(g, incremental.Watch), q.kernel(), q.mhPlan(), q.keepChains()
+	plan.start = func(ctx context.Context, i int, _ *rand.Rand, t *sink) (_ stepFunc, err error) {
+		rng, saved := kept.begin(i)
 		s, r := program.NewState(rng), t.Recorder(g)
-		if err := start(ctx, s); err != nil {
+		if saved == nil {
+			err = q.startOnGraph(ctx, rng, s)
+		} else if _, err = saved.state(ctx, q.model); err == nil {
+			err = q.load(s, saved.choices)
+		}
+		if err != nil {
 			return nil, err
 		}
 		r.Record(s.Values())
+		var chain *incremental.Chain
+		if custom || q.KeepChains || saved != nil {
+			chain = incremental.NewChain(s, q.model)
+			kept.states[i] = chain
+		}
+		if saved != nil {
+			saved.renumber(chain)
+		}
 		if custom {
-			chain := incremental.NewChain(s, q.model)
 			return func(ctx context.Context, _ bool) error {
 				err := kernel(ctx, rng, chain)
 				r.RecordChanges(s.Changed(), s.Values())
@@ -107,12 +116,28 @@ func mhOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, error
 			return nil
 		}, nil
 	}
-	return q.runChains(ctx, plan)
+	p, err := q.runChains(ctx, plan)
+	for _, s := range kept.states {
+		if chain, ok := s.(*incremental.Chain); ok {
+			chain.Refresh() // the steps may have gone past it
+		}
+	}
+	return kept.finish(p, err)
 }
 
 func mhOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
-	kernel := q.kernel()
-	return q.runOnEvaluator(ctx, q.mhPlan(), func(s propose.State, rng *rand.Rand) stepFunc {
+	kernel, kept := q.kernel(), q.keepChains()
+	mover := func(s propose.State, rng *rand.Rand) stepFunc {
 		return func(ctx context.Context, _ bool) error { return kernel(ctx, rng, s) }
-	})
+	}
+	return kept.finish(q.runOnStates(ctx, q.mhPlan(), mover, func(ctx context.Context, i int, _ *rand.Rand) (s propose.State, _ *rand.Rand, err error) {
+		rng, saved := kept.begin(i)
+		if saved == nil {
+			s, err = startOnEvaluator(ctx, rng, q.model, q.Start)
+		} else if s, err = saved.state(ctx, q.model); err == nil {
+			saved.renumber(s)
+		}
+		kept.states[i] = s
+		return s, rng, err
+	}))
 }

@@ -28,7 +28,11 @@ func runNUTS(ctx context.Context, q *query) (*Posterior, error) {
 	dynamics.Settings.Warmup = q.warmup(plan.warmup)
 	chains := make([]*hmc.Chain, q.chains())
 	plan.start = func(ctx context.Context, i int, rng *rand.Rand, t *sink) (stepFunc, error) {
-		chain, err := dynamics.Start(ctx, rng)
+		run, err := q.startingRun(ctx, rng, g)
+		if err != nil {
+			return nil, err
+		}
+		chain, err := dynamics.StartAt(ctx, rng, run)
 		if err != nil {
 			return nil, err
 		}

@@ -2,8 +2,10 @@ package infer
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
 	"github.com/metaprobgo/metaprob-go/internal/numeric"
@@ -33,11 +35,20 @@ type Options struct {
 	// Kernel is the step of the method "mh", in place of SingleSite.
 	Kernel Kernel
 	// Proposal is a program that proposes values for "importance", "smc" or "mh",
-	// by making choices at the addresses of the model's latent choices. Those that
-	// it leaves out come from the prior. Its first parameter, if it has one, gets
+	// by making choices at the addresses of the model's latent choices, or in variables
+	// of the same names. Those that it leaves out come from the prior. Its first parameter, if it has one, gets
 	// the trace of the run's latent choices so far. Under "smc" a second gets the
 	// number of observations passed.
 	Proposal trace.Value
+	// Start holds values that the chains of "mh", "gibbs" or "nuts" begin with: of choices at
+	// their addresses, and of variables at addresses such as /theta/ and /theta/2/. Each
+	// chain draws the rest. They are not evidence, and the chains move them at once.
+	Start *trace.Trace
+	// Resume has "mh" go on with saved chains, without a warm-up unless one is asked for.
+	// The answer summarises the new draws, and Seed has no effect on them.
+	Resume *Checkpoint
+	// KeepChains has "mh" fill Posterior.Checkpoint.
+	KeepChains bool
 	// Evaluator keeps mh, gibbs, rejection, importance, smc and pgibbs off the graph.
 	// They are slower there and give the same distribution, so it is for comparing.
 	Evaluator bool
@@ -71,6 +82,29 @@ func (o *Options) check() error {
 	case o.Chains < 0 || o.Chains > maxChains:
 		return fmt.Errorf("the number of chains must be from 1 to %d, not %d", maxChains, o.Chains)
 	}
+	return o.checkChains()
+}
+
+// checkChains checks how chains are to begin and end, and fills in what follows from that.
+func (o *Options) checkChains() error {
+	saves := o.Resume != nil || o.KeepChains
+	o.Evaluator = o.Evaluator || o.Method == "gibbs" && !o.Start.Empty()
+	if o.Method = cmp.Or(o.Method, "auto"); o.Method == "auto" && (saves || o.Kernel != nil) {
+		o.Method = "mh"
+	}
+	switch {
+	case saves && o.Method != "mh":
+		return fmt.Errorf("only the chains of mh can be saved and resumed, not those of %s; mh takes any kernel, such as one of NUTS", o.Method)
+	case !o.Start.Empty() && !slices.Contains([]string{"mh", "gibbs", "nuts"}, o.Method):
+		return fmt.Errorf("starting values are for the methods mh, gibbs and nuts, not %s; name one of them", o.Method)
+	case o.Resume == nil:
+		return nil
+	case !o.Start.Empty():
+		return errors.New("chains cannot both resume and take starting values")
+	case o.Resume.Chains() == 0 || o.Chains != 0 && o.Chains != o.Resume.Chains():
+		return fmt.Errorf("there are %d saved chains to resume, not %d", o.Resume.Chains(), o.chains())
+	}
+	o.Chains, o.Warmup = o.Resume.Chains(), cmp.Or(o.Warmup, NoWarmup)
 	return nil
 }
 

@@ -35,6 +35,8 @@ type Posterior struct {
 	Chains int
 	// Draws holds every draw, if Options.KeepDraws was set and the method draws.
 	Draws []Draw
+	// Checkpoint is where the chains ended, if Options.KeepChains was set.
+	Checkpoint *Checkpoint
 	// Details are the method's own figures, such as "elbo", "divergences", "pareto_k",
 	// or "log_evidence_mcse" for the error of LogEvidence. Each is a number, boolean or string.
 	Details map[string]any

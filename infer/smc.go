@@ -143,7 +143,7 @@ func (f *filter) advance(ctx context.Context, rng *rand.Rand, particles []partic
 			continue
 		}
 		if f.Proposal != nil {
-			proposed, err := runProposal(ctx, rng, f.Proposal, nil, p.choices.Copy(), int64(step))
+			proposed, err := proposeStretch(ctx, rng, f.model, f.Proposal, p.choices, step)
 			if err != nil {
 				return err
 			}

@@ -23,7 +23,8 @@ func NewState(ctx context.Context, rng *rand.Rand, model *interp.Model) (_ propo
 
 // Chain streams the states of a Markov chain, one for each step of the kernel. It
 // does no work ahead of the loop that reads it, and ends only with that loop or
-// with an error. The state is the same each time, changed in place.
+// with an error. The state is the same each time, changed in place. To go on from a state
+// of [StartState] or [Checkpoint.Resume], call the kernel on it in a loop.
 func Chain(ctx context.Context, rng *rand.Rand, model *interp.Model, kernel Kernel) iter.Seq2[propose.State, error] {
 	return func(yield func(propose.State, error) bool) {
 		s, err := NewState(ctx, rng, model)

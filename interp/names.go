@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"sync/atomic"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
@@ -105,6 +106,8 @@ type body struct {
 	places map[string][]definitionPlace
 	// keptStates are those that variables had before a policy replaced them.
 	keptStates map[string][]trace.Value
+	// index is what package named has learnt of the model's variables.
+	index *atomic.Value
 }
 
 type definitionPlace struct {
@@ -132,7 +135,7 @@ func (p definitionPlace) excludes(other definitionPlace) bool {
 }
 
 func readModelBody(p *Program) *body {
-	b := &body{program: p, inGo: p.builtin != nil, bound: map[string]bool{}, places: map[string][]definitionPlace{}}
+	b := &body{program: p, inGo: p.builtin != nil, index: new(atomic.Value), bound: map[string]bool{}, places: map[string][]definitionPlace{}}
 	if p.code != nil {
 		b.noteBound(p.code.tree, false)
 		b.walk(p.code.tree.Kids[1], definitionPlace{address: trace.Address{}})

@@ -91,6 +91,8 @@ type Query struct {
 	// Had makes the question a counterfactual: evidence is read in the actual world, and the
 	// answer describes the world that had these values instead.
 	Had Values
+	// Start holds values for Markov chains to begin with, beside those of Options.Start.
+	Start Values
 	// Ask lists the names to report; if empty, every variable and return.
 	Ask []string
 	// Data is the path of a table, a JSON file or a dump from R. A key or column that names a parameter
@@ -125,6 +127,14 @@ func (q Query) answer(ctx context.Context, prepared *interp.Model, warnings []st
 		options.Had = append(options.Had, infer.Setting{Name: name, Value: v})
 		_, err := prepared.Do(name, v)
 		return err
+	})
+	if err != nil {
+		return nil, err
+	}
+	options.Start = options.Start.Copy()
+	err = eachSetting(prepared, q.Start, func(name string, v trace.Value) error {
+		options.Start.Set(trace.Path(name), v)
+		return nil
 	})
 	if err != nil {
 		return nil, err

@@ -14,10 +14,11 @@ import (
 
 func inferenceEntries() []entry {
 	return []entry{
-		{signature: "infer(model, inputs?, observe?, do?, had?, method?, ask?, samples?, warmup?, chains?, seed?, policy?, soft?)", run: runInfer,
+		{signature: "infer(model, inputs?, observe?, do?, had?, method?, ask?, samples?, warmup?, chains?, seed?, policy?, soft?, kernel?, proposal?, start?, resume?, save?)", run: runInfer,
 			doc: "Answers a question as `metaprob query` does. `observe`, `do` and `had` are traces such as `{{ alarm = true, \"theta[2]\" = 0, */3/x/ = 1 }}`, " +
 				"and `ask` is a sequence of names. `policy` is a trace of source texts, such as `{{ drug = \"flip(0.3)\" }}`, and `soft` one of likelihoods, " +
-				"such as `{{ rain = {{ true = 0.8, false = 0.2 }} }}`. The result is a posterior. Calling it is a choice that draws the model's return value, so one model can query another. " +
+				"such as `{{ rain = {{ true = 0.8, false = 0.2 }} }}`. The last five steer [Markov chains](kernels.md). " +
+				"The result is a posterior. Calling it is a choice that draws the model's return value, so one model can query another. " +
 				"Inside a traced run it is a fixed function of its arguments. A query that relies on it takes on its warnings and its error."},
 		{signature: "probability(posterior, name, value)", run: probability,
 			doc: "The posterior probability that a discrete variable has the value."},
@@ -63,8 +64,15 @@ func runInfer(c *interp.Call, args []trace.Value) (trace.Value, error) {
 	if options.Had, err = settingsOf(model, "had", args[4]); err != nil {
 		return nil, err
 	}
+	save, err := chainOptions(&options, args[13:])
+	if err != nil {
+		return nil, err
+	}
 	scope := scopeOf(c)
 	posterior, err := infer.Run(scope.In(c.Context()), model, options)
+	if err == nil && options.KeepChains {
+		err = posterior.Checkpoint.Save(save)
+	}
 	if err == nil {
 		err = c.Context().Err() // A script must not carry on with a partial answer.
 	}

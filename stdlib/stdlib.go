@@ -48,6 +48,7 @@ func sections() []section {
 		{"Interpreters", interpreterEntries()},
 		{"Inference written in Metaprob", metaProgramEntries()},
 		{"Queries", inferenceEntries()},
+		{"Kernels", kernelEntries()},
 		{"Causality", causalEntries()},
 		{"Effects and decisions", effectEntries()},
 		{"Memory", memoryEntries()},

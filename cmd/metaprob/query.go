@@ -28,6 +28,7 @@ type queryFlags struct {
 	options              infer.Options
 	timeout, draws, plot string
 	json                 bool
+	chains               chainFlags
 }
 
 func queryCommand() *cobra.Command {
@@ -57,6 +58,7 @@ address (/datum/0/). A VALUE is a literal or the name of a state.`,
 	flags.BoolVar(&f.json, "json", false, "print the answer as JSON")
 	flags.StringVar(&f.draws, "draws", "", "write every draw to a CSV `FILE`")
 	flags.StringVar(&f.plot, "plot", "", "draw the answer in an SVG or PNG `FILE`")
+	f.chains.add(cmd)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error { return runQuery(cmd, args[0], q, f) }
 	return cmd
 }
@@ -89,7 +91,7 @@ func runQuery(cmd *cobra.Command, path string, q *question, f *queryFlags) error
 		return err
 	}
 	// The answer comes first, so that a file that cannot be written does not lose it.
-	return errors.Join(f.print(cmd, posterior), f.save(posterior))
+	return errors.Join(f.print(cmd, posterior), f.save(posterior), f.chains.finish(posterior))
 }
 
 func (f *queryFlags) answer(cmd *cobra.Command, path string, q *question) (*infer.Posterior, error) {
@@ -99,6 +101,9 @@ func (f *queryFlags) answer(cmd *cobra.Command, path string, q *question) (*infe
 	}
 	f.options.Seed, f.options.KeepDraws = query.Options.Seed, f.draws != ""
 	query.Ask, query.Options = f.ask, f.options
+	if err := f.chains.apply(cmd, q.workspace, model, &query); err != nil {
+		return nil, err
+	}
 	var finish func()
 	query.Options.Progress, finish = report.Progress(os.Stderr)
 	defer finish()
@@ -123,7 +128,7 @@ func (f *queryFlags) check(cmd *cobra.Command, inputs ...string) (time.Duration,
 			return 0, usageErrorf("--plot: %w", err)
 		}
 	}
-	if err := errors.Join(checkOutput(f.draws, inputs), checkOutput(f.plot, inputs)); err != nil {
+	if err := errors.Join(checkOutput(f.draws, inputs), checkOutput(f.plot, inputs), checkOutput(f.chains.save, append(inputs, f.draws, f.plot))); err != nil {
 		return 0, err
 	}
 	return parseTimeout(f.timeout)

@@ -17,6 +17,7 @@ type question struct {
 	inputs, observe, do, had []string
 	policy, soft             []string
 	seed                     func() uint64
+	workspace                *metaprob.Workspace // once it is loaded
 }
 
 // questionFlags adds --model, --input, --data, --sheet, --observe, --soft, --do, --policy and --seed.
@@ -66,6 +67,7 @@ func (q *question) load(path string) (*metaprob.Model, metaprob.Query, error) {
 	if err != nil {
 		return nil, query, err
 	}
+	q.workspace = workspace
 	data.AddTo(&query)
 	model, err := workspace.Model(q.model)
 	if err != nil {

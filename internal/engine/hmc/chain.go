@@ -51,9 +51,22 @@ type Chain struct {
 
 // Start makes a chain at some possible run.
 func (d *Dynamics) Start(ctx context.Context, rng *rand.Rand) (*Chain, error) {
-	density, x, err := StartingPoint(ctx, rng, d.g, d.Density)
-	if err != nil {
-		return nil, err
+	return d.StartAt(ctx, rng, nil)
+}
+
+// StartAt makes a chain at a run, given by node, or if that is nil at any.
+func (d *Dynamics) StartAt(ctx context.Context, rng *rand.Rand, run []float64) (_ *Chain, err error) {
+	var density *gradient.Density
+	var x []float64
+	if run == nil {
+		if density, x, err = StartingPoint(ctx, rng, d.g, d.Density); err != nil {
+			return nil, err
+		}
+	} else {
+		density, x = d.Density.Clone(), make([]float64, d.Density.Dim())
+		if density.Load(rng, run, x); math.IsInf(density.LogDensity(x, make([]float64, len(x))), -1) {
+			return nil, errors.New("the density has no finite gradient at the starting values; move them off the edge of their support")
+		}
 	}
 	c := &Chain{rng: rng, Density: density, Sampler: New(density, d.Settings), x: x}
 	if d.Sweeps != nil {

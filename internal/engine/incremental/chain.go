@@ -20,6 +20,8 @@ import (
 type Chain struct {
 	state *State
 	model *interp.Model
+	// byAddress lists the sites in the order of their addresses, once Under has needed it.
+	byAddress []addressedSite
 	// sitesAt is made when first needed. A run reaches at most one site of an address.
 	sitesAt map[interp.SiteID][]int
 	asked   []trace.Value
@@ -39,7 +41,7 @@ var _ propose.State = (*Chain)(nil)
 // NewChain wraps a state that holds a possible run of the model.
 func NewChain(s *State, model *interp.Model) *Chain {
 	c := &Chain{state: s, model: model}
-	c.refresh()
+	c.Refresh()
 	return c
 }
 
@@ -133,7 +135,8 @@ func (c *Chain) densities() (logPrior, score float64) {
 	return logPrior, score
 }
 
-func (c *Chain) refresh() {
+// Refresh sums the densities afresh. Call it after changing the state by other means.
+func (c *Chain) Refresh() {
 	c.logPrior, c.score = c.state.Density()
 	c.untilFresh = 64 + len(c.state.code)
 }
@@ -244,7 +247,7 @@ func (c *Chain) Accept() {
 	c.state.Commit()
 	c.pending = false
 	if c.untilFresh--; c.untilFresh == 0 {
-		c.refresh()
+		c.Refresh()
 	}
 }
 

@@ -3,6 +3,7 @@ package operator
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -73,7 +74,20 @@ func find(from, k trace.Value) (trace.Value, error) {
 		return nil, err
 	}
 	v, _ := t.Get(address)
+	if v == nil && len(address) > 0 {
+		if run, ok := t.Origin().(Variables); ok {
+			return run.At(slices.Clone(address))
+		}
+	}
 	return v, nil
+}
+
+// Variables, as the origin of a trace of choices, lets it be read by the names of a model's
+// variables too. They are not among its addresses.
+type Variables interface {
+	// At gives the variable or item that an address such as /theta/2/ names, or nil.
+	At(address trace.Address) (trace.Value, error)
+	Names() []string
 }
 
 func read(from, k trace.Value) (trace.Value, error) {
@@ -113,6 +127,12 @@ func noValue(t *trace.Trace, address trace.Address) error {
 		known := make([]string, len(keys))
 		for i, present := range keys {
 			known[i] = present.String()
+		}
+		if run, ok := t.Origin().(Variables); ok {
+			if slices.Contains(run.Names(), key.String()) {
+				return fmt.Errorf("%s: this run does not define it; test for it with has_value", message)
+			}
+			known = append(known, run.Names()...)
 		}
 		if near := spell.Nearest(key.String(), known); near != "" {
 			return fmt.Errorf("%s (did you mean %s%s/?)", message, trace.Brief(address[:depth]), near)
