@@ -7,10 +7,11 @@ import (
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-// A detacher copies the results of a fork, so that they hold no trace or scope of the run. Other
-// forks may yet write to those.
+// A detacher copies the results of a run, so that they hold none of its traces or scopes. Other
+// forks, or later changes, may yet write to those.
 type detacher struct {
 	m      *evaluator
+	since  uint64      // when the run began
 	copies map[any]any // by pointer, so that what was shared or circular stays so
 }
 
@@ -33,7 +34,7 @@ func (d *detacher) detach(v trace.Value) (trace.Value, bool) {
 	case *trace.Seq:
 		return d.sequence(v)
 	case *trace.Trace:
-		if v != nil && tracemeta.Of(v).Born >= d.m.process.id {
+		if v != nil && tracemeta.Of(v).Born >= d.since {
 			copied := v.Copy()
 			d.remember(v, copied)
 			d.below(copied)
@@ -84,7 +85,7 @@ func (d *detacher) below(t *trace.Trace) {
 }
 
 func (d *detacher) program(original *Program) (trace.Value, bool) {
-	if original == nil || original.scope == nil || original.scope.owner < d.m.process.id {
+	if original == nil || original.scope == nil || original.scope.owner < d.since {
 		return original, false
 	}
 	copied := &Program{label: original.label, code: original.code}
@@ -109,7 +110,7 @@ func (d *detacher) program(original *Program) (trace.Value, bool) {
 }
 
 func (d *detacher) scope(fr *frame) *frame {
-	if fr == nil || fr.owner < d.m.process.id {
+	if fr == nil || fr.owner < d.since {
 		return fr
 	}
 	fr = d.m.current(fr)

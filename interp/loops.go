@@ -63,6 +63,23 @@ func loops() []*Program {
 	}
 }
 
+// Loop makes the program loop(shared, items, start?), for models written in Go. It calls
+// body(shared, item) for each item, at the item's position, and lists the results. Given a start, it
+// calls body(shared, previous, item), where previous is the result before, or at first start.
+func Loop(body trace.Value) *Program {
+	return newBuiltin("loop(shared, items, start?)", true, func(c *Call, args []trace.Value) trace.Value {
+		items, ok := trace.AsSeq(args[1])
+		if !ok {
+			return c.m.failf(c.pos, "a loop needs a sequence, not %s", operator.Describe(args[1]))
+		}
+		l := &loop{kind: collecting, body: body, over: []*trace.Seq{items}, count: items.Len(), shared: args[0], start: args[2], bare: true}
+		if l.start != nil {
+			l.kind = scanning
+		}
+		return c.startLoop("loop", l)
+	})
+}
+
 func (c *Call) loopOver(name string, kind loopKind, body, start trace.Value, sequences ...trace.Value) trace.Value {
 	l := &loop{kind: kind, body: body, start: start}
 	for i, v := range sequences {
@@ -88,7 +105,9 @@ func (c *Call) loopTimes(name string, kind loopKind, times, body trace.Value, li
 
 func (c *Call) startLoop(name string, l *loop) trace.Value {
 	m := c.m
-	if _, err := callee(l.body); err != nil {
+	if _, err := callee(l.body); err != nil && l.over == nil {
+		return m.fail(c.pos, fmt.Errorf("%s: %w; write %s(n, () ~> flip()), so that each call draws anew", name, err, name))
+	} else if err != nil {
 		return m.fail(c.pos, fmt.Errorf("%s: %w", name, err))
 	}
 	var ok bool

@@ -137,7 +137,7 @@ func (p *Process) conclude(m *evaluator, v trace.Value) (Result, error) {
 	}
 	result, err := m.conclude(p.model, r, p.root, v)
 	if p.family != nil && result.Value != nil {
-		d := detacher{m: m}
+		d := detacher{m: m, since: p.id}
 		result.Value, _ = d.detach(result.Value)
 		for i, v := range result.Values {
 			result.Values[i], _ = d.detach(v)

@@ -129,39 +129,6 @@ func (t *traceVersions) abandonWrites() {
 	t.written = emptied(t.written)
 }
 
-// detach copies the traces in a result that later passes could change.
-func detach(result Result) Result {
-	copies := map[*trace.Trace]*trace.Trace{}
-	result.Value = detached(result.Value, copies)
-	for i, v := range result.Values {
-		result.Values[i] = detached(v, copies)
-	}
-	return result
-}
-
-func detached(v trace.Value, copies map[*trace.Trace]*trace.Trace) trace.Value {
-	if !holds(v, hasVersions) {
-		return v
-	}
-	if seq, ok := v.(*trace.Seq); ok {
-		items := seq.Items()
-		for i := range items {
-			items[i] = detached(items[i], copies)
-		}
-		return trace.NewSeq(items...)
-	}
-	t := v.(*trace.Trace)
-	if copies[t] == nil {
-		copies[t] = t.Copy()
-		for address, inner := range t.All() {
-			if holds(inner, hasVersions) {
-				copies[t].Set(address, detached(inner, copies))
-			}
-		}
-	}
-	return copies[t]
-}
-
 func hasVersions(v trace.Value) bool {
 	t, ok := v.(*trace.Trace)
 	return ok && tracemeta.Of(t).Keeper != nil

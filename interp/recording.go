@@ -104,7 +104,12 @@ func (r *Recording) Score() float64 { return r.result.Score }
 // Result returns the run's value, score and asked values. Later changes leave them as they are.
 func (r *Recording) Result() Result {
 	if r.adopted && !r.detached {
-		r.result, r.detached = detach(r.result), true
+		d := detacher{m: r.m, since: r.since}
+		r.result.Value, _ = d.detach(r.result.Value)
+		for i, v := range r.result.Values {
+			r.result.Values[i], _ = d.detach(v)
+		}
+		r.detached = true
 	}
 	return r.result
 }

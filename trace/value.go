@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math"
 	"reflect"
+
+	"github.com/metaprobgo/metaprob-go/internal/base/host"
 )
 
 // Value is a Metaprob value: a bool, int64, float64, string, [Address], [*Seq], [*Trace] or
@@ -27,7 +29,7 @@ func convert(x any, depth int) (Value, error) {
 	switch v := x.(type) {
 	case nil:
 		return nil, errors.New("nil is not a Metaprob value")
-	case bool, int64, string, Address:
+	case bool, int64, string, Address, *host.Value:
 		return x, nil
 	case float64:
 		if math.IsNaN(v) {
@@ -94,7 +96,7 @@ func convertByKind(r reflect.Value, depth int) (Value, error) {
 		}
 		return t, nil
 	}
-	return nil, fmt.Errorf("a Go %s is not a Metaprob value; use booleans, numbers, strings, slices or maps", r.Type())
+	return nil, fmt.Errorf("a Go %s is not a Metaprob value; use booleans, numbers, strings, slices or maps, or wrap it with metaprob.Host", r.Type())
 }
 
 // lenient lets Go callers write 3 for int64(3) where there is no error to return.

@@ -1,0 +1,105 @@
+// Package host carries a Go program's own values through a model, unopened.
+package host
+
+import (
+	"fmt"
+	"math"
+	"reflect"
+)
+
+// Value is a Go value that no one may change, since a run may use it again long after.
+type Value struct {
+	held any
+	// print is a hash of what it held at first, or 0 if it is not watched.
+	print uint64
+}
+
+// New wraps a value. If watched, [Value.Changed] can tell whether someone has written to it.
+func New(x any, watched bool) *Value {
+	v := &Value{held: x}
+	if watched {
+		v.print = fingerprint(x)
+	}
+	return v
+}
+
+// Held returns the value.
+func (v *Value) Held() any { return v.held }
+
+// Changed reports whether a watched value is seen not to be what it was.
+func (v *Value) Changed() bool { return v.print != 0 && v.print != fingerprint(v.held) }
+
+// Equals is == where Go has it, and otherwise compares contents.
+func (v *Value) Equals(other any) bool {
+	w, ok := other.(*Value)
+	switch {
+	case !ok || v == w:
+		return ok
+	case reflect.ValueOf(v.held).Comparable():
+		return v.held == w.held
+	}
+	return reflect.DeepEqual(v.held, w.held)
+}
+
+func (v *Value) String() string { return fmt.Sprintf("<Go %T>", v.held) }
+
+// fingerprint hashes the first parts of a value that writes could reach. It is never 0.
+func fingerprint(x any) uint64 {
+	budget := 4096
+	return hash(reflect.ValueOf(x), &budget, 6) | 1
+}
+
+func hash(v reflect.Value, budget *int, depth int) (h uint64) {
+	mix := func(x uint64) { h = (h ^ x ^ h>>29) * 0x9e3779b97f4a7c15 }
+	if *budget--; *budget < 0 || depth == 0 || !v.IsValid() {
+		return 0
+	}
+	switch kind := v.Kind(); {
+	case v.CanInt():
+		mix(uint64(v.Int()))
+	case v.CanUint():
+		mix(v.Uint())
+	case v.CanFloat():
+		mix(math.Float64bits(v.Float()))
+	case kind == reflect.Bool && v.Bool():
+		mix(1)
+	case kind == reflect.String:
+		for _, c := range v.String()[:min(v.Len(), 64)] {
+			mix(uint64(c))
+		}
+	case kind == reflect.Pointer || kind == reflect.Interface:
+		return hash(v.Elem(), budget, depth-1)
+	case kind == reflect.Slice || kind == reflect.Array:
+		for i := 0; i < v.Len() && *budget > 0; i++ {
+			mix(hash(v.Index(i), budget, depth-1) + 1)
+		}
+	case kind == reflect.Struct && !mayChangeItself(v.Type()):
+		for i := range v.NumField() {
+			mix(hash(v.Field(i), budget, depth-1) + 1)
+		}
+	case kind == reflect.Map:
+		// A map comes in any order, so its entries have equal shares of the budget, and are summed.
+		h = uint64(v.Len())
+		share := *budget / (2*v.Len() + 1)
+		for entries := v.MapRange(); share > 1 && entries.Next(); *budget -= share {
+			left := share
+			h += (hash(entries.Key(), &left, depth-1) | 1) * (hash(entries.Value(), &left, depth-1) + 1)
+		}
+	}
+	return h
+}
+
+// mayChangeItself holds for a struct with a lock or an atomic in it, which is made to be written
+// to by several goroutines, as a cache is. Reading it unlocked would be a race.
+func mayChangeItself(t reflect.Type) bool {
+	for field := range t.Fields() {
+		inner := field.Type
+		if inner.Kind() == reflect.Pointer {
+			inner = inner.Elem()
+		}
+		if path := inner.PkgPath(); path == "sync" || path == "sync/atomic" {
+			return true
+		}
+	}
+	return false
+}
