@@ -33,6 +33,7 @@ func groups() []group {
 		{"language", benchLanguage},
 		{"mh", benchMH},
 		{"open", benchOpen},
+		{"goloops", benchGoLoops},
 		{"chains", benchChains},
 		{"scaling", benchScaling},
 		{"networks", benchNetworks},

@@ -32,9 +32,12 @@ type loop struct {
 	shared trace.Value
 	// bare leaves the body's name out of the addresses.
 	bare bool
+	// The site is nil while caller stands for it: most loops that only compute never need it.
 	place
-	pos *syntax.Pos
-	env *Env
+	caller *cursor
+	room   [2]*trace.Seq // for over
+	pos    *syntax.Pos
+	env    *Env
 }
 
 func (l *loop) threads() bool  { return l.kind == reducing || l.kind == scanning }
@@ -82,6 +85,7 @@ func Loop(body trace.Value) *Program {
 
 func (c *Call) loopOver(name string, kind loopKind, body, start trace.Value, sequences ...trace.Value) trace.Value {
 	l := &loop{kind: kind, body: body, start: start}
+	l.over = l.room[:0]
 	for i, v := range sequences {
 		seq, ok := trace.AsSeq(v)
 		switch {
@@ -114,7 +118,7 @@ func (c *Call) startLoop(name string, l *loop) trace.Value {
 	if l.constraints, ok = m.forItems(c.constraints, l.count, c.pos); !ok {
 		return nil
 	}
-	if l.pos, l.env = c.pos, c.env; m.run.tracked {
+	if l.pos, l.env, l.caller = c.pos, c.env, &c.at; m.run.tracked && m.process != nil {
 		l.site = c.at.site()
 	}
 	if m.recording != nil && m.recording.dividesLoop(l) {
@@ -136,6 +140,8 @@ func (l *loop) from(m *evaluator, i int, sofar, result trace.Value) trace.Value 
 	items := []trace.Value{}
 	if l.collects() && m.process == nil {
 		items = make([]trace.Value, 0, min(l.count, 1<<16))
+	} else if l.kind == filtering {
+		items = make([]trace.Value, 0, min(l.count, 4))
 	}
 	previous := sofar
 	if l.kind == scanning {
@@ -143,7 +149,7 @@ func (l *loop) from(m *evaluator, i int, sofar, result trace.Value) trace.Value 
 	}
 	for ; i < l.count; i, previous, result = i+1, result, nil {
 		if result == nil {
-			if result = l.call(m, i, previous); result == nil {
+			if result = l.call(m, i, previous, nil); result == nil {
 				return l.resumeAt(m, i, sofar, items)
 			}
 		}
@@ -193,7 +199,13 @@ func (l *loop) resumeAt(m *evaluator, i int, sofar trace.Value, items []trace.Va
 	return m.then(func(m *evaluator, _ *frame, result trace.Value) trace.Value { return l.from(m, i, gathered, result) })
 }
 
-func (l *loop) call(m *evaluator, i int, sofar trace.Value) trace.Value {
+// itemSite spares an item that is called again and again the making of its address.
+type itemSite struct {
+	site *Site
+	name *label
+}
+
+func (l *loop) call(m *evaluator, i int, sofar trace.Value, known *itemSite) trace.Value {
 	p, err := callee(l.body)
 	if err != nil {
 		return m.fail(l.pos, err)
@@ -211,13 +223,23 @@ func (l *loop) call(m *evaluator, i int, sofar trace.Value) trace.Value {
 	for _, seq := range l.over {
 		m.operands = append(m.operands, seq.At(i))
 	}
-	item := cursor{base: l.site, item: int32(i + 1)}
+	item := cursor{base: l.site, caller: l.caller, item: int32(i + 1)}
+	at, g := item, l.constraints.item(i)
+	if !l.bare {
+		at.label = p.label
+	}
+	if known != nil {
+		if known.site == nil || known.name != at.label {
+			*known = itemSite{at.site(), at.label}
+		}
+		at = cursor{here: known.site}
+	}
 	var v trace.Value
-	if l.bare {
-		v = m.apply(p, m.operands[start:], item, l.constraints.item(i), l.pos, l.env)
+	if l.bare || g == nil {
+		v = m.apply(p, m.operands[start:], at, g, l.pos, l.env)
 	} else {
-		v = m.constrained(l.constraints.item(i), &item, true, l.pos, func(g *constraints) trace.Value {
-			return m.apply(p, m.operands[start:], cursor{base: l.site, item: item.item, label: p.label}, g.pass(p.label.key), l.pos, l.env)
+		v = m.constrained(g, &item, true, l.pos, func(g *constraints) trace.Value {
+			return m.apply(p, m.operands[start:], at, g.pass(p.label.key), l.pos, l.env)
 		})
 	}
 	m.operands = m.operands[:start]

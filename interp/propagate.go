@@ -92,7 +92,7 @@ func (r *Recording) bringUpToDate(n *region) bool {
 		r.giveUp()
 		return false
 	}
-	m, ok := r.m, false
+	m, ok, before := r.m, false, r.gauge()
 	if m.weight += weightOfBuiltin; m.weight > m.stackLimit {
 		m.onNewStack(func() trace.Value {
 			ok = r.visit(n)
@@ -103,6 +103,7 @@ func (r *Recording) bringUpToDate(n *region) bool {
 	}
 	if m.weight -= weightOfBuiltin; ok {
 		n.unflag()
+		n.effectful = n.effectful || r.gauge().effects != before.effects
 	}
 	return ok
 }

@@ -20,7 +20,7 @@ func (item) perform(r *Recording, n *region) trace.Value {
 		sofar = n.parent.steps[n.index-1].(*region).result
 	}
 	r.executing.opening = true
-	return l.call(r.m, int(n.index), sofar)
+	return l.call(r.m, int(n.index), sofar, &n.itemSite)
 }
 
 // dividesLoop reports whether a loop deserves regions. One that only computes gets them if it is
@@ -45,6 +45,7 @@ func (r *Recording) dividesLoop(l *loop) bool {
 }
 
 func (r *Recording) runLoop(l *loop) trace.Value {
+	l.site, l.caller = l.caller.site(), nil
 	key := keyOf(loopKey, l.site.id)
 	l.constraints = l.constraints.kept()
 	n := r.oldRegion(key)

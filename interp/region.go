@@ -25,11 +25,14 @@ type region struct {
 	waiting []*region // a heap of the flagged regions just inside it
 	// active says that the pass is inside it, with so many steps behind.
 	active bool
-	hiding bool // some definitions are undone for now
-	passed int32
+	// effectful says that it, or one inside it, has at some time chosen or scored.
+	effectful bool
+	hiding    bool // some definitions are undone for now
+	passed    int32
 	// epoch counts its executions. A step of an earlier one is yet to be reached.
 	epoch          uint32
 	savedIn, ranIn uint64
+	itemSite
 }
 
 // contents is what a pass may change of a region, and rolling back restores.
@@ -274,11 +277,12 @@ func (r *Recording) enter(n *region) bool {
 	x := r.executing
 	x.place(n)
 	x.opening = false
-	r.effects++
 	x.passed--
 	ok := r.bringUpToDate(n)
 	x.passed++
-	r.segment++
+	if r.segment++; n.effectful {
+		r.effects++
+	}
 	return ok
 }
 
