@@ -29,6 +29,9 @@ func (n *application) eval(m *evaluator, fr *frame, g *constraints) trace.Value 
 		return n.resumeAfter(m, nil)
 	}
 	p, _ := f.(*Program)
+	if p != nil && p.builtin != nil && p.shown.Load() == nil {
+		return n.callBuiltin(m, fr, nil, p)
+	}
 	if p == nil || p.code == nil || !p.code.simple || len(p.code.params) != len(n.parts)-1 || p.shown.Load() != nil {
 		return n.from(m, fr, nil, f)
 	}
@@ -45,6 +48,23 @@ func (n *application) eval(m *evaluator, fr *frame, g *constraints) trace.Value 
 		return m.executeHere(callee, nil)
 	}
 	return n.enter(m, fr, callee, p.label, nil)
+}
+
+// callBuiltin is the quick way to a built-in, where g has no traces for the operands.
+func (n *application) callBuiltin(m *evaluator, fr *frame, g *constraints, p *Program) (v trace.Value) {
+	start := len(m.operands)
+	m.operands = append(m.operands, p)
+	for _, part := range n.parts[1:] {
+		if v = part.eval(m, fr, nil); v == nil {
+			n.resumeAfter(m, g, m.operands[start:]...)
+			m.operands = m.operands[:start]
+			return nil
+		}
+		m.operands = append(m.operands, v)
+	}
+	v = m.apply(p, m.operands[start+1:], cursor{caller: &fr.cursor, via: n.path, label: p.label}, g, &n.pos, fr.code.env)
+	m.operands = m.operands[:start]
+	return v
 }
 
 func (n *application) evalConstrained(m *evaluator, fr *frame, g *constraints) trace.Value {
@@ -141,22 +161,31 @@ func (m *evaluator) apply(p *Program, args []trace.Value, at cursor, g *constrai
 	*c = Call{m: m, at: at, pos: pos, env: env}
 	outerEnv := m.env
 	m.env = env
-	v := m.constrained(g, &c.at, builtin.passes, pos, func(g *constraints) trace.Value {
-		c.constraints = g
-		var v trace.Value
-		if m.recording == nil || builtin.memo != nil {
-			v = builtin.run(c, args)
-		} else {
-			v = m.recording.runBuiltin(builtin, c, args)
-		}
-		if builtin.operation != nil && v != nil && m.run.model != nil && len(args) > 0 {
-			return m.run.heedRounding(builtin.operation, args[0], args[len(args)-1], v, pos)
-		}
-		return v
-	})
+	var v trace.Value
+	if g == nil {
+		v = c.run(builtin, args)
+	} else {
+		v = m.constrained(g, &c.at, builtin.passes, pos, func(g *constraints) trace.Value {
+			c.constraints = g
+			return c.run(builtin, args)
+		})
+	}
 	m.env = outerEnv
 	m.freeCalls = append(m.freeCalls, c)
 	return m.heedBudget(v, pos)
+}
+
+func (c *Call) run(b *builtin, args []trace.Value) (v trace.Value) {
+	m := c.m
+	if m.recording == nil || b.memo != nil {
+		v = b.run(c, args)
+	} else {
+		v = m.recording.runBuiltin(b, c, args)
+	}
+	if b.operation != nil && v != nil && m.run.model != nil && len(args) > 0 {
+		return m.run.heedRounding(b.operation, args[0], args[len(args)-1], v, c.pos)
+	}
+	return v
 }
 
 // heedBudget passes v on, but does not wait for the next poll if v is large: a few hundred

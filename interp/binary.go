@@ -1,6 +1,8 @@
 package interp
 
 import (
+	"math"
+
 	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operator"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -16,7 +18,7 @@ type binary struct {
 	indexed     *outerVariable // the xs of xs[i], if a closure captures it
 }
 
-// quickOp names the operators that are done in line on integers.
+// quickOp names the operators that are done in line on the usual operands.
 type quickOp uint8
 
 const (
@@ -27,9 +29,12 @@ const (
 	quickAtMost
 	quickMore
 	quickEqual
+	quickMul
+	quickIndex
 )
 
-var quickOps = map[string]quickOp{"+": quickAdd, "-": quickSub, "<": quickLess, "<=": quickAtMost, ">": quickMore, "==": quickEqual}
+var quickOps = map[string]quickOp{"+": quickAdd, "-": quickSub, "<": quickLess, "<=": quickAtMost, ">": quickMore, "==": quickEqual,
+	"*": quickMul, "[]": quickIndex}
 
 // operand spares the commonest expressions an indirect call.
 type operand struct {
@@ -88,12 +93,30 @@ func (n *binary) eval(m *evaluator, fr *frame, g *constraints) trace.Value {
 			return n.resumeWith(m, a)
 		}
 	}
-	if i, ok := a.(int64); ok {
+	var v trace.Value
+	switch x := a.(type) {
+	case int64:
 		if j, ok := b.(int64); ok {
-			if v := n.quick.apply(i, j); v != nil {
-				return v
-			}
+			v = n.quick.apply(x, j)
+		} else {
+			v = n.quick.applyToReal(float64(x), b)
 		}
+	case float64:
+		v = n.quick.applyToReal(x, b)
+	case string:
+		if n.quick == quickEqual {
+			y, ok := b.(string)
+			v = ok && x == y
+		}
+	case *trace.Seq:
+		if i, ok := b.(int64); ok && n.quick == quickIndex && 0 <= i && i < int64(x.Len()) {
+			v = x.At(int(i))
+		} else if _, ok := b.(string); ok && n.quick == quickEqual {
+			v = false
+		}
+	}
+	if v != nil {
+		return v
 	}
 	return n.apply(m, a, b)
 }
@@ -151,6 +174,35 @@ func (op quickOp) apply(i, j int64) trace.Value {
 		return i == j
 	}
 	return nil
+}
+
+// applyToReal is apply where an operand is a real. It leaves out the results that rounding may have
+// spoilt, and the ties that an integer too large for a real may make.
+func (op quickOp) applyToReal(x float64, right trace.Value) trace.Value {
+	y, ok := right.(float64)
+	if j, isInteger := right.(int64); isInteger {
+		y, ok = float64(j), true
+	}
+	switch {
+	case !ok:
+		return nil
+	case op == quickAdd:
+		x += y
+	case op == quickSub:
+		x -= y
+	case op == quickMul:
+		x *= y
+	case x != y && (op == quickLess || op == quickAtMost):
+		return x < y
+	case x != y && op == quickMore:
+		return x > y
+	default:
+		return nil
+	}
+	if math.IsNaN(x) || nearCertain(x) {
+		return nil
+	}
+	return x
 }
 
 // counting is a local variable against a whole number, as in n - 1 and n == 0.

@@ -178,8 +178,8 @@ func (m *evaluator) applyChoice(p *Program, args []trace.Value, at cursor, g *co
 	c := take(&m.freeChoices)
 	*c = Choice{m: m, program: p, args: args, at: at, pos: pos}
 	var v trace.Value
-	if g == nil {
-		v = m.choose(c, nil)
+	if g == nil || g.force == nil && !g.hasTraces() && partial(g.want) == nil {
+		v = m.choose(c, g)
 	} else {
 		v = m.chooseConstrained(c, g)
 	}

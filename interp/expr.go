@@ -140,12 +140,24 @@ func (n *observation) against(m *evaluator, fr *frame, g *constraints, value tra
 	if below := g.child(observedKey); below != nil {
 		inner.set, inner.target, inner.probe, inner.watched = below.set, below.target, below.probe, below.watched
 	}
-	if m.evalConstrained(n.observed, fr, inner) == nil {
+	if n.evalObserved(m, fr, inner) == nil {
 		// The steps left by a suspension keep the constraints.
 		return m.then(func(*evaluator, *frame, trace.Value) trace.Value { return value })
 	}
 	m.freeConstraints = append(m.freeConstraints, inner)
 	return value
+}
+
+// evalObserved goes straight to the choice in the usual observe(normal(...), y).
+func (n *observation) evalObserved(m *evaluator, fr *frame, g *constraints) trace.Value {
+	if call, ok := n.observed.(*application); ok && call.written == nil && !g.hasTraces() {
+		if name, ok := call.parts[0].(*topVariable); ok {
+			if p, ok := name.peek().(*Program); ok && p.builtin != nil && p.builtin.family != nil && p.builtin.name != "" && p.shown.Load() == nil {
+				return call.callBuiltin(m, fr, g, p)
+			}
+		}
+	}
+	return m.evalConstrained(n.observed, fr, g)
 }
 
 // anchor is what &this stands for.

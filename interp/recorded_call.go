@@ -195,6 +195,7 @@ func (r *Recording) runBuiltin(b *builtin, c *Call, args []trace.Value) trace.Va
 	if b.born >= r.m.since {
 		return r.giveUp() // It was made in this run, and may hold state.
 	}
+	remembers := r.loops == 0 && b.name != "" && len(x.steps) <= fewSteps && !r.adopted
 	if s, ok := x.peek().(*remembered); ok && s.builtin == b && c.constraints == nil && slices.EqualFunc(s.args, args, r.same) {
 		x.cursor++
 		x.place(s)
@@ -212,7 +213,7 @@ func (r *Recording) runBuiltin(b *builtin, c *Call, args []trace.Value) trace.Va
 		return r.giveUp()
 	case b.name == "trace_copy":
 		return r.adopt(v.(*trace.Trace), c.pos)
-	case b.name == "" || r.loops > 0 || steps > fewSteps || r.adopted || x.volatile:
+	case !remembers || x.volatile:
 	case r.gauge() == before && len(x.steps) == steps && isLong(v, args):
 		if s, ok := x.peek().(*remembered); ok && s.builtin == b {
 			x.cursor++
