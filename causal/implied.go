@@ -72,6 +72,7 @@ func Implied(ctx context.Context, s *graph.Structure, o ImpliedOptions) (*Implic
 				return nil, o.Table.rows.Lacks(d.names[v])
 			}
 		}
+		absent = slices.DeleteFunc(absent, func(v int) bool { return d.names[v] == "return" }) // no table is expected to have it
 		if found.Warnings = d.uncounted(o.Table.rows); len(absent) > 0 {
 			found.Warnings = append(found.Warnings, fmt.Sprintf("%s has no column for %s, so what the diagram says of that is not tested",
 				o.Table.rows.Source, spell.List(d.list(absent), 6)))
@@ -97,6 +98,7 @@ func (d *diagram) separations(ctx context.Context, g *dag.Graph, all bool) (trip
 		unusable[v] = unusable[v] || variable.Observed || isFixed(variable)
 	}
 	for a := range unusable {
+		connected := g.Connected([]int{a}, given)
 		for b := a + 1; b < len(unusable) && !unusable[a]; b++ {
 			if err := ctx.Err(); err != nil {
 				return nil, err
@@ -105,7 +107,9 @@ func (d *diagram) separations(ctx context.Context, g *dag.Graph, all bool) (trip
 				continue
 			}
 			var sets [][]int
-			if all {
+			if !connected[b] {
+				sets = [][]int{nil}
+			} else if all {
 				sets = g.Separators([]int{a}, b, given, unusable, 100)
 			} else if near, exists := g.NearestSeparator(b, a, given, unusable); exists {
 				if len(near) > 1 {

@@ -36,7 +36,7 @@ func pages(t *testing.T) map[string]string {
 
 var (
 	fencedBlock   = regexp.MustCompile("(?ms)^```(\\w*)\n(.*?)^```$")
-	callsMetaprob = regexp.MustCompile(`(^|\| )metaprob\b`)
+	callsMetaprob = regexp.MustCompile(`(^|\| |&& +)metaprob\b`)
 	localLink     = regexp.MustCompile(`\]\(([^):#\s]+)(#[^)]*)?\)`)
 )
 
