@@ -147,7 +147,7 @@ func valueIn(c *observed.Column, value trace.Value, anyNumber bool) (estimate.Va
 		return estimate.Value{State: -1, Number: x}, nil
 	}
 	if c.Codes == nil {
-		return v, cmp.Or(c.Fault, errContinuous(c))
+		return v, cmp.Or(c.Fault, c.Errorf(observed.Header, "%s is continuous, so hardly any row has the value %s; put its values in a few groups", c.Name, text))
 	}
 	return v, c.Errorf(observed.Header, "no row has the state %s%s; the states are %s", text, spell.Suggest(text, c.States), spell.List(c.States, 8))
 }
@@ -177,6 +177,8 @@ func contrastIn(c *observed.Column, treated, control trace.Value, anyNumber bool
 		return values, c.Fault
 	case len(c.States) == 1:
 		return values, c.Errorf(observed.Header, "every row has %s=%s, so there is nothing to compare it with", c.Name, c.States[0])
+	case c.Codes == nil && !anyNumber:
+		return values, errContinuous(c)
 	case treated != nil || control != nil:
 	case affirmative(c) >= 0:
 		given[0] = c.States[affirmative(c)]

@@ -119,11 +119,7 @@ func TestPCFindsTheClassFromTrueIndependences(t *testing.T) {
 			k = someKnowledge(rng, arrows)
 		}
 		result, err := pc(t.Context(), func(a, b int, given []int) float64 {
-			marks := make([]bool, len(arrows))
-			for _, v := range given {
-				marks[v] = true
-			}
-			if g.OpenPath(a, b, marks) == nil {
+			if g.Separated([]int{a}, []int{b}, given) {
 				return 1
 			}
 			return 0

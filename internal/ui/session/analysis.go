@@ -39,6 +39,9 @@ func (a Analysis) Run(ctx context.Context, answer Analyst, m *metaprob.Model, q 
 	if a.structure, err = m.Structure(ctx, q); err != nil {
 		return nil, err
 	}
+	if len(a.Names) > 2 && len(a.Given)+len(a.Unmeasured)+len(a.Through) > 0 { // a word may have been meant for the option before it
+		return nil, fmt.Errorf("%s is one name too many; put commas, and no spaces, within a list of names", a.Names[len(a.Names)-1])
+	}
 	a.seed = q.Options.Seed
 	a.Names, a.Given, a.Unmeasured, a.Through = a.split(a.Names), a.split(a.Given), a.split(a.Unmeasured), a.split(a.Through)
 	if a.Table != nil {
@@ -189,18 +192,38 @@ func (s *Session) implied(ctx context.Context, operands string) error {
 
 // estimate is :effect with --from. As there, versus and through may go without their dashes.
 func (s *Session) estimate(ctx context.Context, operands string) error {
-	words := fields(operands)
+	words, keyword := fields(joinLists(operands)), ""
 	for i, word := range words {
-		if i >= 2 && (word == "versus" || word == "through") && !strings.HasPrefix(words[i-1], "--") {
-			words[i] = "--" + word
+		switch {
+		case strings.HasPrefix(word, "--"):
+			keyword = word
+		case i < 2 || words[i-1] == keyword && keyword != "--linear":
+		case word == "versus" || word == "through":
+			words[i], keyword = "--"+word, "--"+word
+		case slices.Contains([]string{"--through", "--versus", "--unmeasured"}, keyword):
+			words[i] = keyword + " " + word
 		}
 	}
 	known := append([]string{"--unmeasured", "--through", "--versus", "--linear!", "--resamples"}, tableOptions...)
 	return s.analyse(ctx, Analysis.Estimate, strings.Join(words, " "), known...)
 }
 
+// joinLists keeps a list such as a,b in one operand, which fields would split.
+func joinLists(operands string) string {
+	if strings.ContainsAny(operands, "`\"'") {
+		return operands
+	}
+	words := strings.Fields(operands)
+	for i, word := range words {
+		if strings.Contains(strings.Trim(word, ","), ",") && !strings.HasPrefix(word, "--") {
+			words[i] = "`" + word + "`"
+		}
+	}
+	return strings.Join(words, " ")
+}
+
 func (s *Session) analyse(ctx context.Context, answer Analyst, operands string, known ...string) error {
-	names, given, err := cutOptions(operands, known...)
+	names, given, err := cutOptions(joinLists(operands), known...)
 	if err != nil {
 		return err
 	}
