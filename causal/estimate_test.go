@@ -165,9 +165,10 @@ func linearSample(t testing.TB, s *graph.Structure, rows int, seed uint64) (tabl
 				}
 			}
 		}
-		if v.Name == "x" {
+		switch v.Name {
+		case "x":
 			slopes[i] = 1
-		} else if v.Name == "y" {
+		case "y":
 			effect = slopes[i]
 		}
 		if !v.Latent {
