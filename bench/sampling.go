@@ -125,8 +125,8 @@ func benchScaling(s *session) error {
 // scaleLength times two numbers of steps, whose difference leaves out the time to
 // read and unroll the model.
 func scaleLength(s *session) error {
-	const few, many = million, 21 * million
-	t := s.table("`mh` by length of model", "Model", "A million steps, whole process", "Each further step", "Hand-written Go")
+	const few, many = 3 * million, 23 * million
+	t := s.table("`mh` by length of model", "Model", "Three million steps, whole process", "Each further step", "Hand-written Go")
 	defer t.end()
 	var whole, further [2]float64
 	for i, data := range []string{"hmm_1000", "hmm_10000"} {

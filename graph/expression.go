@@ -2,6 +2,7 @@ package graph
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/operator"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
@@ -17,13 +18,18 @@ func (u *unroller) eval(n *syntax.Node, f *frame, at *place, want *goal) value {
 	return u.constrained(at, want, passesGoals(n), func(want *goal) value { return u.compute(n, f, at, want) })
 }
 
-// evalItem unrolls part i of the expression at a place. Names and literals, which
-// are most parts, need no place of their own.
+// evalItem unrolls part i of the expression at a place. Names, literals and operators
+// on them, which are most parts, need no place of their own.
 func (u *unroller) evalItem(n *syntax.Node, f *frame, at *place, i int, want *goal) value {
-	if len(n.Kids) == 0 && want == nil && at.traces == nil {
-		return u.compute(n, f, nil, nil)
+	if want == nil && at.traces == nil && isPlaceless(n) {
+		return u.compute(n, f, at, nil)
 	}
 	return u.eval(n, f, at.item(i), want)
+}
+
+func isPlaceless(n *syntax.Node) bool {
+	return len(n.Kids) == 0 || n.Kind == syntax.Application && operator.Lookup(n.Kids[0].Name) != nil &&
+		!slices.ContainsFunc(n.Kids, func(kid *syntax.Node) bool { return len(kid.Kids) > 0 })
 }
 
 // passesGoals reports whether a goal goes down into an expression, rather than being compared with its value.
@@ -101,7 +107,11 @@ func (u *unroller) definition(n *syntax.Node, f *frame, at *place, want *goal) v
 }
 
 func (u *unroller) observation(n *syntax.Node, f *frame, at *place) value {
-	v := u.eval(n.Kids[1], f, at.named("value"), nil)
+	valueAt := at
+	if at.traces != nil || !isPlaceless(n.Kids[1]) {
+		valueAt = at.named("value")
+	}
+	v := u.eval(n.Kids[1], f, valueAt, nil)
 	if v == nil || u.eval(n.Kids[0], f, at.named("observed"), &goal{value: v, inline: true, datum: u.newDatum()}) == nil {
 		return nil
 	}
@@ -188,8 +198,11 @@ func (u *unroller) moveTo(tag value, body *syntax.Node, f *frame, want *goal) va
 }
 
 func (u *unroller) application(n *syntax.Node, f *frame, at *place, want *goal) value {
-	op := operator.Lookup(n.Kids[0].Name)
-	assigns := op != nil && op.Assigns
+	assigns := false
+	if want != nil {
+		op := operator.Lookup(n.Kids[0].Name)
+		assigns = op != nil && op.Assigns
+	}
 	values := make([]value, len(n.Kids))
 	var written []*syntax.Node
 	for i, part := range n.Kids {

@@ -21,8 +21,6 @@ import (
 const (
 	enumerationWork      = 500_000_000 // a minute or two
 	cheapEnumerationWork = 3_000_000
-	// cheapCountingWork is for models with a countable choice, which samplers take well.
-	cheapCountingWork = 500_000
 	// briefEnumerationWork costs about as much as looking a model over.
 	briefEnumerationWork = 1000
 )
@@ -84,6 +82,8 @@ type listing struct {
 	logTotal float64 // of the weights so far
 	logProb  float64 // of the choices of the last run
 	reported int64
+	looks    int // see isPoorBet
+	endless  bool
 	truncation
 }
 
@@ -134,13 +134,33 @@ func (l *listing) hopeless(ctx context.Context) bool {
 	const logUnderflow = -750
 	work, budget, unlikely := l.runs.Work, l.budget, 3.0*logUnderflow
 	if l.cheap() {
-		if unlikely = logUnderflow; l.runs.Countable {
-			budget = min(budget, cheapCountingWork)
+		if unlikely = logUnderflow; budget > briefEnumerationWork && l.isPoorBet(ctx) {
+			return true
 		}
 	}
-	return work > min(budget, l.limit) || l.runs.Full() ||
+	return work > l.limit || l.runs.Full() ||
 		work > max(budget/100, briefEnumerationWork) && float64(work) > 100*l.runs.Done()*float64(budget) ||
 		math.IsInf(l.logTotal, -1) && l.logProb < unlikely && l.mayBeEndless(ctx)
+}
+
+// isPoorBet reports whether auto should leave a model with endless runs to the samplers, which
+// take those well. The listing must be provable, and most of the way there early on.
+func (l *listing) isPoorBet(ctx context.Context) bool {
+	const firstLook, secondLook, most, leftBySecond = 30_000, 600_000, 6_000_000, 1e-3
+	switch steps := l.runs.Work + l.runner.Calls(); {
+	case l.looks == 0 && steps > firstLook && l.mayBeEndless(ctx):
+		l.looks++
+		estimate, _ := l.enumerationSteps(ctx)
+		if l.endless = math.IsInf(estimate, 1); l.endless {
+			l.proveGain(ctx)
+		}
+		return l.doubt != ""
+	case l.looks == 1 && steps > secondLook && l.endless:
+		l.looks++
+		return !(l.logShareLeft() <= math.Log(leftBySecond))
+	default:
+		return l.endless && steps > most
+	}
 }
 
 // tooMany is the error of a listing that gave up.

@@ -106,8 +106,9 @@ func mhOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, error
 				return err
 			}, nil
 		}
+		step := s.Stepper()
 		return func(context.Context, bool) error {
-			if !s.Step() {
+			if !step() {
 				return s.Fault()
 			}
 			if changed := s.Changed(); len(changed) > 0 {

@@ -1,6 +1,9 @@
 package incremental
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // Settle commits a proposal with probability exp(logRatio), or else undoes it. It
 // reports whether it was accepted.
@@ -24,6 +27,33 @@ func (s *State) Step() bool {
 	if before < len(s.sites) {
 		site = int(s.live[site])
 	}
+	return s.stepAt(site)
+}
+
+// Stepper gives a function like Step, for a long chain. In a large model whose runs all reach the same
+// sites, it picks from a window that moves through them, so that the processor's cache holds what
+// it needs. Sites are picked as often as before, and whatever their values, so each step stays exact.
+func (s *State) Stepper() func() bool {
+	const window, large = 64, 2048
+	n := len(s.sites)
+	if n < large || len(s.live) < n || slices.ContainsFunc(s.sites, func(site Site) bool { return site.Structural }) {
+		return s.Step
+	}
+	first := s.rng.IntN(n)
+	return func() bool {
+		if first++; first == n {
+			first = 0
+		}
+		site := first + s.rng.IntN(window)
+		if site >= n {
+			site -= n
+		}
+		return s.stepAt(site)
+	}
+}
+
+func (s *State) stepAt(site int) bool {
+	before := len(s.live)
 	if b := &s.blankets[site]; b.tabular() {
 		return s.stepInTables(site, b)
 	}
