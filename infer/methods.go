@@ -29,7 +29,7 @@ func methods() []method {
 		{name: "smc", run: checked(runSMC), counterfactual: true},
 		{name: "pgibbs", run: checked(runParticleGibbs), counterfactual: true},
 
-		{name: "nuts", run: checked(runNUTS), accepts: canUnroll, counterfactual: true},
+		{name: "nuts", run: checked(runNUTS), accepts: acceptsNUTS, counterfactual: true},
 		{name: "vi", run: checked(runVI), counterfactual: true},
 
 		{name: "ep", run: checked(runEP), accepts: acceptsEP, counterfactual: true},

@@ -3,6 +3,7 @@ package infer
 import (
 	"cmp"
 	"context"
+	"errors"
 	"math/rand/v2"
 
 	"github.com/metaprobgo/metaprob-go/graph"
@@ -15,7 +16,9 @@ import (
 // drawn from a trajectory in proportion to exp(-energy) (Betancourt 2017).
 func runNUTS(ctx context.Context, q *query) (*Posterior, error) {
 	g, err := q.unrolled(ctx)
-	if err != nil {
+	if errors.Is(err, ErrUnsupported) && q.hasFixedReals(ctx) {
+		return nutsOnEvaluator(ctx, q)
+	} else if err != nil {
 		return nil, err
 	}
 	dynamics := hmc.NewDynamics(g, gradient.Options{}, hmc.Settings{})

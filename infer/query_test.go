@@ -115,7 +115,7 @@ func TestBadQuestionsSayWhatIsWrong(t *testing.T) {
 		},
 		{
 			name:    "enumerating without end",
-			model:   testModel{source: "tries = () ~> if (flip(0.3)) 1 else 1 + tries();\nmodel = () ~> tries();"},
+			model:   testModel{source: "tries = () ~> if (flip(0.9)) 1 else 1 + tries();\nmodel = () ~> condition(tries() < 0);"},
 			methods: []string{"enumerate"}, is: infer.ErrUnsupported, says: []string{"test.mp:1", "no end"},
 		},
 	} {
@@ -256,13 +256,13 @@ func TestJSON(t *testing.T) {
 }
 
 func TestWriteDraws(t *testing.T) {
-	model := modelOf(t, `model = () ~> { b = flip(0.25); if (b) { text = "=1+1, \"x\"" }; -1.5 };`)
+	model := modelOf(t, `model = () ~> { b = flip(0.5); if (b) { text = "=1+1, \"x\"" }; -1.5 };`)
 	p, err := infer.Run(t.Context(), model, infer.Options{Method: "enumerate", KeepDraws: true})
 	require.NoError(t, err)
 	var out strings.Builder
 	require.NoError(t, p.WriteDraws(&out))
 	assert.Equal(t, ".chain,.draw,.weight,b,text,return,.log_weight\n"+
-		"1,1,0.25,TRUE,\"'=1+1, \"\"x\"\"\",-1.5,-1.3862943611198906\n1,2,0.75,FALSE,,-1.5,-0.2876820724517809\n", out.String())
+		"1,1,0.5,TRUE,\"'=1+1, \"\"x\"\"\",-1.5,-0.6931471805599453\n1,2,0.5,FALSE,,-1.5,-0.6931471805599453\n", out.String())
 
 	p, err = infer.Run(t.Context(), model, infer.Options{Method: "mh", Chains: 2, Samples: 3, KeepDraws: true})
 	require.NoError(t, err)

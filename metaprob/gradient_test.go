@@ -99,3 +99,25 @@ func TestAWrongGradientIsAnError(t *testing.T) {
 	_, err := askWith(t, "model = (f) ~> { mu = normal(0, 1); for_each(range(40), (y) ~> observe(f(mu, 1), y / 10)) }", interp.Distribution(family), "nuts")
 	assert.ErrorContains(t, err, "the gradient of mine is wrong: where mean is")
 }
+
+func TestAModelInGoRunsUnderNUTSIfItsStructureIsFixed(t *testing.T) {
+	model := func(branches bool) *metaprob.Model {
+		return metaprob.Func("sum()", func(r *metaprob.Run, _ []trace.Value) (trace.Value, error) {
+			total := r.Real("a", "normal", 0, 1) + r.Real("b", "normal", 0, 1)
+			if r.Bool("coin", "flip", 0.3) && branches {
+				r.Real("c", "normal", 0, 1)
+			}
+			r.Observe("y", 2.0, "normal", total, 0.5)
+			return total, nil
+		})
+	}
+	q := metaprob.Query{Ask: []string{"a", "coin"}, Options: infer.Options{Method: "nuts", Samples: 400, Seed: 1}}
+	p, err := model(false).Infer(t.Context(), q)
+	require.NoError(t, err)
+	assert.Empty(t, p.Warnings)
+	assert.InDelta(t, 2/2.25, p.Variables[0].Mean, 4*p.Variables[0].MCSE)
+	assert.InDelta(t, math.Sqrt(1-1/2.25), p.Variables[0].SD, 0.08)
+	assert.InDelta(t, 0.3, p.Variables[1].Mean, 4*p.Variables[1].MCSE)
+	_, err = model(true).Infer(t.Context(), q)
+	assert.ErrorIs(t, err, infer.ErrUnsupported)
+}
