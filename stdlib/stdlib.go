@@ -51,6 +51,7 @@ func sections() []section {
 		{"Kernels", kernelEntries()},
 		{"Causality", causalEntries()},
 		{"Effects and decisions", effectEntries()},
+		{"Learning from observations", learningEntries()},
 		{"Memory", memoryEntries()},
 		{"Sequences", sequenceEntries()},
 		{"Loops", loopEntries()},
