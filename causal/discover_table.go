@@ -52,7 +52,7 @@ func (d *discoverer) chooseColumns(t *observed.Table, o DiscoverOptions) error {
 		}
 	}
 	var columns []*observed.Column
-	var measured []string
+	var measured, left []string
 	for _, original := range t.Columns {
 		c := new(*original)
 		discrete, continuous := slices.Contains(o.Discrete, c.Name), slices.Contains(o.Continuous, c.Name)
@@ -62,7 +62,7 @@ func (d *discoverer) chooseColumns(t *observed.Table, o DiscoverOptions) error {
 		case slices.Contains(d.names, c.Name):
 			return c.Errorf(observed.Header, "%s is given twice; remove or rename one", c.Name)
 		case reason != "" && (!discrete && !continuous || len(c.States) < 2 && c.Codes != nil):
-			d.notef("%v", c.Errorf(observed.Header, "%s, so the column was left out", reason))
+			left = append(left, c.Errorf(observed.Header, "%s, so the column was left out", reason).Error())
 			continue
 		case discrete && c.Codes == nil:
 			return c.Errorf(observed.Header, "the column has over %d different values, too many to be states", observed.MostStates)
@@ -81,6 +81,7 @@ func (d *discoverer) chooseColumns(t *observed.Table, o DiscoverOptions) error {
 	if len(columns) < 2 {
 		return fmt.Errorf("%s has %s to relate, and discovery needs two that vary", t.Source, counted(float64(len(columns)), "column"))
 	}
+	d.Notes = append(d.Notes, abridged(left, "more columns were left out")...)
 	if measured != nil {
 		d.notef("taken as measurements, whose effects are linear: %s", spell.List(measured, mostNamed))
 	}
@@ -146,6 +147,9 @@ func (d *discoverer) review(result *search.Result) {
 			texts = append(texts, strings.Join(d.named(link[:]...), " -- "))
 		}
 		return spell.List(texts, mostNamed)
+	}
+	if n := float64(len(d.names)); d.Observations < max(30, 5*n) {
+		d.warnf("%s are few for %.0f variables: many links will be missed, and some of those found are chance", counted(math.Round(d.Observations), "observation"), n)
 	}
 	if result.Weak != nil {
 		d.warnf("the evidence is weak for %s: the score is almost as good without", list(result.Weak))

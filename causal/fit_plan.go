@@ -70,7 +70,7 @@ func planFit(ctx context.Context, diagram *graph.Structure, rows *observed.Table
 	}
 	known := definitionsOf(ctx, o.Program)
 	for i, n := range p.nodes {
-		n.column = columns[i]
+		n.column, n.States = columns[i], diagram.States[n.Name]
 		if err := p.bind(n, known, o); err != nil {
 			return nil, err
 		}
@@ -179,12 +179,15 @@ func (p *fitPlan) bind(n *fitNode, known *definitions, o FitOptions) (err error)
 func (n *fitNode) takeStates(given []string, known *definitions) (count int, err error) {
 	switch {
 	case len(given) == 0:
-		n.States, n.Typed = known.states(n.Name)
+		if states, values := known.states(n.Name); states != nil {
+			n.States, n.Typed = states, values
+		}
 		return 0, nil
 	case len(given) == 1:
 		if count, err = strconv.Atoi(given[0]); err != nil || count < 2 || count > observed.MostStates {
 			return 0, fmt.Errorf("give %s the names of its states, or their number from 2 to %d, not %q", n.Name, observed.MostStates, given[0])
 		}
+		n.States = nil
 		return count, nil
 	}
 	for i, state := range given {
@@ -206,19 +209,19 @@ func (p *fitPlan) bindColumn(n *fitNode) (err error) {
 		case c.Continuous && (c.Codes == nil || fractions):
 			return c.Errorf(observed.Header, "these are measurements, but a table of probabilities needs a few states; "+
 				"cut the column into ranges, or estimate a linear effect")
-		case len(c.States) == 0:
-			return c.Errorf(observed.Header, "every cell is missing; name %s as unmeasured", n.Name)
 		case c.Continuous:
 			p.warnf("%v", c.Errorf(observed.Header, "each of its %d different numbers was taken as a state; cut it into ranges if they are measurements", len(c.States)))
 		case c.Doubt != "":
 			p.warnf("%s", c.Doubt)
 		}
-		if n.States = c.States; c.Levels() != nil && (c.States[0] == "false" || c.States[0] == "true") && len(c.States) <= 2 {
+		if n.States = c.States; len(c.Levels()) > 0 && (c.States[0] == "false" || c.States[0] == "true") && len(c.States) <= 2 {
 			n.States = []string{"true", "false"} // both, in the order of flip
 		}
 		n.Typed = typedStates(n.States)
 	}
-	n.column, err = c.WithStates(n.States)
+	if n.column, err = c.WithStates(n.States); err == nil && !slices.ContainsFunc(n.column.Codes, func(code observed.Code) bool { return code >= 0 }) {
+		return c.Errorf(observed.Header, "every cell is missing; if %s was not measured, name it as unmeasured", n.Name)
+	}
 	return err
 }
 

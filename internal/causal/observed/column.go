@@ -236,7 +236,7 @@ func (c *Column) StateNamed(name string) int { return stateNamed(name, c.States)
 func stateNamed(name string, states []string) int {
 	for _, same := range []func(state string) bool{
 		func(state string) bool { return state == name },
-		func(state string) bool { return strings.EqualFold(state, name) },
+		func(state string) bool { return caseless(state) == caseless(name) },
 		func(state string) bool { return numberOf(state) == numberOf(name) },
 	} {
 		if at := slices.IndexFunc(states, same); at >= 0 && !slices.ContainsFunc(states[at+1:], same) {

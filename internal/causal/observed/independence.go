@@ -155,8 +155,9 @@ func (t *Table) Determines(given []*Column, y *Column) bool {
 		return false
 	} else if y.Continuous {
 		s := t.Scatter(append(series, y.Series()...), strata, n)
-		whole := s.Sums[len(series)][len(series)]
-		return s.Residual() <= collinear*whole
+		whole, last := s.diagonal(), len(series)
+		s.eliminate(0, last, whole)
+		return s.Sums[last][last] <= collinear*whole[last]
 	}
 	states := slices.Repeat([]Code{-1}, n)
 	for row, stratum := range strata {

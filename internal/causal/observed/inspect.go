@@ -5,6 +5,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 // ErrLabels is the fault of a column of names or dates.
@@ -14,7 +16,7 @@ var ErrLabels = errors.New("the column has too many different words for them to 
 const mostSize = 1e40
 
 // Inspect finishes a column that is being made, by noting a number too large to compute with as its
-// fault, or states that differ only in case as its doubt.
+// fault, or states that differ only in case or encoding as its doubt.
 func (c *Column) Inspect() {
 	huge := func(x float64) bool { return math.Abs(x) > mostSize }
 	row := slices.IndexFunc(c.numbers, huge)
@@ -26,12 +28,15 @@ func (c *Column) Inspect() {
 	}
 	spelled := map[string]string{}
 	for code, state := range c.States {
-		if other, ok := spelled[strings.ToLower(state)]; ok && c.Doubt == "" {
+		if other, ok := spelled[caseless(state)]; ok && c.Doubt == "" {
 			c.Doubt = c.Errorf(slices.Index(c.Codes, Code(code)), "%q and %q were taken for different states; spell them alike if they are one", state, other).Error()
 		}
-		spelled[strings.ToLower(state)] = state
+		spelled[caseless(state)] = state
 	}
 }
+
+// caseless also evens out the two ways that Unicode has to write an accented letter.
+func caseless(state string) string { return strings.ToLower(norm.NFC.String(state)) }
 
 // RepeatsFewStates reports whether the column has few states and none that occurs just once, as a
 // slip of the pen would.

@@ -71,15 +71,6 @@ func (s Scatter) Of(series ...int) Scatter {
 // collinear is the share of a series' scatter below which what other series leave of it is rounding.
 const collinear = 1e-10
 
-// Residual returns the sum of squares of the last series that regression on the others leaves. It
-// is never less than rounding could leave. It overwrites the sums.
-func (s Scatter) Residual() float64 {
-	last := len(s.Sums) - 1
-	whole := s.diagonal()
-	s.eliminate(0, last, whole)
-	return max(s.Sums[last][last], collinear*whole[last])
-}
-
 func (s Scatter) diagonal() []float64 {
 	diagonal := make([]float64, len(s.Sums))
 	for i := range diagonal {

@@ -73,7 +73,7 @@ func (f *families) bestWithin(v int) []*family {
 		if own == nil || next == n || len(own.parents) >= f.MostParents || f.scorer.hopeless(v, own.parents, best[set].score) || f.ctx.Err() != nil {
 			continue
 		}
-		f.scorer.extended(v, own.parents, scores)
+		f.extend(own, scores)
 		for u := next; u < n; u++ {
 			if (barred|required)>>u&1 == 0 {
 				best[set|1<<u] = &family{child: v, parents: with(own.parents, u), score: scores[u]}

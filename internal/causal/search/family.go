@@ -6,6 +6,10 @@ import (
 	"encoding/binary"
 	"math"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/metaprobgo/metaprob-go/internal/causal/observed"
 )
 
 // A family is a variable with a set of parents. The families of a search form the grow-shrink trees
@@ -28,13 +32,14 @@ type step struct {
 type families struct {
 	ctx    context.Context
 	scorer scorer
+	link   float64 // the price of each parent, beyond its parameters
 	Knowledge
 	known map[string]*family
 	roots []*family // with just the required parents
 }
 
-func newFamilies(ctx context.Context, s scorer, k Knowledge) *families {
-	f := &families{ctx: ctx, scorer: s, Knowledge: k, known: map[string]*family{}}
+func newFamilies(ctx context.Context, t *observed.Table, k Knowledge) *families {
+	f := &families{ctx: ctx, scorer: newScorer(t), link: pricePerLink(t), Knowledge: k, known: map[string]*family{}}
 	for v := range k.Required {
 		f.roots = append(f.roots, f.of(v, k.Required.into(v), math.NaN()))
 	}
@@ -50,7 +55,7 @@ func (f *families) of(v int, parents []int, score float64) *family {
 	found := f.known[string(key)]
 	if found == nil {
 		if math.IsNaN(score) {
-			score = f.scorer.score(v, parents)
+			score = f.scorer.score(v, parents) - f.link*float64(len(parents))
 		}
 		found = &family{child: v, parents: parents, score: score}
 		f.known[string(key)] = found
@@ -88,7 +93,7 @@ func (f *families) stepsFrom(at *family) []step {
 		return at.steps
 	}
 	scores := make([]float64, len(f.roots))
-	f.scorer.extended(at.child, at.parents, scores)
+	f.extend(at, scores)
 	at.steps = []step{}
 	for u, score := range scores {
 		if u != at.child && !slices.Contains(at.parents, u) && !f.Forbidden[u][at.child] && beats(score, at.score) {
@@ -97,6 +102,12 @@ func (f *families) stepsFrom(at *family) []step {
 	}
 	slices.SortStableFunc(at.steps, func(a, b step) int { return cmp.Compare(b.score, a.score) })
 	return at.steps
+}
+
+// extend scores a family with each other variable as one more parent.
+func (f *families) extend(at *family, scores []float64) {
+	f.scorer.extended(at.child, at.parents, scores)
+	floats.AddConst(-f.link*float64(len(at.parents)+1), scores)
 }
 
 func (f *families) shrink(at *family) *family {

@@ -15,7 +15,7 @@ const weakSupport = 3
 
 // ByScore searches for the class of diagrams with the highest BIC. The table must have no gaps.
 func ByScore(ctx context.Context, t *observed.Table, k Knowledge) (*Result, error) {
-	f := newFamilies(ctx, newScorer(t), k)
+	f := newFamilies(ctx, t, k)
 	result := &Result{Best: f.affordsExact()}
 	var diagram []*family
 	if result.Best {
@@ -30,12 +30,14 @@ func ByScore(ctx context.Context, t *observed.Table, k Knowledge) (*Result, erro
 	for v, family := range diagram {
 		for _, p := range family.parents {
 			arrows[p][v] = true
+			result.Score += f.link // it is reported as plain BIC
 			if !k.Required[p][v] && family.score-f.of(v, without(family.parents, p), math.NaN()).score < weakSupport {
 				result.Weak = append(result.Weak, [2]int{p, v})
 			}
 		}
 	}
-	result.Pattern, result.Score = ClassOf(arrows, k), total(diagram)
+	result.Pattern = ClassOf(arrows, k)
+	result.Score += total(diagram)
 	return result, nil
 }
 
@@ -75,8 +77,7 @@ func (f *families) byOrders() (best []*family, bestOrder []int) {
 // which are slow to count in a long table, so there a sample of the rows gets past them.
 func (f *families) start() (order []int, limit int) {
 	if s, counted := f.scorer.(*tableScorer); counted && s.t.Rows > 3*sampleRows && s.t.Total() > 3*sampleRows {
-		sample := newTableScorer(s.t.Thinned(sampleRows))
-		_, order = newFamilies(f.ctx, sample, f.Knowledge).byOrders()
+		_, order = newFamilies(f.ctx, s.t.Thinned(sampleRows), f.Knowledge).byOrders()
 		return order, patience / 8
 	}
 	required := dag.New(len(f.roots))

@@ -29,6 +29,14 @@ func newScorer(t *observed.Table) scorer {
 // pricePerParameter stays positive for the smallest samples.
 func pricePerParameter(t *observed.Table) float64 { return math.Log(max(t.Total(), 2)) / 2 }
 
+// pricePerLink is a prior against links, as in the extended BIC of Chen and Chen (2008). Among many
+// pairs of variables some pass BIC's own test by chance; this keeps them to about one. It is 0 unless
+// the table is wide for its length.
+func pricePerLink(t *observed.Table) float64 {
+	n := float64(len(t.Columns))
+	return max(0, math.Log(n*(n-1)/2)-2-pricePerParameter(t))
+}
+
 // A linearScorer regresses each variable on its parents, with normal errors. A discrete variable stands
 // as the indicators of its states, which is the degenerate Gaussian score of Andrews, Ramsey and
 // Cooper (2019).
@@ -52,33 +60,44 @@ func newLinearScorer(t *observed.Table) *linearScorer {
 	return s
 }
 
-func (s *linearScorer) score(v int, parents []int) (score float64) {
+func (s *linearScorer) score(v int, parents []int) float64 {
+	return s.scoreGiven(v, s.regression(parents))
+}
+
+func (s *linearScorer) extended(v int, parents []int, scores []float64) {
+	r := s.regression(parents)
+	for u := range scores {
+		if u != v && !slices.Contains(parents, u) {
+			scores[u] = s.scoreGiven(v, r, s.series[u]...)
+		}
+	}
+}
+
+func (s *linearScorer) hopeless(int, []int, float64) bool { return false }
+
+func (s *linearScorer) regression(parents []int) *observed.Regression {
 	var series []int
 	for _, p := range parents {
 		series = append(series, s.series[p]...)
 	}
-	n := s.scatter.N
-	for _, own := range s.series[v] {
-		if series = append(series, own); float64(len(series))+2 > n && len(parents) > 0 {
-			return unaffordable // so few rows would fit anything
-		}
-		if left := s.scatter.Of(series...).Residual(); left > 0 {
-			score -= n/2*(math.Log(2*math.Pi*left/n)+1) + s.price*float64(len(series)+1)
-		}
-	}
-	return score
+	return s.scatter.On(series)
 }
 
 // unaffordable is the score of a family that the data cannot support. It is finite, so that scores
 // can still be compared if the family is required.
 const unaffordable = -1e9
 
-func (s *linearScorer) hopeless(int, []int, float64) bool { return false }
-
-func (s *linearScorer) extended(v int, parents []int, scores []float64) {
-	for u := range scores {
-		if u != v && !slices.Contains(parents, u) {
-			scores[u] = s.score(v, append(slices.Clip(parents), u))
+// scoreGiven scores v on a regression's series and some more.
+func (s *linearScorer) scoreGiven(v int, r *observed.Regression, more ...int) (score float64) {
+	const rowsPerSlope = 4 // with fewer, the likelihood of chance fits outgrows the penalty
+	n, slopes := s.scatter.N, float64(r.Len()+len(more))
+	if slopes > 0 && slopes > min(n-3, max(2, n/rowsPerSlope)) {
+		return unaffordable
+	}
+	for i, left := range r.Residuals(more, s.series[v]) {
+		if left > 0 {
+			score -= n/2*(math.Log(2*math.Pi*left/n)+1) + s.price*(slopes+float64(i)+2)
 		}
 	}
+	return score
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/metaprobgo/metaprob-go/internal/causal/dag"
 	"github.com/metaprobgo/metaprob-go/internal/causal/observed"
@@ -211,6 +212,26 @@ func TestTheScoreOfTablesIsBIC(t *testing.T) {
 	}
 }
 
+func TestTheLinearScoreIsBIC(t *testing.T) {
+	rng := rand.New(rand.NewPCG(8, 8))
+	table := sample(rng, randomArrows(rng, 5, 0.8), 100, kinds["mixed"])
+	s, scores := newLinearScorer(table), make([]float64, 5)
+	logDet := func(variables ...int) float64 { // of their covariance
+		var series []int
+		for _, v := range variables {
+			series = append(series, s.series[v]...)
+		}
+		covariance := mat.NewDense(len(series), len(series), slices.Concat(s.scatter.Of(series...).Sums...))
+		return math.Log(mat.Det(covariance)) - float64(len(series))*math.Log(100)
+	}
+	for v, parameters := range []float64{7 + 8, 7} { // two indicators or one number, each with 5 slopes, a mean and a variance
+		want := -50*(logDet(v, 2, 3, 4)-logDet(2, 3, 4)+float64(2-v)*(1+math.Log(2*math.Pi))) - parameters*math.Log(100)/2
+		s.extended(v, []int{2, 3}, scores)
+		assert.InDelta(t, want, scores[4], 1e-8)
+		assert.InDelta(t, want, s.score(v, []int{2, 3, 4}), 1e-8)
+	}
+}
+
 func TestExactSearchFindsTheBestOfAllDiagrams(t *testing.T) {
 	rng := rand.New(rand.NewPCG(5, 5))
 	for trial := range 36 {
@@ -218,7 +239,7 @@ func TestExactSearchFindsTheBestOfAllDiagrams(t *testing.T) {
 		table := sample(rng, randomArrows(rng, 4, 0.6), 150, kinds[kind])
 		k := someKnowledge(rng, randomArrows(rng, 4, 0.6)) // false, as likely as not
 		k.MostParents = 2 + trial%2
-		f, best := newFamilies(t.Context(), newScorer(table), k), math.Inf(-1)
+		f, best := newFamilies(t.Context(), table, k), math.Inf(-1)
 		eachDiagram(k, nil, func(arrows Relation) {
 			score := 0.0
 			for v := range arrows {
@@ -256,6 +277,15 @@ func TestOrderSearchScoresAsWellAsTheTruthAndHeedsKnowledge(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestAWideTableGetsFewLinksByChance(t *testing.T) {
+	const n = 60 // plain BIC would join about 40 of the 1,770 pairs
+	table := sample(rand.New(rand.NewPCG(9, 9)), NewRelation(n), 200, kinds["continuous"])
+	result, err := ByScore(t.Context(), table, nothingKnown(n))
+	require.NoError(t, err)
+	directed, undirected := result.Pattern.Links()
+	assert.LessOrEqual(t, len(directed)+len(undirected), 6)
 }
 
 func TestSearchesStopWhenCancelled(t *testing.T) {
