@@ -35,7 +35,10 @@ type lesson struct {
 	peerErr error
 }
 
-func benchLearning(s *session) error {
+func benchDiscovery(s *session) error { return learnAlarm(s, (*lesson).accuracy) }
+func benchLearning(s *session) error  { return learnAlarm(s, (*lesson).scaling) }
+
+func learnAlarm(s *session, measure func(*lesson) error) error {
 	path := filepath.Join(s.data, "networks", "alarm.bif.gz")
 	data, err := os.ReadFile(path)
 	if err != nil {
@@ -52,10 +55,7 @@ func benchLearning(s *session) error {
 	if l.path, err = s.write("alarm.bif", text.String()); err != nil {
 		return err
 	}
-	if err := l.accuracy(); err != nil {
-		return err
-	}
-	return l.scaling()
+	return measure(l)
 }
 
 func (l *lesson) accuracy() error {
@@ -116,47 +116,46 @@ func (l *lesson) scaling() error {
 	t := l.table("`fit` and `discover` on alarm: processor time, with reading the table",
 		"Work", "Rows", "Metaprob", "For each row", "bnlearn", "Of which reading", "Speed-up", "Answer")
 	defer l.end(t)
-	works := []struct {
-		name, peer string
-		args       []string
-	}{
-		{"`fit`", "fit", []string{"fit", l.path, "--prior", "0"}},
-		{"`discover`", "hc", []string{"discover"}},
-		{"`discover --method pc`", "pc.stable", []string{"discover", "--method", "pc"}},
-	}
-	lines := make([][][]string, len(works)+1)
 	for _, rows := range []int{20_000, 100_000, 1_000_000} {
-		path, err := l.draw(rows, 0, 1)
-		if err != nil {
+		if err := l.timeOn(t, rows); err != nil {
 			return err
 		}
-		theirs := l.bnlearn(path, "fit", "hc", "pc.stable")
-		for i, work := range works {
-			ours, err := l.run(append(work.args, "--from", path)...)
-			if err != nil {
-				return err
-			}
-			answer := l.mistakes(ours) + " links wrong"
-			if work.peer == "fit" {
-				answer = "likelihood agrees: " + l.agree("the log likelihood", ours.LogLikelihood, theirs["fit"].LogLikelihood, 1e-3)
-			}
-			read, all := theirs["read"].Seconds, theirs["read"].Seconds+theirs[work.peer].Seconds
-			lines[i] = append(lines[i], []string{work.name, strconv.Itoa(rows), duration(ours.Seconds), duration(ours.Seconds / float64(rows)),
-				duration(all), duration(read), ratio(all, ours.Seconds), answer})
-		}
-		if path, err = l.draw(rows, 0.1, 1); err != nil {
-			return err
-		}
-		ours, err := l.run("fit", l.path, "--from", path)
-		if err != nil {
-			return err
-		}
-		lines[len(works)] = append(lines[len(works)], []string{"`fit`, a tenth of the cells missing", strconv.Itoa(rows), duration(ours.Seconds),
-			duration(ours.Seconds / float64(rows)), gap, gap, gap, gap})
 	}
-	for _, line := range slices.Concat(lines...) {
-		t.row(line...)
+	return nil
+}
+
+// timeOn adds the lines for one length of table. The peer runs meanwhile, which processor time allows.
+func (l *lesson) timeOn(t *table, rows int) error {
+	whole, errWhole := l.draw(rows, 0, 1)
+	gapped, errGapped := l.draw(rows, 0.1, 1)
+	if err := errors.Join(errWhole, errGapped); err != nil {
+		return err
 	}
+	methods := []string{"fit", "hc", "pc.stable"}
+	if rows > 100_000 {
+		methods = methods[:2] // the last takes minutes
+	}
+	peer := make(chan map[string]learned, 1)
+	go func() { peer <- l.bnlearn(whole, methods...) }()
+	fit, errFit := l.run("fit", l.path, "--from", whole, "--prior", "0")
+	em, errEM := l.run("fit", l.path, "--from", gapped)
+	score, errScore := l.run("discover", "--from", whole)
+	pc, errPC := l.run("discover", "--from", whole, "--method", "pc")
+	theirs := <-peer
+	if err := errors.Join(errFit, errEM, errScore, errPC); err != nil {
+		return err
+	}
+	line := func(work string, ours learned, method, answer string) {
+		read, all := math.NaN(), math.NaN()
+		if slices.Contains(methods, method) {
+			read, all = theirs["read"].Seconds, theirs["read"].Seconds+theirs[method].Seconds
+		}
+		t.row(work, strconv.Itoa(rows), duration(ours.Seconds), duration(ours.Seconds/float64(rows)), duration(all), duration(read), ratio(all, ours.Seconds), answer)
+	}
+	line("`fit`", fit, "fit", "likelihood agrees: "+l.agree("the log likelihood", fit.LogLikelihood, theirs["fit"].LogLikelihood, 1e-3))
+	line("`fit`, a tenth of the cells missing", em, "", gap)
+	line("`discover`", score, "hc", l.mistakes(score)+" wrong")
+	line("`discover --method pc`", pc, "pc.stable", l.mistakes(pc)+" wrong")
 	return nil
 }
 
@@ -190,7 +189,7 @@ func (l *lesson) bnlearn(path string, methods ...string) map[string]learned {
 
 // draw writes a table of independent rows, in which each cell has some chance of being missing.
 func (l *lesson) draw(rows int, missing float64, seed uint64) (string, error) {
-	path := filepath.Join(l.scratch, "rows.csv")
+	path := filepath.Join(l.scratch, fmt.Sprintf("missing%g.csv", missing))
 	file, err := os.Create(path)
 	if err != nil {
 		return "", err

@@ -42,6 +42,7 @@ func groups() []group {
 		{"ep", benchEP},
 		{"nuts", benchNUTS},
 		{"data", benchData},
+		{"discovery", benchDiscovery},
 		{"learning", benchLearning},
 	}
 }
