@@ -124,24 +124,22 @@ func (l *lesson) scaling() error {
 	return nil
 }
 
-// timeOn adds the lines for one length of table. The peer runs meanwhile, which processor time allows.
+// timeOn adds the lines for one length of table.
 func (l *lesson) timeOn(t *table, rows int) error {
 	whole, errWhole := l.draw(rows, 0, 1)
 	gapped, errGapped := l.draw(rows, 0.1, 1)
 	if err := errors.Join(errWhole, errGapped); err != nil {
 		return err
 	}
-	methods := []string{"fit", "hc", "pc.stable"}
-	if rows > 100_000 {
-		methods = methods[:2] // the last takes minutes
+	var methods []string
+	if rows <= 100_000 { // beyond that bnlearn takes minutes
+		methods = []string{"fit", "hc", "pc.stable"}
 	}
-	peer := make(chan map[string]learned, 1)
-	go func() { peer <- l.bnlearn(whole, methods...) }()
 	fit, errFit := l.run("fit", l.path, "--from", whole, "--prior", "0")
 	em, errEM := l.run("fit", l.path, "--from", gapped)
 	score, errScore := l.run("discover", "--from", whole)
 	pc, errPC := l.run("discover", "--from", whole, "--method", "pc")
-	theirs := <-peer
+	theirs := l.bnlearn(whole, methods...)
 	if err := errors.Join(errFit, errEM, errScore, errPC); err != nil {
 		return err
 	}
@@ -152,7 +150,11 @@ func (l *lesson) timeOn(t *table, rows int) error {
 		}
 		t.row(work, strconv.Itoa(rows), duration(ours.Seconds), duration(ours.Seconds/float64(rows)), duration(all), duration(read), ratio(all, ours.Seconds), answer)
 	}
-	line("`fit`", fit, "fit", "likelihood agrees: "+l.agree("the log likelihood", fit.LogLikelihood, theirs["fit"].LogLikelihood, 1e-3))
+	agrees := gap
+	if methods != nil {
+		agrees = "likelihood agrees: " + l.agree("the log likelihood", fit.LogLikelihood, theirs["fit"].LogLikelihood, 1e-3)
+	}
+	line("`fit`", fit, "fit", agrees)
 	line("`fit`, a tenth of the cells missing", em, "", gap)
 	line("`discover`", score, "hc", l.mistakes(score)+" wrong")
 	line("`discover --method pc`", pc, "pc.stable", l.mistakes(pc)+" wrong")
@@ -181,7 +183,7 @@ func (l *lesson) bnlearn(path string, methods ...string) map[string]learned {
 	for _, method := range append(methods, "read") {
 		answers[method] = learned{Seconds: math.NaN(), Score: math.NaN(), LogLikelihood: math.NaN()}
 	}
-	if l.peerErr == nil {
+	if l.peerErr == nil && methods != nil {
 		l.peerErr = l.peer(&answers, "Rscript", append([]string{"peers/bnlearn.R", l.path, path}, methods...)...)
 	}
 	return answers

@@ -69,8 +69,8 @@ func eachDiagram(k Knowledge, links Relation, visit func(Relation)) {
 		}
 		for way := range 3 {
 			ab, ba := way == 1, way == 2
-			if (links == nil || (way > 0) == (links[a][b] || links[b][a])) &&
-				!(ab && k.Forbidden[a][b] || ba && k.Forbidden[b][a] || !ab && k.Required[a][b] || !ba && k.Required[b][a]) {
+			barred := ab && k.Forbidden[a][b] || ba && k.Forbidden[b][a] || !ab && k.Required[a][b] || !ba && k.Required[b][a]
+			if !barred && (links == nil || (way > 0) == (links[a][b] || links[b][a])) {
 				arrows[a][b], arrows[b][a] = ab, ba
 				choose(pair + 1)
 			}
