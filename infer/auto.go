@@ -135,10 +135,25 @@ func candidates() []candidate {
 		{method: method{name: "ep", run: runProvenEP}, suits: isSlowGaussian, tolerance: approximation,
 			why: "sampling would be slow, the posterior has one mode, and this approximation passed its check"},
 		{method: methodNamed("gibbs"), suits: always, why: "the evidence is too sharp for draws from the prior"},
+		{method: method{name: "gibbs", run: checked(runGibbsOnEvaluator), counterfactual: true}, suits: needsJumps,
+			why: "chains that change one choice at a time did not settle, and these also change the model's structure"},
 		{method: methodNamed("smc"), suits: unsettled, why: "Markov chains did not settle"},
 		{method: method{name: "gibbs", run: checked(runTempered), counterfactual: true}, suits: unsettled, why: "plain chains did not settle, and tempered ones can cross between modes"},
 		{method: methodNamed("ep"), suits: always, why: "no sampler did as well, so this answer is approximate"},
 	}
+}
+
+// needsJumps holds for a bounded count or tree, since gibbs has no moves for those on the graph.
+func needsJumps(ctx context.Context, q *query, t *trial) bool {
+	return t.best != nil && !q.Evaluator && canUnroll(ctx, q) && q.planMoves(ctx) == nil && q.moves.Structured()
+}
+
+func runGibbsOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
+	p, err := gibbsOnEvaluator(ctx, q)
+	if err == nil {
+		p.note(evaluatorNote, "only there can it add or remove an item or a subtree")
+	}
+	return p, err
 }
 
 func isSmooth(ctx context.Context, q *query, _ *trial) bool {

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/engine/moves"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -63,7 +64,7 @@ func (q *query) forceAvoidedValues(ctx context.Context, p *Posterior) error {
 		trials = min(trials, p.Samples/(10*drawsPerTrial)/max(s.Len(), 1)) // its draws are single steps, and quick ones
 	}
 	for _, a := range values[:trials] {
-		if stays, err := a.opensMode(ctx, rng, p); err != nil {
+		if stays, err := a.opensMode(ctx, rng, p, q.moves); err != nil {
 			return err
 		} else if stays {
 			p.suspect = true
@@ -92,7 +93,7 @@ func (p *Posterior) movedBy(names []string, s propose.State, odds float64) *Vari
 
 // opensMode holds the value while the other choices adjust to it, and then lets go. It reports
 // whether the value stays, at a density that could give it a real share of the posterior.
-func (a avoided) opensMode(ctx context.Context, rng *rand.Rand, p *Posterior) (bool, error) {
+func (a avoided) opensMode(ctx context.Context, rng *rand.Rand, p *Posterior, plan *moves.Plan) (bool, error) {
 	const held, free, negligible = 150, 30, 25
 	s, err := p.lastState(ctx, rng)
 	if err != nil {
@@ -104,12 +105,12 @@ func (a avoided) opensMode(ctx context.Context, rng *rand.Rand, p *Posterior) (b
 		return false, err
 	}
 	s.Accept()
-	w, best := newSweeper(s, rng), math.Inf(-1)
+	w, best := moves.NewSweeper(plan, s, rng), math.Inf(-1)
 	for sweep := range held + free {
-		if w.held = nil; sweep < held {
-			w.held = a.address
+		if w.Held = nil; sweep < held {
+			w.Held = a.address
 		}
-		if err := cmp.Or(w.sweep(ctx, true), ctx.Err()); err != nil {
+		if err := cmp.Or(w.Sweep(ctx, true), ctx.Err()); err != nil {
 			return false, err
 		}
 		i, ok := s.Find(a.address)

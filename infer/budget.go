@@ -3,6 +3,7 @@ package infer
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -26,9 +27,33 @@ func (q *query) runSize(ctx context.Context) int {
 }
 
 // affordable is the number of runs that auto allows one method: some seconds' worth.
-func (q *query) affordable(ctx context.Context) int {
-	const work = 40_000_000
-	return max(work/q.runSize(ctx), 100)
+func (q *query) affordable(ctx context.Context) int { return max(usualWork/q.runSize(ctx), 100) }
+
+// usualWork is what auto allows one method on the evaluator, in the steps of runSize.
+const usualWork = 40_000_000
+
+// patience is how many times the usual work auto allows chains that would otherwise end
+// with a warning. Where the structure of a run varies, no other method is likely to do better.
+func (q *query) patience() int {
+	if q.moves != nil && q.moves.Structured() {
+		return 10
+	}
+	return 2
+}
+
+// limit gives the most draws for each chain, where the usual work pays for so many. Beyond that it
+// allows only what should bring the error well below the level of a warning.
+func (q *query) limit(p *Posterior, draws, usual int) int {
+	const aim = 2.5 // an error of about 3%
+	factor, _ := p.shortfall()
+	wanted := 0.0
+	if factor > 1.25*aim {
+		wanted = factor / aim
+	}
+	if slices.ContainsFunc(p.Variables, func(v *Variable) bool { return v.disagree }) {
+		wanted = max(wanted, 2)
+	}
+	return max(usual, int(min(wanted*float64(draws), float64(q.patience()*usual))))
 }
 
 // affordableOnGraph is how many runs or sweeps of the given cost

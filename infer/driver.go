@@ -29,6 +29,10 @@ type chainPlan struct {
 	// a few seconds, judged from the size of the model and never from the clock.
 	// Zero means 64 times samples.
 	most int
+	// limit, if set, replaces most. It is asked after each round of so many draws per chain.
+	limit func(p *Posterior, draws int) int
+	// warmed, if set, is called when all chains have ended their warm-up, and may add to it.
+	warmed func(ctx context.Context) error
 	// start finds a chain's first state and sets every column of t. It may be
 	// called for several chains at once.
 	start func(ctx context.Context, chain int, rng *rand.Rand, t *sink) (stepFunc, error)
@@ -50,6 +54,7 @@ func (q *query) runChains(ctx context.Context, plan chainPlan) (*Posterior, erro
 	}
 	for discard := warmup; ; discard = 0 {
 		q.meter.Expect(int64(chains) * (int64(warmup) + int64(samples)))
+		waits := discard > 0 && plan.warmed != nil
 		err := inParallel(ctx, chains, func(ctx context.Context, i int) (err error) {
 			t := tallies[i]
 			if steps[i] == nil {
@@ -57,11 +62,16 @@ func (q *query) runChains(ctx context.Context, plan chainPlan) (*Posterior, erro
 					return err
 				}
 			}
-			if err := driver.Repeat(ctx, discard, steps[i], nil, q.meter); err != nil {
+			if err := driver.Repeat(ctx, discard, steps[i], nil, q.meter); err != nil || waits {
 				return err
 			}
 			return driver.Repeat(ctx, samples-t.Draws(), steps[i], t, q.meter)
 		})
+		if err == nil && waits {
+			if err = plan.warmed(ctx); err == nil {
+				continue
+			}
+		}
 		p, err := summarizeUnless(ctx, err, tallies)
 		if err != nil || p.Partial {
 			return p, err
@@ -71,6 +81,9 @@ func (q *query) runChains(ctx context.Context, plan chainPlan) (*Posterior, erro
 		}
 		if !q.untilPrecise {
 			return p, nil
+		}
+		if plan.limit != nil {
+			plan.most = plan.limit(p, samples)
 		}
 		next := p.more(samples, cmp.Or(plan.most, 64*plan.samples))
 		if next <= samples {

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/engine/moves"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -16,12 +17,12 @@ import (
 func nutsOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
 	move := Select("/").NUTS()
 	p, err := q.runOnEvaluator(ctx, chainPlan{samples: 1000, warmup: 200}, func(s propose.State, rng *rand.Rand) stepFunc {
-		others := newSweeper(s, rng) // for discrete choices, and any branch that the probes missed
+		others := moves.NewSweeper(nil, s, rng) // for discrete choices, and any branch that the probes missed
 		return func(ctx context.Context, warm bool) error {
 			if err := move(ctx, rng, s); err != nil {
 				return err
 			}
-			return others.sweep(ctx, warm)
+			return others.Sweep(ctx, warm)
 		}
 	})
 	if err == nil {

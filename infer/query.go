@@ -11,6 +11,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
 	"github.com/metaprobgo/metaprob-go/internal/base/polls"
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
+	"github.com/metaprobgo/metaprob-go/internal/engine/moves"
 	"github.com/metaprobgo/metaprob-go/interp"
 )
 
@@ -80,6 +81,7 @@ type query struct {
 	meter        *meter
 	unrolling    *unrolling
 	adaptation   *adaptation // see query.referenceAnswer
+	moves        *moves.Plan // see query.planMoves
 	size         int         // see query.runSize
 }
 

@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"sort"
 
+	"github.com/metaprobgo/metaprob-go/internal/engine/moves"
 	"github.com/metaprobgo/metaprob-go/propose"
 )
 
@@ -20,11 +21,11 @@ const rungs = 16
 // neighbours carry its runs down to the bottom, which samples the posterior.
 func runTempered(ctx context.Context, q *query) (*Posterior, error) {
 	const leastDraws = 100
-	probe, err := propose.NewState(ctx, q.rng(pilotStream), q.model)
+	cost, err := q.sweepCost(ctx)
 	if err != nil {
 		return nil, err
 	}
-	most := q.affordable(ctx) / (rungs * max(probe.Len(), 1) * q.chains())
+	most := q.patience() * usualWork / (rungs * cost * q.chains())
 	if most < leastDraws {
 		return nil, unsupported(errors.New("it is too large to temper"))
 	}
@@ -38,11 +39,11 @@ func runTempered(ctx context.Context, q *query) (*Posterior, error) {
 			if err != nil {
 				return nil, err
 			}
-			l.rungs[i] = newSweeper(s, rng)
-			l.rungs[i].heat = 1 - math.Pow(0.4, float64(i))
+			l.rungs[i] = moves.NewSweeper(q.moves, s, rng)
+			l.rungs[i].Heat = 1 - math.Pow(0.4, float64(i))
 		}
-		l.rungs[rungs-1].heat = 1
-		return q.reading(rng, t, l.step, func() propose.State { return l.rungs[0].state }), nil
+		l.rungs[rungs-1].Heat = 1
+		return q.reading(rng, t, l.step, func() propose.State { return l.rungs[0].State }), nil
 	}
 	p, err := q.runChains(ctx, plan)
 	if err != nil {
@@ -64,7 +65,7 @@ func runTempered(ctx context.Context, q *query) (*Posterior, error) {
 // A ladder is one chain of non-reversible parallel tempering: even and odd pairs
 // of rungs take turns to swap.
 type ladder struct {
-	rungs    [rungs]*sweeper
+	rungs    [rungs]*moves.Sweeper
 	rejected [rungs - 1]float64 // by each pair of neighbours, since the last spacing
 	fresh    [rungs]bool        // the run has come from the prior since it was last at the bottom
 	descents int                // of fresh runs to the bottom
@@ -76,23 +77,23 @@ type ladder struct {
 }
 
 func (l *ladder) step(ctx context.Context, warm bool) error {
-	if err := l.refresh(ctx, l.rungs[rungs-1].state); err != nil {
+	if err := l.refresh(ctx, l.rungs[rungs-1].State); err != nil {
 		return err
 	}
 	for _, rung := range l.rungs {
-		if err := rung.sweep(ctx, warm); err != nil {
+		if err := rung.Sweep(ctx, warm); err != nil {
 			return err
 		}
 	}
 	for i := range l.rejected {
 		cold, hot := l.rungs[i], l.rungs[i+1]
-		logRatio := (hot.heat - cold.heat) * (hot.state.LogLikelihood() - cold.state.LogLikelihood())
+		logRatio := (hot.Heat - cold.Heat) * (hot.State.LogLikelihood() - cold.State.LogLikelihood())
 		if !(logRatio < 0) {
 			logRatio = 0
 		}
 		l.rejected[i] += 1 - math.Exp(logRatio)
 		if i%2 == l.steps%2 && -l.rng.ExpFloat64() < logRatio {
-			cold.state, hot.state = hot.state, cold.state
+			cold.State, hot.State = hot.State, cold.State
 			l.fresh[i], l.fresh[i+1] = l.fresh[i+1], l.fresh[i]
 		}
 	}
@@ -128,16 +129,14 @@ func (l *ladder) refresh(ctx context.Context, s propose.State) error {
 func (l *ladder) space() {
 	var barrier, heats [rungs]float64
 	for i, rejected := range l.rejected {
-		barrier[i+1], heats[i+1] = barrier[i]+rejected+1e-3*float64(l.steps), l.rungs[i+1].heat
+		barrier[i+1], heats[i+1] = barrier[i]+rejected+1e-3*float64(l.steps), l.rungs[i+1].Heat
 	}
 	for i := 1; i < rungs-1; i++ {
 		want := barrier[rungs-1] * float64(i) / (rungs - 1)
 		above := sort.SearchFloat64s(barrier[:], want)
 		share := (want - barrier[above-1]) / (barrier[above] - barrier[above-1])
-		l.rungs[i].heat = heats[above-1] + share*(heats[above]-heats[above-1])
-		for _, tuning := range l.rungs[i].walks {
-			tuning.steps = 0
-		}
+		l.rungs[i].Heat = heats[above-1] + share*(heats[above]-heats[above-1])
+		l.rungs[i].Retune()
 	}
 	clear(l.rejected[:])
 }
