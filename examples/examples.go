@@ -10,12 +10,12 @@ import (
 //go:embed *.mp *.csv
 var files embed.FS
 
-// Example is one of the .mp files in this folder. Each defines a program named model.
+// Example is one of the .mp files in this folder. Each defines model, as a program or as the text of a diagram.
 type Example struct {
 	Name    string // the file's name without .mp
 	Summary string // its first line, which is a comment
 	Source  string
-	Data    string // the table Name.csv, with its inputs and evidence, or "" if it has none
+	Data    string // the table Name.csv, with a program's inputs and evidence or a diagram's observations, or "" if it has none
 }
 
 // All lists the examples by name.

@@ -9,6 +9,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/examples"
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
+	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
 )
 
 // FindExample returns the built-in example that a path names, unless there is such a file.
@@ -40,9 +41,20 @@ func SuggestExample(err error, path string) error {
 	return fmt.Errorf("%w (did you mean the built-in example %s?)", err, name)
 }
 
-// ExampleData returns the data that comes with an example, if any does.
+// isDiagramSource reports whether a script ends by defining a text, which as a model is a diagram.
+func isDiagramSource(source string) bool {
+	script, err := syntax.Parse("", source)
+	if err != nil || len(script.Kids) == 0 {
+		return false
+	}
+	last := script.Kids[len(script.Kids)-1]
+	return last.Kind == syntax.Definition && last.Kids[1].Kind == syntax.Literal
+}
+
+// ExampleData returns the inputs and evidence that come with an example, if any do.
+// A diagram's table is neither: it is for --from.
 func ExampleData(example examples.Example) Data {
-	if example.Data == "" {
+	if example.Data == "" || isDiagramSource(example.Source) {
 		return Data{}
 	}
 	return Data{Path: example.Name + ".csv", builtIn: example.Data}
@@ -68,7 +80,7 @@ func (s *Session) examples(ctx context.Context, name string) error {
 		return s.open(ctx, origin{path: strings.TrimSuffix(name, ".mp"), example: true})
 	}
 	for _, example := range examples.All() {
-		s.say("%-18s %s", example.Name, example.Summary)
+		s.say("%-20s %s", example.Name, example.Summary)
 	}
 	s.say("Load one with :examples NAME.")
 	return nil
