@@ -12,7 +12,11 @@ func TestEveryExampleOpensByName(t *testing.T) {
 	for _, example := range examples.All() {
 		model, query, err := loadProgram(t.Context(), example.Name)
 		require.NoError(t, err, example.Name)
-		_, err = model.Prepare(t.Context(), query)
+		if _, isDiagram := model.Program().(string); isDiagram {
+			_, err = model.Structure(t.Context(), query)
+		} else {
+			_, err = model.Prepare(t.Context(), query)
+		}
 		require.NoError(t, err, example.Name)
 	}
 }
