@@ -55,6 +55,10 @@ func (u *unroller) builtin(p *program, args []value) value {
 	switch p.Builtin {
 	case "condition", "factor", "assert", "error", "concat", "in_this_run", "print", "pprint":
 		return u.special(p, args)
+	case "produce", "absorb", "random_process":
+		if !u.allConstant(args) {
+			u.refuse("a random process has no fixed graph, since each value depends on all those before it")
+		}
 	case "sigmoid":
 		if v, ok := u.saturated(args[0]); ok {
 			return v

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"reflect"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
@@ -149,6 +150,8 @@ func (w supposedWorld) Choose(c *interp.Choice) (trace.Value, error) {
 	// A density written in Metaprob may read more than its arguments, as a restaurant does.
 	if logDensity, err := c.LogDensity(f.value); err != nil {
 		return nil, err
+	} else if c.Process() != nil { // which has its parameters in itself
+		sameArgs = reflect.DeepEqual(f.distribution, c.Distribution())
 	} else if f.distribution != nil {
 		sameArgs = sameArgs && logDensity == f.distribution.LogProb(f.value)
 	} else {

@@ -54,7 +54,7 @@ func NewEnv(out io.Writer) *Env {
 	for _, op := range operator.All() {
 		e.Define(op.Symbol, operatorProgram(op))
 	}
-	for _, p := range slices.Concat(interpreters(), loops(), scorers(), sharing()) {
+	for _, p := range slices.Concat(interpreters(), loops(), scorers(), sharing(), randomProcesses()) {
 		e.Define(p.Name(), inspect.Builtin{Program: p})
 	}
 	return e

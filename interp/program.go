@@ -41,6 +41,8 @@ type builtin struct {
 	passes bool
 	// densityOf is the distribution whose /log_output_probability_density/ this is.
 	densityOf *dist.Family
+	// process is the one whose next value the family gives.
+	process dist.Process
 	// born orders it among runs, like a trace. One that a run made may hold that run's state.
 	born uint64
 	memo *memo // if it is a native table of mem

@@ -249,6 +249,11 @@ func (m *evaluator) addScore(r *run, weight float64, conflict Conflict, pos *syn
 // weigh adds to the score and gives v, unless a Process stops here.
 func (m *evaluator) weigh(weight float64, v trace.Value, conflict Conflict, pos *syntax.Pos) trace.Value {
 	r := m.run
+	if conflict.Wanted == nil && r.muted == 0 {
+		if h, ok := r.handler.(FactorHandler); ok {
+			h.Factor(position(pos), weight)
+		}
+	}
 	switch {
 	case !m.addScore(r, weight, conflict, pos):
 		return nil

@@ -41,6 +41,13 @@ type Conflict struct {
 	Length int
 }
 
+// A FactorHandler is a [Handler] that also hears of the factors and conditions in a [Runner]'s runs.
+type FactorHandler interface {
+	Handler
+	// Factor reports what the score gains, which for a condition is 0 or -Inf.
+	Factor(at Position, logWeight float64)
+}
+
 // Runner runs a model again and again, reusing its memory. It serves one goroutine.
 type Runner struct {
 	model *Model

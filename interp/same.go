@@ -37,6 +37,9 @@ func (r *Recording) sameWithin(a, b trace.Value, depth int, budget *int) bool {
 	case *trace.Trace:
 		y, ok := b.(*trace.Trace)
 		return ok && (x == y || isUnit(x) && isUnit(y))
+	case *definedProcess:
+		y, ok := b.(*definedProcess)
+		return ok && x.draw == y.draw && x.update == y.update && depth > 0 && r.sameWithin(x.state, y.state, depth-1, budget)
 	case trace.Address:
 		y, ok := b.(trace.Address)
 		return ok && slices.Equal(x, y)

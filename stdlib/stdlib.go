@@ -53,6 +53,7 @@ func sections() []section {
 		{"Effects and decisions", effectEntries()},
 		{"Learning from observations", learningEntries()},
 		{"Memory", memoryEntries()},
+		{"Random processes", processEntries()},
 		{"Sequences", sequenceEntries()},
 		{"Loops", loopEntries()},
 		{"Traces", traceEntries()},

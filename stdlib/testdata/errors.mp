@@ -113,3 +113,21 @@ rejection_sampling(() ~> { x = flip() }, [], {{ */0/z/ = true }}); // error: rea
 importance_resampling(() ~> { x = flip() }, [], {{ */1/x/ = true }}, 5); // error: reaches the address /1/x/
 ---
 enumerate_executions(() ~> { x = flip() }, [], {{ */0/x/flop/ = true }}); // error: reaches the address /0/x/flop/
+---
+chinese_restaurant_process(0); // error: chinese_restaurant_process: alpha must be a positive finite number, not 0
+---
+absorb(chinese_restaurant_process(1), 0); // error: a table of a restaurant is a whole number from 1 up, not 0
+---
+absorb(beta_flip_process(1, 1), 1); // error: a beta_flip_process cannot have produced 1
+---
+absorb(dirichlet_categorical_process([1, 1]), 2); // error: cannot have produced 2
+---
+absorb(3, beta_flip_process(1, 1)); // error: absorb needs a random process
+---
+produce(flip); // error: produce needs a random process
+---
+random_process(0, 1, (n, x) -> n); // error: random_process: draw: only a program can be called
+---
+normal_inverse_wishart_process([0, 0], 1, 1, [[1, 0], [0, 1]]); // error: df must be a finite number above 1
+---
+normal_inverse_wishart_process([0, 0], 1, 3, [[1, 2], [2, 1]]); // error: scale must be a symmetric positive-definite matrix

@@ -187,7 +187,7 @@ func noteBuiltin(p *inspect.Program, f *flow) {
 		f.observes = true
 	case name == "trace_update" || p.Operator != nil && p.Operator.Writes:
 		f.writes = true
-	case p.Source != nil && name != "mem":
+	case p.Source != nil && name != "mem", name == "produce":
 		f.random = true // the library's samplers and its restaurant
 	}
 }
