@@ -34,6 +34,7 @@ func groups() []group {
 		{"mh", benchMH},
 		{"open", benchOpen},
 		{"goloops", benchGoLoops},
+		{"mixtures", benchMixtures},
 		{"chains", benchChains},
 		{"scaling", benchScaling},
 		{"networks", benchNetworks},

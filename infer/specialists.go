@@ -4,6 +4,7 @@ import (
 	"context"
 	"math/rand/v2"
 
+	"github.com/metaprobgo/metaprob-go/internal/engine/mixture"
 	"github.com/metaprobgo/metaprob-go/propose"
 )
 
@@ -19,6 +20,10 @@ type specialist interface {
 }
 
 // specialists gives new specialists for a chain that starts at s. Chains call it side by side.
-func (q *query) specialists(_ context.Context, _ propose.State) ([]specialist, error) {
-	return nil, nil
+func (q *query) specialists(ctx context.Context, _ propose.State) ([]specialist, error) {
+	mixtures, err := mixture.New(ctx, q.model)
+	if err != nil || mixtures.Empty() {
+		return nil, err
+	}
+	return []specialist{mixtures}, nil
 }

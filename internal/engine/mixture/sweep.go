@@ -1,0 +1,102 @@
+package mixture
+
+import (
+	"context"
+	"errors"
+	"math/rand/v2"
+
+	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/propose"
+)
+
+// A record is how one move has fared.
+type record struct {
+	tried, accepted int
+	misfit          bool // some run was beyond its reach
+	dropped         bool
+}
+
+func (r *record) note(accepted, misfit bool) {
+	r.tried++
+	if r.misfit = r.misfit || misfit; accepted {
+		r.accepted++
+	}
+}
+
+// coverage is the choices that other moves may leave alone.
+type coverage struct {
+	learning bool
+	covered  map[interp.SiteID]bool
+	// shifting says that guests come and go, so that an address does not tell who moves a choice.
+	shifting bool
+	// everything says that the run has no other choices.
+	everything bool
+}
+
+// Sweep makes every move that suits the model, for one chain. During the warm-up it drops those
+// that are never accepted.
+func (s *Sampler) Sweep(ctx context.Context, rng *rand.Rand, state propose.State, warm bool) error {
+	s.learning = warm || s.covered == nil
+	if s.covered == nil {
+		s.covered = map[interp.SiteID]bool{}
+	}
+	err := s.step(ctx, rng, state, func(m *mixture, kind move) effort { return m.effort(rng, kind) })
+	if errors.Is(err, ErrOtherModel) {
+		s.mixtures, s.coverage = nil, coverage{}
+		return nil
+	}
+	for _, m := range s.mixtures {
+		// An exact move that turns out not to be gives its choices back. That happens at most once.
+		const fewTries = 20
+		if r := m.records[m.exact]; m.exact != reseating && (r.misfit || r.tried >= fewTries && r.accepted < r.tried/2) {
+			m.exact, s.everything = reseating, false
+			clear(s.covered)
+		}
+		for kind := range m.records {
+			const manyTries = 50
+			r := &m.records[kind]
+			r.dropped = r.dropped || warm && move(kind) != reseating && r.tried >= manyTries && r.accepted == 0
+		}
+	}
+	return err
+}
+
+func (m *mixture) effort(rng *rand.Rand, kind move) effort {
+	switch {
+	case m.records[kind].dropped:
+		return effort{}
+	case kind == collapsing && m.exact == collapsing:
+		// A pass costs far less than the runs around it, so it is worth making the next draw a new one.
+		return effort{passes: 10, sweep: true, splitMerges: 2}
+	case kind == collapsing && m.exact == keeping:
+		// The surrogate errs only in the prior of each table, and so by no more after many passes.
+		return effort{passes: 4, sweep: true, splitMerges: 2}
+	case kind != m.exact && rng.IntN(2) == 0:
+		return effort{passes: 1, splitMerges: 1}
+	}
+	return effort{passes: 1, sweep: true, splitMerges: 2}
+}
+
+// cover notes the choices that a mixture's exact move draws afresh.
+func (s *Sampler) cover(m *mixture, run *reading) {
+	if m.guests != 0 && m.guests != len(run.of) {
+		s.shifting, s.everything = true, false
+		clear(s.covered)
+	}
+	if m.guests = len(run.of); !s.learning || s.shifting || m.exact == reseating {
+		return
+	}
+	covered := 0
+	for _, e := range run.choices {
+		if e.role == labelRole || e.role == paramRole && m.exact == collapsing {
+			s.covered[e.site.ID()], covered = true, covered+1
+		}
+	}
+	s.everything = m.exact == collapsing && covered == len(run.choices)
+}
+
+// Covers reports whether Sweep moves a choice so well that no other move need. After the warm-up
+// that depends only on its address.
+func (s *Sampler) Covers(state propose.State, i int) bool {
+	return s.everything || len(s.covered) > 0 && s.covered[siteOf(state, i)]
+}
