@@ -256,13 +256,13 @@ func TestJSON(t *testing.T) {
 }
 
 func TestWriteDraws(t *testing.T) {
-	model := modelOf(t, `model = () ~> { b = flip(0.5); if (b) { text = "=1+1, \"x\"" }; -1.5 };`)
+	model := modelOf(t, `model = () ~> { b = flip(0.75); if (b) { text = "=1+1, \"x\"" }; -1.5 };`)
 	p, err := infer.Run(t.Context(), model, infer.Options{Method: "enumerate", KeepDraws: true})
 	require.NoError(t, err)
 	var out strings.Builder
 	require.NoError(t, p.WriteDraws(&out))
 	assert.Equal(t, ".chain,.draw,.weight,b,text,return,.log_weight\n"+
-		"1,1,0.5,TRUE,\"'=1+1, \"\"x\"\"\",-1.5,-0.6931471805599453\n1,2,0.5,FALSE,,-1.5,-0.6931471805599453\n", out.String())
+		"1,1,0.7499999999999999,TRUE,\"'=1+1, \"\"x\"\"\",-1.5,-0.28768207245178107\n1,2,0.24999999999999994,FALSE,,-1.5,-1.3862943611198908\n", out.String())
 
 	p, err = infer.Run(t.Context(), model, infer.Options{Method: "mh", Chains: 2, Samples: 3, KeepDraws: true})
 	require.NoError(t, err)

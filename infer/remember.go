@@ -58,7 +58,7 @@ func (m *memo) slipsOf(source *syntax.Node, observed bool) *knownSlips {
 
 // nestedSteps is what the outermost query has spent on nested ones, at the least, as runSize counts.
 func nestedSteps(ctx context.Context) int {
-	const stepsPerQuery = 300
+	const stepsPerQuery = 100
 	scope := provenance.Of(ctx)
 	if m, ok := scope.Memo.(*memo); ok && !scope.Nested {
 		return stepsPerQuery * int(m.answered.Load())

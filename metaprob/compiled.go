@@ -39,6 +39,7 @@ func (m *Model) Compile(ctx context.Context, q Query) (*Compiled, error) {
 	}
 	q.Inputs, q.Observe, q.Do, q.Had = maps.Clone(q.Inputs), maps.Clone(q.Observe), maps.Clone(q.Do), maps.Clone(q.Had)
 	q.Policy, q.Soft, q.Ask, q.Log = maps.Clone(q.Policy), maps.Clone(q.Soft), slices.Clone(q.Ask), nil
+	q.Start = maps.Clone(q.Start)
 	decisions := m.origin.openDecisions(q)
 	warnings = slices.DeleteFunc(warnings, func(w string) bool { return slices.Contains(decisions, w) })
 	return &Compiled{m, q, prepared, warnings, engine}, nil
@@ -74,7 +75,7 @@ func (c *Compiled) Infer(ctx context.Context, q Query) (*infer.Posterior, error)
 func (c *Compiled) joined(q Query) Query {
 	base := &c.query
 	q.Inputs, q.Observe, q.Do, q.Had = join(base.Inputs, q.Inputs), join(base.Observe, q.Observe), join(base.Do, q.Do), join(base.Had, q.Had)
-	q.Policy, q.Soft = join(base.Policy, q.Policy), join(base.Soft, q.Soft)
+	q.Policy, q.Soft, q.Start = join(base.Policy, q.Policy), join(base.Soft, q.Soft), join(base.Start, q.Start)
 	if len(q.Ask) == 0 {
 		q.Ask = base.Ask
 	}

@@ -131,7 +131,9 @@ func (q Query) answer(ctx context.Context, prepared *interp.Model, warnings []st
 	if err != nil {
 		return nil, err
 	}
-	options.Start = options.Start.Copy()
+	if len(q.Start) > 0 {
+		options.Start = options.Start.Copy()
+	}
 	err = eachSetting(prepared, q.Start, func(name string, v trace.Value) error {
 		options.Start.Set(trace.Path(name), v)
 		return nil
