@@ -4,9 +4,11 @@
 // gives a [Posterior]: a summary of each variable, with how far to trust it.
 //
 // The rest of the package is for writing inference of your own. A [Kernel] is
-// one step of a Markov chain over a [propose.State]; kernels compose with
+// one step of a Markov chain over a [propose.State]. The methods of a [Selection] make
+// the usual ones, [Proposal] and [Involutive] make them of programs, and they compose with
 // [Sequence], [Mixture] and [Repeat]. Run summarises a kernel given in
-// [Options], [Chain] streams its states, and [CheckKernel] tests it for bias.
+// [Options], [Chain] streams its states, [CheckKernel] tests it for bias, and a
+// [Checkpoint] saves chains to go on with later.
 //
 // A panic in your kernel, proposal, distribution or callback comes back as an error
 // with its stack.

@@ -140,13 +140,14 @@ func TestWeightedProposalsByName(t *testing.T) {
 }
 
 func TestNamesAreNotAmongTheAddresses(t *testing.T) {
-	model := bodyModel(t, `x = normal(0, 1); if (flip()) { z = 1 };`)
+	model := bodyModel(t, `x = normal(0, 1); if (flip()) { z = x }; n = poisson(1); all = replicate(3, () ~> flip()); some = all[0:min(n, 2)]; xs = replicate(n, () ~> flip());`)
 	look := kernelOf(t, `k = (now) ~> {
-		assert(addresses_of(now) == [/0/x/normal/, /1/predicate/flip/] && now.x == *now[/0/x/normal/]);
+		assert(addresses_of(now)[0:2] == [/0/x/normal/, /1/predicate/flip/] && length(addresses_of(now)) == 6 + now.n && now.x == *now[/0/x/normal/]);
 		assert((now.z has_value) == *now[/1/predicate/flip/]);
+		assert(now.some == now.all[0:min(now.n, 2)] && length(now.xs) == now.n);
 		{{ }}
 	}`)
-	_, err := infer.Run(t.Context(), model, infer.Options{Kernel: infer.Sequence(infer.SingleSite(), look), Samples: 20})
+	_, err := infer.Run(t.Context(), model, infer.Options{Kernel: infer.Sequence(infer.SingleSite(), look), Samples: 100})
 	assert.NoError(t, err)
 }
 

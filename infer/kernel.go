@@ -119,6 +119,9 @@ func (sel Selection) Block() Kernel {
 
 // SingleSite picks one selected choice at random, and proposes a new value from its own distribution.
 func (sel Selection) SingleSite() Kernel {
+	if sel.err == nil && !sel.complement && len(sel.others) == 0 && len(sel.addresses) == 1 && len(sel.addresses[0]) == 0 {
+		return SingleSite() // which need not list them
+	}
 	return sel.oneAtRandom(anyChoice, func(ctx context.Context, rng *rand.Rand, s propose.State, i int) (float64, error) {
 		return s.Redraw(ctx, rng, i)
 	})

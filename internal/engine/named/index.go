@@ -178,12 +178,27 @@ type survey struct {
 	sites     map[interp.SiteID]*interp.Site
 	tops      map[trace.Key]bool // the first keys of those that with_address has moved
 	variables map[string]*layout
-	runs      []*surveyedRun // the first few
+	// misleading has the variables that some run lacked, or had shorter, though it made their choices.
+	misleading map[string]bool
+	runs       []*surveyedRun // the first few
 }
 
 type surveyedRun struct {
 	choices map[interp.SiteID]trace.Value
 	values  map[string]trace.Value
+}
+
+// exceeds reports whether the run made a choice of a layout that its value, which may be nil, lacks.
+func (run *surveyedRun) exceeds(l *layout, v trace.Value) bool {
+	if l.site != nil {
+		return v == nil && run.choices[l.site.ID()] != nil
+	}
+	for i, item := range l.items {
+		if run.exceeds(item, pick(v, []int{i})) {
+			return true
+		}
+	}
+	return l.isSeq && v == nil && (l.ragged || len(l.items) == 0) // which would read as empty
 }
 
 func (x *Index) survey(ctx context.Context) *survey {
@@ -215,10 +230,13 @@ func (x *Index) survey(ctx context.Context) *survey {
 				run.values[name], found.variables[name] = v, found.variables[name].merge(marks.layoutOf(v))
 			}
 		}
-		if len(found.runs) < keptRuns {
-			found.runs = append(found.runs, run)
-		}
+		found.runs = append(found.runs, run)
 	}
+	found.misleading = map[string]bool{}
+	for name, l := range found.variables {
+		found.misleading[name] = slices.ContainsFunc(found.runs, func(run *surveyedRun) bool { return run.exceeds(l, run.values[name]) })
+	}
+	found.runs = slices.Clone(found.runs[:min(len(found.runs), keptRuns)])
 	tree := trace.New()
 	at := interp.NewLocator(tree)
 	for _, site := range found.sites {

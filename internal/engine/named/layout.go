@@ -84,25 +84,38 @@ func (l *layout) at(items []int) (_ *layout, left []int) {
 	return l, items
 }
 
+// choicesIn reads the choices of a trace for fill.
+func choicesIn(t *trace.Trace) func(*interp.Site) trace.Value {
+	return func(site *interp.Site) trace.Value {
+		v, _ := t.Get(site.Address())
+		return v
+	}
+}
+
 // fill gives the value that the layout has under some choices, or nil if that takes a run.
-// Computed values are taken on trust only if they pass a test.
-func (l *layout) fill(choices *trace.Trace, trusted func(trace.Value) bool) trace.Value {
+// Computed values are taken on trust only if they pass a test, which may be nil. A ragged sequence
+// ends at the first choice that is missing; if none is, it may be longer than any seen.
+func (l *layout) fill(choice func(*interp.Site) trace.Value, trusted func(trace.Value) bool) trace.Value {
 	switch {
-	case l.varies || l.ragged:
+	case l.varies:
 		return nil
 	case l.site != nil:
-		v, _ := choices.Get(l.site.Address())
-		return v
-	case !l.isSeq && trusted(l.computed):
+		return choice(l.site)
+	case !l.isSeq && trusted != nil && trusted(l.computed):
 		return l.computed
 	case !l.isSeq:
 		return nil
 	}
 	items := make([]trace.Value, len(l.items))
 	for i, item := range l.items {
-		if items[i] = item.fill(choices, trusted); items[i] == nil {
+		if items[i] = item.fill(choice, trusted); items[i] == nil && l.ragged && item.site != nil && !item.varies {
+			return trace.NewSeq(items[:i]...)
+		} else if items[i] == nil {
 			return nil
 		}
+	}
+	if l.ragged {
+		return nil
 	}
 	return trace.NewSeq(items...)
 }
@@ -110,7 +123,7 @@ func (l *layout) fill(choices *trace.Trace, trusted func(trace.Value) bool) trac
 // soFar is fill for the start of a run: a sequence ends at the first item not yet chosen.
 func (l *layout) soFar(choices *trace.Trace) trace.Value {
 	if !l.isSeq || l.varies {
-		return l.fill(choices, func(trace.Value) bool { return true })
+		return l.fill(choicesIn(choices), func(trace.Value) bool { return true })
 	}
 	var items []trace.Value
 	for _, item := range l.items {

@@ -71,20 +71,21 @@ func (v *View) At(address trace.Address) (trace.Value, error) {
 
 // Value gives the value of a name, or nil if the run has none.
 func (v *View) Value(name Name) (trace.Value, error) {
-	surveyed, left := v.index.survey(v.ctx).variables[name.Variable].at(name.Items)
+	found := v.index.survey(v.ctx)
+	surveyed, left := found.variables[name.Variable].at(name.Items)
 	switch {
 	case v.partial && surveyed == nil:
 		return nil, errOnlyByAddress(name)
 	case v.partial:
 		return pick(surveyed.soFar(v.choices), left), nil
-	case surveyed != nil:
-		if value := surveyed.fill(v.choices, func(trace.Value) bool { return false }); value != nil {
+	case surveyed != nil && !found.misleading[name.Variable]:
+		if value := surveyed.fill(choicesIn(v.choices), nil); value != nil {
 			return pick(value, left), nil
 		}
 	}
 	if v.near != nil && v.near.values != nil {
 		if l, left := v.near.layout(name.Variable).at(name.Items); l != nil {
-			if value := l.fill(v.choices, isDiscrete); value != nil {
+			if value := l.fill(choicesIn(v.choices), isDiscrete); value != nil {
 				return pick(value, left), nil
 			}
 		}
