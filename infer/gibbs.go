@@ -38,7 +38,7 @@ func gibbsOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, er
 				r.Record(s.Values())
 			}
 			return err
-		}, start(ctx, s)
+		}, q.startSweeps(ctx, rng, g, s)
 	}
 	return q.runChains(ctx, plan)
 }

@@ -88,7 +88,6 @@ func (o *Options) check() error {
 // checkChains checks how chains are to begin and end, and fills in what follows from that.
 func (o *Options) checkChains() error {
 	saves := o.Resume != nil || o.KeepChains
-	o.Evaluator = o.Evaluator || o.Method == "gibbs" && !o.Start.Empty()
 	if o.Method = cmp.Or(o.Method, "auto"); o.Method == "auto" && (saves || o.Kernel != nil) {
 		o.Method = "mh"
 	}

@@ -258,3 +258,28 @@ func BenchmarkBlock(b *testing.B) {
 		}
 	}
 }
+
+func TestACancelledTrajectoryLeavesTheRunAsItWas(t *testing.T) {
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	calls, normal := 0, programOf(t, "", "normal")
+	model := must(interp.NewModel(interp.Func("model()", func(c *interp.Call, _ []trace.Value) (trace.Value, error) {
+		if calls--; calls == 0 {
+			cancel()
+		}
+		return c.At(trace.Path("x"), normal, 0, 1)
+	})))
+	s, kernel := must(infer.NewState(ctx, seeded(1), model)), infer.Select("x").HMC(1000)
+	require.NoError(t, kernel(ctx, seeded(1), s))
+	before := s.Value(0)
+	calls = 10
+	require.ErrorIs(t, kernel(ctx, seeded(2), s), context.Canceled)
+	assert.Equal(t, before, s.Value(0))
+	assert.NoError(t, infer.SingleSite()(t.Context(), seeded(1), s), "no proposal is pending")
+}
+
+// One of many choices moves by differences on the graph's state, at the cost of what it touches.
+func TestGradientsOfAFewChoicesAmongMany(t *testing.T) {
+	model := must(bodyModel(t, `xs = replicate(100, () ~> { x = normal(0, 1); observe(normal(x, 1), 2); x });`).Ask("xs[7]"))
+	checkMeans(t, model, infer.Select("xs[7]").HMC(2), 300, map[string]float64{"xs[7]": 1})
+}

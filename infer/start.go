@@ -9,6 +9,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
+	"github.com/metaprobgo/metaprob-go/internal/engine/gibbs"
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
 	"github.com/metaprobgo/metaprob-go/internal/engine/named"
 	"github.com/metaprobgo/metaprob-go/internal/engine/overdispersed"
@@ -161,4 +162,15 @@ func (q *query) startingRun(ctx context.Context, rng *rand.Rand, g *graph.Graph)
 		return nil, err
 	}
 	return s.Values(), nil
+}
+
+// startSweeps puts a Gibbs sampler at its first run.
+func (q *query) startSweeps(ctx context.Context, rng *rand.Rand, g *graph.Graph, s *gibbs.Sampler) error {
+	run, err := q.startingRun(ctx, rng, g)
+	if err != nil {
+		return err
+	} else if run == nil {
+		return start(ctx, s)
+	}
+	return s.SweepFrom(ctx, run, true)
 }

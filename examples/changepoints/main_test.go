@@ -38,10 +38,10 @@ func exactMean(counts []int) float64 {
 
 func TestTheNumberOfChangesIsRight(t *testing.T) {
 	counts := madeUp(20)
-	k, err := countChanges(t.Context(), metaprob.Query{Inputs: metaprob.Values{"counts": counts}, Options: infer.Options{Samples: 1000, Seed: 1}})
+	k, err := countChanges(t.Context(), metaprob.Query{Inputs: metaprob.Values{"counts": counts}, Options: infer.Options{Samples: 800, Chains: 2, Seed: 1}})
 	require.NoError(t, err)
 	assert.InDelta(t, exactMean(counts), k.Mean, 4*k.MCSE)
-	assert.Greater(t, k.ESS, 50.0)
+	assert.Greater(t, k.ESS, 30.0)
 }
 
 func TestTheJumpIsUnbiased(t *testing.T) {

@@ -2,6 +2,7 @@ package named
 
 import (
 	"slices"
+	"sync/atomic"
 
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -10,6 +11,7 @@ import (
 // A layout says which choices a value is made of. It is a choice, a sequence, or a computed value.
 type layout struct {
 	site     *interp.Site
+	spelt    atomic.Pointer[trace.Address]
 	items    []*layout
 	isSeq    bool
 	computed trace.Value
@@ -84,23 +86,24 @@ func (l *layout) at(items []int) (_ *layout, left []int) {
 	return l, items
 }
 
-// choicesIn reads the choices of a trace for fill.
-func choicesIn(t *trace.Trace) func(*interp.Site) trace.Value {
-	return func(site *interp.Site) trace.Value {
-		v, _ := t.Get(site.Address())
-		return v
+// address spells out the site of a choice, once.
+func (l *layout) address() trace.Address {
+	if l.spelt.Load() == nil {
+		l.spelt.Store(new(l.site.Address()))
 	}
+	return *l.spelt.Load()
 }
 
 // fill gives the value that the layout has under some choices, or nil if that takes a run.
 // Computed values are taken on trust only if they pass a test, which may be nil. A ragged sequence
 // ends at the first choice that is missing; if none is, it may be longer than any seen.
-func (l *layout) fill(choice func(*interp.Site) trace.Value, trusted func(trace.Value) bool) trace.Value {
+func (l *layout) fill(choices *trace.Trace, trusted func(trace.Value) bool) trace.Value {
 	switch {
 	case l.varies:
 		return nil
 	case l.site != nil:
-		return choice(l.site)
+		v, _ := choices.Get(l.address())
+		return v
 	case !l.isSeq && trusted != nil && trusted(l.computed):
 		return l.computed
 	case !l.isSeq:
@@ -108,7 +111,7 @@ func (l *layout) fill(choice func(*interp.Site) trace.Value, trusted func(trace.
 	}
 	items := make([]trace.Value, len(l.items))
 	for i, item := range l.items {
-		if items[i] = item.fill(choice, trusted); items[i] == nil && l.ragged && item.site != nil && !item.varies {
+		if items[i] = item.fill(choices, trusted); items[i] == nil && l.ragged && item.site != nil && !item.varies {
 			return trace.NewSeq(items[:i]...)
 		} else if items[i] == nil {
 			return nil
@@ -123,7 +126,7 @@ func (l *layout) fill(choice func(*interp.Site) trace.Value, trusted func(trace.
 // soFar is fill for the start of a run: a sequence ends at the first item not yet chosen.
 func (l *layout) soFar(choices *trace.Trace) trace.Value {
 	if !l.isSeq || l.varies {
-		return l.fill(choicesIn(choices), func(trace.Value) bool { return true })
+		return l.fill(choices, func(trace.Value) bool { return true })
 	}
 	var items []trace.Value
 	for _, item := range l.items {

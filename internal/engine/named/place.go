@@ -155,7 +155,7 @@ func (l *layout) slots(at Slot, v trace.Value, slots []Slot) (_ []Slot, ragged, 
 		return nil, false, false
 	}
 	if l.site != nil {
-		at.Address = l.site.Address()
+		at.Address = l.address()
 		return append(slots, at), false, true
 	}
 	seq, isSeq := trace.AsSeq(v)

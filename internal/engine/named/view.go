@@ -17,6 +17,8 @@ type View struct {
 	partial bool  // the choices are only the start of a run
 	near    *View // a run that differs only slightly, in its reals
 
+	read map[trace.Key]trace.Value // the names read so far
+
 	// The run itself is made when first needed.
 	values  map[string]trace.Value
 	marks   marks
@@ -60,10 +62,18 @@ func (v *View) Trace() *trace.Trace {
 func (v *View) Names() []string { return v.model.Variables() }
 
 // At implements operator.Variables.
-func (v *View) At(address trace.Address) (trace.Value, error) {
+func (v *View) At(address trace.Address) (value trace.Value, err error) {
+	if len(address) == 1 {
+		if value = v.read[address[0]]; value != nil {
+			return value, nil
+		} else if v.read == nil {
+			v.read = map[trace.Key]trace.Value{}
+		}
+		defer func() { v.read[address[0]] = value }()
+	}
 	name, literal, isName := v.index.Parse(address)
 	if !isName {
-		value, _ := v.choices.Get(literal)
+		value, _ = v.choices.Get(literal)
 		return value, nil
 	}
 	return v.Value(name)
@@ -79,13 +89,13 @@ func (v *View) Value(name Name) (trace.Value, error) {
 	case v.partial:
 		return pick(surveyed.soFar(v.choices), left), nil
 	case surveyed != nil && !found.misleading[name.Variable]:
-		if value := surveyed.fill(choicesIn(v.choices), nil); value != nil {
+		if value := surveyed.fill(v.choices, nil); value != nil {
 			return pick(value, left), nil
 		}
 	}
 	if v.near != nil && v.near.values != nil {
 		if l, left := v.near.layout(name.Variable).at(name.Items); l != nil {
-			if value := l.fill(choicesIn(v.choices), isDiscrete); value != nil {
+			if value := l.fill(v.choices, isDiscrete); value != nil {
 				return pick(value, left), nil
 			}
 		}
@@ -119,15 +129,15 @@ func (v *View) Choice(address trace.Address) (_ trace.Address, found bool, err e
 		return literal, found, nil
 	}
 	if l, left := v.index.survey(v.ctx).variables[name.Variable].at(name.Items); l != nil && l.site != nil && len(left) == 0 {
-		if _, found = v.choices.Get(l.site.Address()); found {
-			return l.site.Address(), true, nil
+		if _, found = v.choices.Get(l.address()); found {
+			return l.address(), true, nil
 		}
 	}
 	if err := v.run(); err != nil {
 		return nil, false, err
 	}
 	if l, left := v.layout(name.Variable).at(name.Items); l != nil && l.site != nil && len(left) == 0 {
-		return l.site.Address(), true, nil
+		return l.address(), true, nil
 	}
 	return nil, false, nil
 }
