@@ -12,7 +12,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/metaprob"
 )
 
-// A proposal makes its choices at the addresses of the model's own.
+// A proposal draws new values in variables named as the model's are.
 const source = `
 model = () ~> {
   box = normal(5, 1);
@@ -21,9 +21,8 @@ model = () ~> {
 };
 
 trade = (now) ~> {
-  [box, contents] = [*now[/0/box/normal/], *now[/1/contents/normal/]];
-  new_box = with_address /0/box/: normal(box, 2);
-  with_address /1/contents/: normal(box + contents - new_box, 0.05);
+  box = normal(now.box, 2);
+  contents = normal(now.box + now.contents - box, 0.05);
 };`
 
 func main() {
