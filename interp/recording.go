@@ -60,7 +60,8 @@ type Recording struct {
 // summary is what is known of the run as a whole.
 type summary struct {
 	result   Result
-	detached bool // result shares no trace with the run
+	// outdated says that only the score of result is right. The rest is read when it is asked for.
+	outdated bool
 	since    uint64
 	root     *frame
 	probes   []trace.Value
@@ -103,13 +104,18 @@ func (r *Recording) Score() float64 { return r.result.Score }
 
 // Result returns the run's value, score and asked values. Later changes leave them as they are.
 func (r *Recording) Result() Result {
-	if r.adopted && !r.detached {
+	if !r.outdated {
+		return r.result
+	}
+	score := r.result.Score
+	r.run.probes = r.probes
+	r.result, _ = r.m.conclude(r.model, &r.run, r.root, r.top.result) // The pass has met any error.
+	if r.result.Score, r.outdated = score, false; r.adopted {
 		d := detacher{m: r.m, since: r.since}
 		r.result.Value, _ = d.detach(r.result.Value)
 		for i, v := range r.result.Values {
 			r.result.Values[i], _ = d.detach(v)
 		}
-		r.detached = true
 	}
 	return r.result
 }
@@ -161,7 +167,7 @@ func (r *Recording) apply(ctx context.Context, rng *rand.Rand, c change) (weight
 		if r.rollBack(); !errors.Is(err, ErrImpossible) {
 			return 0, err
 		}
-		r.result, weight = Result{Score: math.Inf(-1)}, math.Inf(-1)
+		r.result, r.outdated, weight = Result{Score: math.Inf(-1)}, false, math.Inf(-1)
 	}
 	r.pending = true
 	return weight, nil
@@ -205,11 +211,11 @@ func (r *Recording) pass(ctx context.Context, rng *rand.Rand, c change, divided 
 	} else if err != nil {
 		return 0, err
 	}
-	if r.rounded = r.run.rounded; r.top.epoch != reran || len(r.undo) > 0 {
-		r.run.score, r.run.owed, r.detached = 0, 0, false
-		if r.result, err = m.conclude(r.model, &r.run, r.root, v); err != nil {
+	changed := r.top.epoch != reran || len(r.undo) > 0
+	if r.rounded, r.outdated = r.run.rounded, r.outdated || changed; changed && len(r.run.plan.checks) > 0 {
+		if checked, err := m.conclude(r.model, &r.run, r.root, v); err != nil {
 			return 0, err
-		} else if r.result.Score != 0 {
+		} else if checked.Conflict != nil {
 			return 0, ErrImpossible
 		}
 	}

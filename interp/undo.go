@@ -58,7 +58,7 @@ func (r *Recording) rollBack() {
 	for i := range r.savedRegions {
 		n, ran := r.savedRegions[i].region, r.savedRegions[i].ranIn == r.update
 		if ran {
-			n.spare = n.history.emptied()
+			n.spare = n.emptied()
 		}
 		if n.contents, n.active = r.savedRegions[i].before, false; ran {
 			n.restoreFrames()

@@ -156,12 +156,19 @@ func (c *Column) setSequence(s *trace.Seq) {
 	if s == c.sequence {
 		return
 	}
-	c.sequence = s
-	if c.unsplit {
+	before, n := c.sequence, s.Len()
+	if c.sequence = s; c.unsplit {
 		c.setLabel(s)
 		return
 	}
-	n := s.Len()
+	if before != nil && before.Len() == n && n > MaxWholeLength {
+		// A chain's next sequence mostly shares its items with the last.
+		before.Pair(s, func(i int, _, v trace.Value) bool {
+			c.items[i].Set(v)
+			return true
+		})
+		return
+	}
 	symbolic := n == 0
 	for i := range n {
 		v := s.At(i)
