@@ -27,7 +27,7 @@ type islandFunc func(ctx context.Context, n, stream int, t *sink) (ancestors int
 
 // runIslands runs and summarises as many particles as the query wants, in islands
 // no larger than largest. Under auto it gives up at most.
-func (q *query) runIslands(ctx context.Context, most, largest int, island islandFunc) (*Posterior, error) {
+func (q *query) runIslands(ctx context.Context, most, largest int, plan *rejuvenation, island islandFunc) (*Posterior, error) {
 	particles := cmp.Or(q.Samples, usualDraws)
 	if q.untilPrecise {
 		particles = min(particles, most)
@@ -50,6 +50,8 @@ func (q *query) runIslands(ctx context.Context, most, largest int, island island
 				}
 			} else if err != nil {
 				return err
+			} else {
+				plan.learnt = true
 			}
 		}
 		return nil
@@ -71,14 +73,29 @@ func (q *query) runIslands(ctx context.Context, most, largest int, island island
 		}
 		p.reportWeights()
 		p.detail("independent_runs", len(replicates))
-		p.warnOfIslands(ancestors, len(replicates))
+		plan.describe(p)
+		p.warnOfIslands(ancestors, len(replicates), plan.moved())
 		return p, nil
 	}
 }
 
-func (p *Posterior) warnOfIslands(ancestors, replicates int) {
+// warnOfIslands judges particles that have been moved as it would Markov chains: each island is one,
+// and a variable that the moves leave stuck has few effective draws, because the islands differ.
+func (p *Posterior) warnOfIslands(ancestors, replicates int, moved bool) {
+	var scarce []string
+	varies, least := false, math.Inf(1)
+	for _, v := range p.Variables {
+		varies = varies || v.SD > 0 || len(v.Probs) > 1
+		if v.ESS < float64(min(fewDraws, p.Samples/2)) && v.Absent < 0.5 {
+			scarce, least = append(scarce, v.Name), min(least, v.ESS)
+		}
+	}
 	switch {
-	case ancestors < fewAncestors && ancestors < p.Samples/2:
+	case moved && len(scarce) > 0:
+		p.suspect = true
+		p.warn("the particles have collapsed, and moves did not spread them enough: too few effective draws of %s (as few as %.0f); use more particles or moves, or a Markov chain method",
+			listNames(scarce), least)
+	case (!moved || !varies) && ancestors < fewAncestors && ancestors < p.Samples/2:
 		p.suspect = true
 		p.warn("the particles have collapsed: all %d descend from %d of the first, so choices made early in the run are poorly estimated; use more particles, or a Markov chain method", p.Samples, ancestors)
 	case p.weights.effectiveRuns < 0.45*float64(replicates) && !p.Partial:

@@ -26,6 +26,9 @@ type Options struct {
 	Warmup int
 	// Chains is the number of Markov chains; zero means 4, or more under auto.
 	Chains int
+	// Moves is how many moves "smc" gives each particle when it rejuvenates them. Zero
+	// means 1, or on the evaluator an eighth if Samples is set. NoMoves makes it a plain filter.
+	Moves int
 	// Seed decides all randomness.
 	Seed uint64
 	// Had makes the question a counterfactual: evidence is read in the actual
@@ -67,6 +70,9 @@ type Options struct {
 // NoWarmup as Options.Warmup keeps every draw of a chain.
 const NoWarmup = -1
 
+// NoMoves as Options.Moves keeps particles from being rejuvenated.
+const NoMoves = -1
+
 // A Setting gives a value to a variable, an item or an address.
 type Setting = interp.Setting
 
@@ -79,6 +85,8 @@ func (o *Options) check() error {
 		return fmt.Errorf("the number of samples must be positive, not %d", o.Samples)
 	case o.Warmup < NoWarmup:
 		return fmt.Errorf("the warm-up cannot be %d draws", o.Warmup)
+	case o.Moves < NoMoves:
+		return fmt.Errorf("a particle cannot make %d moves", o.Moves)
 	case o.Chains < 0 || o.Chains > maxChains:
 		return fmt.Errorf("the number of chains must be from 1 to %d, not %d", maxChains, o.Chains)
 	}

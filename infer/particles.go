@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -14,13 +16,16 @@ import (
 type particle struct {
 	process   *interp.Process
 	logWeight float64
-	origin    int          // the first particle that it descends from
+	score     float64      // of the run so far
+	stops     int          // the observations passed, under a proposal
+	origin    int          // the first particle, or the chain of moves, that it descends from
 	past      *pastChoice  // its latent choices, if the method needs them
 	choices   *trace.Trace // the same by address, for a proposal
 }
 
 // A pastChoice heads a list of choices, newest first, that forks share.
 type pastChoice struct {
+	site    *interp.Site
 	value   trace.Value
 	earlier *pastChoice
 }
@@ -32,6 +37,14 @@ func (p *pastChoice) inOrder() []trace.Value {
 	}
 	slices.Reverse(values)
 	return values
+}
+
+func (p *pastChoice) byAddress() *trace.Trace {
+	choices := trace.New()
+	for at := interp.NewLocator(choices); p != nil; p = p.earlier {
+		at.At(p.site).SetValue(p.value)
+	}
+	return choices
 }
 
 func (p *particle) report(ctx context.Context, r *reader, t *sink) error {
@@ -72,36 +85,49 @@ func (p *population) close() {
 }
 
 // weigh normalises the weights. It gives the log of their mean, and whether their
-// effective number has fallen below half, which calls for resampling.
+// effective number has fallen below half, which calls for resampling. So do runs
+// that go on with no weight left, since they may be endless.
 func (p *population) weigh() (logMean float64, degenerate bool, err error) {
-	best := math.Inf(-1)
 	for i := range p.particles {
-		best = max(best, p.particles[i].logWeight)
+		p.weights[i] = p.particles[i].logWeight
 	}
-	switch {
-	case math.IsInf(best, -1):
-		return 0, false, errNoRun
-	case math.IsInf(best, 1) || math.IsNaN(best):
-		return 0, false, errInfiniteDensity
-	}
-	sum, squares, n := 0.0, 0.0, float64(len(p.particles))
+	logMean, effective, err := normalize(p.weights)
+	const negligible = 1e-30
+	unfinished := 0.0
 	for i := range p.particles {
-		w := math.Exp(p.particles[i].logWeight - best)
-		p.weights[i], sum, squares = w, sum+w, squares+w*w
+		if !p.particles[i].process.Done() {
+			unfinished += p.weights[i]
+		}
 	}
-	for i := range p.weights {
-		p.weights[i] /= sum
-	}
-	return best + math.Log(sum/n), sum*sum/squares < n/2, nil
+	return logMean, effective < float64(len(p.weights))/2 || unfinished < negligible, err
 }
 
-// pickParents picks a parent for each of the points, which rise within [0, 1).
-func (p *population) pickParents(parents []int, point func(i int) float64) {
+// normalize turns log weights into weights that sum to 1. It gives the log of their mean as they
+// were, and their effective number.
+func normalize(weights []float64) (logMean, effective float64, err error) {
+	best := slices.Max(weights)
+	switch {
+	case math.IsInf(best, -1):
+		return 0, 0, errNoRun
+	case math.IsInf(best, 1) || math.IsNaN(best):
+		return 0, 0, errInfiniteDensity
+	}
+	sum, squares := 0.0, 0.0
+	for i, logWeight := range weights {
+		w := math.Exp(logWeight - best)
+		weights[i], sum, squares = w, sum+w, squares+w*w
+	}
+	floats.Scale(1/sum, weights)
+	return best + math.Log(sum/float64(len(weights))), sum * sum / squares, nil
+}
+
+// pickParents picks a parent for each of the points, which rise within [0, 1). The weights sum to 1.
+func pickParents(parents []int, weights []float64, point func(i int) float64) {
 	parent, lastAlive, below := -1, 0, 0.0
 	for i := range parents {
-		for u := point(i); below <= u && parent+1 < len(p.weights); {
+		for u := point(i); below <= u && parent+1 < len(weights); {
 			parent++
-			if below += p.weights[parent]; p.weights[parent] > 0 {
+			if below += weights[parent]; weights[parent] > 0 {
 				lastAlive = parent
 			}
 		}
@@ -109,11 +135,26 @@ func (p *population) pickParents(parents []int, point func(i int) float64) {
 	}
 }
 
-// resample is systematic resampling. It keeps relatives next to each other.
+// pickSystematically is systematic resampling. It keeps relatives next to each other.
+func pickSystematically(rng *rand.Rand, parents []int, weights []float64) {
+	offset, n := rng.Float64(), float64(len(parents))
+	pickParents(parents, weights, func(i int) float64 { return (float64(i) + offset) / n })
+}
+
 func (p *population) resample(rng *rand.Rand) {
-	offset, n := rng.Float64(), float64(len(p.parents))
-	p.pickParents(p.parents, func(i int) float64 { return (float64(i) + offset) / n })
+	pickSystematically(rng, p.parents, p.weights)
 	p.descend()
+}
+
+// ancestors counts the origins that still have possible descendants.
+func (p *population) ancestors() int {
+	count, last := 0, -1
+	for i := range p.particles {
+		if at := &p.particles[i]; at.origin != last && !math.IsInf(at.logWeight, -1) {
+			count, last = count+1, at.origin
+		}
+	}
+	return count
 }
 
 // descend replaces the particles by copies of their parents, all of equal weight.

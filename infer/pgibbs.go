@@ -34,6 +34,9 @@ func pgibbsOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, e
 	// Particles are cheap here, and more of them reach further back into a run.
 	const particles = 4 * pgibbsParticles
 	filter, plan := incremental.Compile(g, incremental.ScoredChoices).NewFilter(true), q.pgibbsPlan()
+	if err := q.alignOnGraph(filter); err != nil {
+		return nil, err
+	}
 	plan.start = func(ctx context.Context, _ int, rng *rand.Rand, t *sink) (stepFunc, error) {
 		if err := memory.Reserve(ctx, filter.Memory(particles)); err != nil {
 			return nil, err
@@ -63,13 +66,13 @@ func pgibbsOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, e
 }
 
 func pgibbsOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
-	plan := q.pgibbsPlan()
+	plan, aligned := q.pgibbsPlan(), q.align(ctx)
 	plan.start = func(ctx context.Context, _ int, rng *rand.Rand, t *sink) (stepFunc, error) {
 		s, err := propose.NewState(ctx, rng, q.model)
 		if err != nil {
 			return nil, err
 		}
-		c := &conditionalFilter{population: newPopulation(pgibbsParticles / 2), model: q.model, rng: rng, retained: appendValues(nil, s)}
+		c := &conditionalFilter{population: newPopulation(pgibbsParticles / 2), model: q.model, aligned: aligned, rng: rng, retained: appendValues(nil, s)}
 		reader := q.newReader(rng, nil)
 		return func(ctx context.Context, warm bool) error {
 			next, err := c.pass(ctx)
@@ -91,6 +94,7 @@ func pgibbsOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
 type conditionalFilter struct {
 	*population
 	model    *interp.Model
+	aligned  *alignment
 	rng      *rand.Rand
 	retained []trace.Value // the choices that particle 0 has yet to repeat
 	turn     int           // the particle that is advancing
@@ -121,7 +125,7 @@ func (c *conditionalFilter) pass(ctx context.Context) (*particle, error) {
 	for {
 		for c.turn = range c.particles {
 			p := &c.particles[c.turn]
-			gained, err := p.process.Advance(ctx, c.rng, c)
+			gained, err := c.aligned.advance(ctx, c.rng, p.process, c, 1)
 			if err != nil {
 				return nil, err
 			}
@@ -153,7 +157,7 @@ func (c *conditionalFilter) pickIndependently(parents []int) {
 		c.points = append(c.points, c.rng.Float64())
 	}
 	slices.Sort(c.points)
-	c.pickParents(parents, func(i int) float64 { return c.points[i] })
+	pickParents(parents, c.weights, func(i int) float64 { return c.points[i] })
 }
 
 func (c *conditionalFilter) Observed(*interp.Choice, trace.Value, float64) {}
@@ -165,6 +169,6 @@ func (c *conditionalFilter) Choose(choice *interp.Choice) (v trace.Value, err er
 		return nil, err
 	}
 	p := &c.particles[c.turn]
-	p.past = &pastChoice{v, p.past}
+	p.past = &pastChoice{choice.Site(), v, p.past}
 	return v, nil
 }

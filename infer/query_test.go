@@ -189,7 +189,7 @@ func TestWarnings(t *testing.T) {
 		"never moved":                  {tableModel(t, "hard constraint").source, infer.Options{Method: "mh", Samples: 500, Chains: 1}},
 		"weights have collapsed":       {sharp, infer.Options{Method: "importance", Samples: 1000}},
 		"the particles have collapsed": {sharp, infer.Options{Method: "smc", Samples: 1000, Evaluator: true}},
-		"choices made early":           {"model = () ~> { x = normal(0, 1); reduce((y, t) ~> { z = normal(y, 1); observe(normal(z, 0.2), 0); z }, x, range(100)) };", infer.Options{Method: "smc", Samples: 1000}},
+		"choices made early":           {"model = () ~> { x = normal(0, 1); reduce((y, t) ~> { z = normal(y, 1); observe(normal(z, 0.2), 0); z }, x, range(100)) };", infer.Options{Method: "smc", Samples: 1000, Moves: infer.NoMoves}},
 	} {
 		p, err := infer.Run(t.Context(), modelOf(t, c.source), c.options)
 		require.NoError(t, err)

@@ -140,11 +140,15 @@ func (n *observation) against(m *evaluator, fr *frame, g *constraints, value tra
 	if below := g.child(observedKey); below != nil {
 		inner.set, inner.target, inner.probe, inner.watched = below.set, below.target, below.probe, below.watched
 	}
-	if n.evalObserved(m, fr, inner) == nil {
+	v := n.evalObserved(m, fr, inner)
+	if v == nil && (m.suspended == nil || len(m.steps)+len(m.unwound) > 0) {
 		// The steps left by a suspension keep the constraints.
 		return m.then(func(*evaluator, *frame, trace.Value) trace.Value { return value })
 	}
-	m.freeConstraints = append(m.freeConstraints, inner)
+	if m.freeConstraints = append(m.freeConstraints, inner); v == nil {
+		m.suspended = value // Nothing is left to do but give it.
+		return nil
+	}
 	return value
 }
 

@@ -185,8 +185,8 @@ func (l *loop) gather(sofar trace.Value, items []trace.Value) trace.Value {
 	if l.kind == reducing || l.kind == discarding {
 		return sofar
 	}
-	if before, ok := sofar.(*trace.Seq); ok {
-		return before.Concat(trace.NewSeq(items...))
+	if before, ok := sofar.(*gathered); ok {
+		return before.followedBy(items)
 	}
 	return trace.NewSeq(items...)
 }
@@ -195,8 +195,19 @@ func (l *loop) resumeAt(m *evaluator, i int, sofar trace.Value, items []trace.Va
 	if m.suspended == nil {
 		return nil
 	}
-	gathered := l.gather(sofar, items)
-	return m.then(func(m *evaluator, _ *frame, result trace.Value) trace.Value { return l.from(m, i, gathered, result) })
+	saved := sofar
+	if len(items) > 0 {
+		before, _ := sofar.(*gathered)
+		saved = &gathered{items, before}
+	}
+	return l.thenFrom(m, i, saved)
+}
+
+// thenFrom leaves a step that needs no frame, so that forks need not copy the caller's while the loop lasts.
+func (l *loop) thenFrom(m *evaluator, i int, sofar trace.Value) trace.Value {
+	m.then(func(m *evaluator, _ *frame, result trace.Value) trace.Value { return l.from(m, i, sofar, result) })
+	m.saveActivation(nil)
+	return nil
 }
 
 // itemSite spares an item that is called again and again the making of its address.

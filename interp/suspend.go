@@ -20,6 +20,7 @@ type activation struct {
 	next  *activation
 	// catches says that the step resumes a Go function, which is told of errors too.
 	catches bool
+	few     [3]step // room for the steps
 }
 
 // then leaves a step if the unwinding is a suspension. It returns nil for the caller to return.
@@ -28,6 +29,24 @@ func (m *evaluator) then(s step) trace.Value {
 		m.steps = append(m.steps, s)
 	}
 	return nil
+}
+
+// gathered heads a list, newest first, of the items that a loop has collected between its stops.
+type gathered struct {
+	items   []trace.Value
+	earlier *gathered
+}
+
+func (g *gathered) followedBy(last []trace.Value) *trace.Seq {
+	n := len(last)
+	for at := g; at != nil; at = at.earlier {
+		n += len(at.items)
+	}
+	all := make([]trace.Value, n)
+	for at := (&gathered{last, g}); at != nil; at = at.earlier {
+		n -= copy(all[n-len(at.items):], at.items)
+	}
+	return trace.NewSeq(all...)
 }
 
 // saveActivation closes the steps left in a frame, which is nil for those outside any call.
@@ -39,8 +58,11 @@ func (m *evaluator) saveActivation(fr *frame) {
 		}
 	}
 	if len(m.steps) > 0 {
-		m.unwound = append(m.unwound, &activation{frame: fr, steps: slices.Clone(m.steps)})
+		a := &activation{frame: fr}
+		a.steps, m.unwound = append(a.few[:0], m.steps...), append(m.unwound, a)
 		m.steps = m.steps[:0]
+	} else if fr != nil {
+		m.release(fr)
 	}
 }
 
@@ -79,7 +101,9 @@ func (m *evaluator) resume(rest *activation, v trace.Value) (trace.Value, *activ
 			m.saveActivation(fr)
 			return nil, m.saved(rest.next)
 		}
-		if m.halted && m.err != nil {
+		if m.err == nil && fr != nil {
+			m.release(fr)
+		} else if m.halted && m.err != nil {
 			break
 		}
 	}
@@ -101,7 +125,8 @@ func (m *evaluator) copyUnlessOwned(fr *frame) *frame {
 	if fr.owner == m.since {
 		return fr
 	}
-	mine := &frame{code: fr.code, parent: fr.parent, slots: slices.Clone(fr.slots), cursor: cursor{here: fr.here},
+	mine := take(&m.freeFrames)
+	*mine = frame{code: fr.code, parent: fr.parent, slots: append(mine.slots[:0], fr.slots...), cursor: cursor{here: fr.here},
 		this: fr.this, calledAt: fr.calledAt, owner: m.since, kept: fr.kept, lineage: fr.lineage}
 	if mine.kept {
 		m.top.store = m.top.store.set(storeKey(fr.lineage), mine, m.since)

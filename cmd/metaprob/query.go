@@ -53,6 +53,7 @@ address (/datum/0/). A VALUE is a literal or the name of a state.`,
 	flags.Var((*count)(&f.options.Samples), "samples", "`N` draws kept per chain, or particles (default: the method's own)")
 	flags.Var((*count)(&f.options.Warmup), "warmup", "`N` draws that each chain discards first (default: the method's own)")
 	flags.Var((*count)(&f.options.Chains), "chains", "`N` Markov chains (default 4, or more under auto)")
+	flags.Var((*count)(&f.options.Moves), "moves", "`N` moves for each particle when smc rejuvenates them; 0 for none (default: the method's own)")
 	flags.BoolVar(&f.options.Evaluator, "evaluator", false, "run mh, gibbs, importance, smc or pgibbs on the evaluator, even if the model unrolls")
 	flags.StringVar(&f.timeout, "timeout", "", "stop after a time `D` such as 30s or 2m, and report what is known as partial")
 	flags.BoolVar(&f.json, "json", false, "print the answer as JSON")
@@ -122,6 +123,11 @@ func (f *queryFlags) check(cmd *cobra.Command, inputs ...string) (time.Duration,
 		return 0, usageErrorf("--warmup cannot be negative")
 	case given("warmup") && o.Warmup == 0:
 		o.Warmup = infer.NoWarmup
+	}
+	if o.Moves < 0 || given("moves") && o.Method != "smc" && o.Method != "auto" {
+		return 0, usageErrorf("--moves is a count of 0 or more, for --method smc")
+	} else if given("moves") && o.Moves == 0 {
+		o.Moves = infer.NoMoves
 	}
 	if f.plot != "" {
 		if _, err := plot.FormatOf(f.plot); err != nil {

@@ -19,12 +19,14 @@ type Filter struct {
 	*Program
 	stages []stage
 	slots  int
+	hard   bool // an observation ruled out a pilot run
 }
 
 type stage struct {
 	code          []int32
 	loads, stores []transfer
 	history       []graph.ID
+	unaligned     bool // particles are not resampled after it
 }
 
 // A transfer moves a node between a particle's slot and a state.
@@ -56,6 +58,15 @@ func (p *Program) NewFilter(wholeRuns bool) *Filter {
 	}
 	f.allocate(wanted)
 	return f
+}
+
+// WithWholeRuns gives the filter, aligned as it is, whose particles keep every site.
+func (f *Filter) WithWholeRuns() *Filter {
+	whole := f.NewFilter(true)
+	for i, st := range f.stages {
+		whole.stages[i].unaligned = st.unaligned
+	}
+	return whole
 }
 
 func (f *Filter) schedule() {

@@ -21,6 +21,10 @@ type Particles struct {
 	LogWeights []float64
 	// Progress, if set, is called after each stage.
 	Progress func()
+	// Resampled, if set, is called after each resampling, with the number of stages so far.
+	Resampled func(stages int) error
+	// Resamples, if set, has the last word on whether to resample after so many stages.
+	Resamples func(stages int, degenerate bool) bool
 
 	rng     *rand.Rand
 	blocks  []block
@@ -34,6 +38,7 @@ type Particles struct {
 
 	weights, spare []float64
 	picks          []int32
+	origins        []int32 // by particle, the first particle or the chain that it descends from
 }
 
 // A block is a range of particles with its own generator. Work is shared out by
@@ -67,7 +72,7 @@ func (f *Filter) NewParticles(n int, rng *rand.Rand) *Particles {
 	w := &Particles{Filter: f, LogWeights: make([]float64, n), rng: rng,
 		columns: make([][]float64, f.slots), readUntil: make([]int32, f.slots),
 		histories: make([][]float64, len(f.stages)), parents: make([][]int32, len(f.stages)), earliest: len(f.stages),
-		weights: make([]float64, n), spare: make([]float64, n), picks: make([]int32, n)}
+		weights: make([]float64, n), spare: make([]float64, n), picks: make([]int32, n), origins: make([]int32, n)}
 	for from := 0; from < n; from += blockSize {
 		w.blocks = append(w.blocks, block{from: from, to: min(from+blockSize, n), rng: rand.New(rand.NewPCG(rng.Uint64(), rng.Uint64()))})
 	}
@@ -96,6 +101,9 @@ func (w *Particles) Run(ctx context.Context, reference []float64) (logScale floa
 	n := float64(len(w.LogWeights))
 	clear(w.LogWeights)
 	clear(w.readUntil)
+	for particle := range w.origins {
+		w.origins[particle] = int32(particle)
+	}
 	for i := range w.stages {
 		if err := w.advance(ctx, i, reference); err != nil {
 			return 0, err
@@ -109,9 +117,18 @@ func (w *Particles) Run(ctx context.Context, reference []float64) (logScale floa
 		case i == len(w.stages)-1:
 			return logScale, nil
 		}
-		if w.parents[i+1] = w.parents[i+1][:0]; total*total < squares*n/2 {
-			logScale += top + math.Log(total/n)
-			w.resample(i+1, top, total, reference != nil)
+		resamples := total*total < squares*n/2 && !w.stages[i].unaligned
+		if w.Resamples != nil {
+			resamples = w.Resamples(i+1, resamples)
+		}
+		if w.parents[i+1] = w.parents[i+1][:0]; !resamples {
+			continue
+		}
+		logScale += top + math.Log(total/n)
+		if w.resample(i+1, top, total, reference != nil); w.Resampled != nil {
+			if err := w.Resampled(i + 1); err != nil {
+				return 0, err
+			}
 		}
 	}
 	return logScale, nil
@@ -145,7 +162,7 @@ func (w *Particles) advance(ctx context.Context, stage int, reference []float64)
 }
 
 func (w *Particles) advanceBlocks(ctx context.Context, s *State, blocks []block, stage int, reference []float64) {
-	st, history := &w.stages[stage], w.histories[stage]
+	st := &w.stages[stage]
 	for i := range blocks {
 		b := &blocks[i]
 		if b.fault = ctx.Err(); b.fault != nil {
@@ -166,15 +183,21 @@ func (w *Particles) advanceBlocks(ctx context.Context, s *State, blocks []block,
 			if w.LogWeights[particle] += s.forward(st.code, given); w.LogWeights[particle] > b.top {
 				b.top = w.LogWeights[particle]
 			}
-			for _, store := range st.stores {
-				w.columns[store.slot][particle] = s.values[store.node]
-			}
-			for j, id := range st.history {
-				history[particle*len(st.history)+j] = s.values[id]
-			}
+			w.keep(s, stage, particle)
 		}
 		b.fault = s.Fault()
 		w.weighBlock(b)
+	}
+}
+
+// keep copies to a particle what a stage has left in a state.
+func (w *Particles) keep(s *State, stage, particle int) {
+	st, history := &w.stages[stage], w.histories[stage]
+	for _, store := range st.stores {
+		w.columns[store.slot][particle] = s.values[store.node]
+	}
+	for j, id := range st.history {
+		history[particle*len(st.history)+j] = s.values[id]
 	}
 }
 
@@ -221,6 +244,14 @@ func (w *Particles) resample(stage int, top, total float64, conditional bool) {
 			w.spare[particle] = column[parent]
 		}
 		w.columns[slot], w.spare = w.spare, column
+	}
+	if w.Resampled != nil {
+		for particle, parent := range w.picks {
+			w.spare[particle] = float64(w.origins[parent])
+		}
+		for particle, origin := range w.spare {
+			w.origins[particle] = int32(origin)
+		}
 	}
 	if stage > w.earliest {
 		w.parents[stage] = append(w.parents[stage], w.picks...)
@@ -281,8 +312,17 @@ func (w *Particles) Draw() int {
 // Read traces a possible particle back through its ancestors and completes its run.
 // The values, by node, are those that the filter keeps, and last until the next call.
 func (w *Particles) Read(particle int) ([]float64, error) {
+	w.traceBack(particle, len(w.stages))
 	s := w.workers[0]
-	for stage := len(w.stages) - 1; stage >= w.earliest; stage-- {
+	s.rng = w.rng
+	s.Complete()
+	return s.Values(), s.Fault()
+}
+
+// traceBack puts a particle's history, in so many stages, into the first worker.
+func (w *Particles) traceBack(particle, stages int) {
+	s := w.workers[0]
+	for stage := stages - 1; stage >= w.earliest; stage-- {
 		nodes := w.stages[stage].history
 		for j, id := range nodes {
 			s.values[id] = w.histories[stage][particle*len(nodes)+j]
@@ -291,19 +331,22 @@ func (w *Particles) Read(particle int) ([]float64, error) {
 			particle = int(parents[particle])
 		}
 	}
-	s.rng = w.rng
-	s.Complete()
-	return s.Values(), s.Fault()
 }
 
-// Ancestors counts the distinct particles of the first stage with a history from
-// which the possible particles descend.
+// Ancestors counts the distinct particles of the first stage with a history from which the
+// possible particles descend; or, if they have been replaced, the distinct chains.
 func (w *Particles) Ancestors() int {
 	var lines []int32
 	for particle, logWeight := range w.LogWeights {
 		if possible(logWeight) {
 			lines = append(lines, int32(particle))
 		}
+	}
+	if w.Resampled != nil {
+		for i, particle := range lines {
+			lines[i] = w.origins[particle]
+		}
+		return len(slices.Compact(lines))
 	}
 	for stage := len(w.stages) - 1; stage > w.earliest; stage-- {
 		if parents := w.parents[stage]; len(parents) > 0 {

@@ -99,7 +99,11 @@ func Compile(g *graph.Graph, scope Scope) *Program {
 	for _, name := range g.Asked() {
 		p.asked = append(p.asked, name.Term.Nodes()...)
 	}
-	parts := p.wanted(scope)
+	p.compile(p.wanted(scope), scope)
+	return p
+}
+
+func (p *Program) compile(parts []part, scope Scope) {
 	p.emit(parts)
 	p.link(parts)
 	p.markStructural()
@@ -109,7 +113,6 @@ func Compile(g *graph.Graph, scope Scope) *Program {
 		}
 	}
 	p.findBlankets()
-	return p
 }
 
 // wanted says in which part the asked nodes and those with effects belong.
