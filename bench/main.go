@@ -36,6 +36,8 @@ func groups() []group {
 		{"goloops", benchGoLoops},
 		{"mixtures", benchMixtures},
 		{"chains", benchChains},
+		{"particles", benchParticles},
+		{"online", benchOnline},
 		{"scaling", benchScaling},
 		{"networks", benchNetworks},
 		{"programs", benchPrograms},

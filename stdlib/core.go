@@ -63,6 +63,8 @@ func metaProgramEntries() []entry {
 		{signature: "importance_resampling", file: "importance.mp"},
 		{signature: "sample_discrete_random_variate", file: "importance.mp"},
 		{signature: "single_site_metropolis_hastings_step", file: "metropolis.mp"},
+		{signature: "sequential_monte_carlo", file: "smc.mp"},
+		{signature: "update_run", file: "smc.mp"},
 		{signature: "enumerate_executions", file: "enumerate.mp"},
 		addressEntry(),
 	}

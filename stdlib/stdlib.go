@@ -49,6 +49,7 @@ func sections() []section {
 		{"Inference written in Metaprob", metaProgramEntries()},
 		{"Queries", inferenceEntries()},
 		{"Kernels", kernelEntries()},
+		{"Online filtering", filterEntries()},
 		{"Causality", causalEntries()},
 		{"Effects and decisions", effectEntries()},
 		{"Learning from observations", learningEntries()},
