@@ -24,13 +24,21 @@ func checked(run func(context.Context, *query) (*Posterior, error)) func(context
 			return p, err
 		}
 		// A check that fails or is stopped leaves the answer as it was.
-		if other := q.referenceAnswer(ctx, p); other != nil {
+		if other := q.referenceAnswer(ctx, p); other != nil && !p.outweighs(other) {
 			p.compare(other, q.remedy())
 		} else if p.lastState != nil && len(p.Warnings) == 0 && len(q.Had) == 0 {
 			_ = q.forceAvoidedValues(ctx, p)
 		}
 		return p, nil
 	}
+}
+
+// outweighs reports whether p has found clearly more of the evidence than another answer. An unbiased
+// estimate is seldom far too high, so it is then the other that has missed part of the posterior.
+func (p *Posterior) outweighs(other *Posterior) bool {
+	const errors, slack = 5, 0.1
+	return p.HasEvidence && other.HasEvidence && !p.approximate && !p.suspect &&
+		p.LogEvidence-other.LogEvidence > errors*math.Hypot(p.weights.logMeanError, other.weights.logMeanError)+slack
 }
 
 // referenceAnswer gives an independent answer that can be trusted, if one is cheap. Unless
@@ -114,7 +122,7 @@ func (p *Posterior) compare(other *Posterior, remedy string) {
 // has any warning, or has missed a tail that the reference found.
 func (q *query) betterReference(p *Posterior) *Posterior {
 	const wider = 1.15
-	if q.adaptation == nil || q.adaptation.answer == nil || q.adaptation.answer == p || !q.untilPrecise {
+	if q.adaptation == nil || q.adaptation.answer == nil || q.adaptation.answer == p || !q.untilPrecise || p.outweighs(q.adaptation.answer) {
 		return nil
 	}
 	other := q.adaptation.answer
