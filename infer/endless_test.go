@@ -39,7 +39,7 @@ func TestEnumerateProvesTheMassLeftOfEndlessModels(t *testing.T) {
 	factorial := func(n float64) float64 { x, _ := math.Lgamma(n + 1); return x }
 	poisson := func(n, rate float64) float64 { return n*math.Log(rate) - rate - factorial(n) }
 	normal := func(x, mean, sd float64) float64 {
-		return -math.Pow((x-mean)/sd, 2)/2 - math.Log(sd*math.Sqrt(2*math.Pi))
+		return -(x-mean)*(x-mean)/(2*sd*sd) - math.Log(sd*math.Sqrt(2*math.Pi))
 	}
 	holds := func(test bool) float64 { return map[bool]float64{false: math.Inf(-1)}[test] }
 	for body, logWeight := range map[string]func(n float64) float64{

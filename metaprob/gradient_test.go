@@ -32,7 +32,7 @@ func (d unitNormal) Rand(rng *rand.Rand) trace.Value { return float64(d) + rng.N
 
 func (d unitNormal) LogProb(v trace.Value) float64 {
 	x, _ := trace.Number(v)
-	return -math.Pow(x-float64(d), 2)/2 - math.Log(2*math.Pi)/2
+	return -(x-float64(d))*(x-float64(d))/2 - math.Log(2*math.Pi)/2
 }
 
 func around(slip func(x, derivative float64) float64) *interp.Program {
