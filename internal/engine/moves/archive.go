@@ -28,6 +28,7 @@ type archive struct {
 type entry struct {
 	*snapshot
 	weight float64
+	widths []float64 // the snapshot's scales, or less where the runs of its form lie closer
 }
 
 // A snapshot is a small run. Its form is its addresses, and the values that are not smooth.
@@ -87,10 +88,8 @@ func (w *Sweeper) Remember() {
 		return
 	}
 	for _, n := range r.smooth {
-		tuning := w.walks[r.ids[n]]
-		if tuning == nil {
-			tuning = &w.site(r.members[n].i).kind.walk
-		}
+		at := w.site(r.members[n].i)
+		tuning, _ := w.tuning(at, w.headOf(at))
 		r.scales = append(r.scales, math.Exp(tuning.logScale)/walkPerDeviation)
 	}
 	if r.members, r.logJoint = nil, w.State.LogJoint(); len(w.snapshots) < mostSnapshots {
@@ -107,12 +106,15 @@ func Share(sweepers []*Sweeper) bool {
 	a := &archive{byForm: map[string][]*entry{}}
 	for _, w := range sweepers {
 		for _, r := range w.snapshots {
-			e := &entry{r, 1}
+			e := &entry{r, 1, slices.Clone(r.scales)}
 			a.entries, a.byForm[r.form] = append(a.entries, e), append(a.byForm[r.form], e)
 		}
 	}
 	if 2*len(a.byForm) >= len(a.entries) {
 		return false
+	}
+	for _, entries := range a.byForm {
+		narrowToSpread(entries)
 	}
 	a.weigh()
 	for _, w := range sweepers {
@@ -122,6 +124,24 @@ func Share(sweepers []*Sweeper) bool {
 		w.recall.Move = a
 	}
 	return true
+}
+
+// narrowToSpread makes up for walks that have not been tuned for long.
+func narrowToSpread(entries []*entry) {
+	const enoughValues = 10
+	for k, n := range entries[0].smooth {
+		var xs []float64
+		for _, e := range entries {
+			xs = append(xs, e.values[n].(float64))
+		}
+		slices.Sort(xs)
+		if xs = slices.Compact(xs); len(xs) >= enoughValues {
+			spread := spreadOf(xs)
+			for _, e := range entries {
+				e.widths[k] = min(e.widths[k], spread)
+			}
+		}
+	}
 }
 
 // weigh moves the proposal towards the posterior, since the number of runs in a mode tells mostly
@@ -160,9 +180,12 @@ func (a *archive) Propose(ctx context.Context, rng *rand.Rand, s propose.State, 
 		if rng.Float64() < wideShare {
 			width = wide
 		}
-		values[n] = values[n].(float64) + width*centre.scales[k]*rng.NormFloat64()
+		values[n] = values[n].(float64) + width*centre.widths[k]*rng.NormFloat64()
 	}
 	r := rewrite{fresh: nothingFresh, offers: map[interp.SiteID]offer{}, logRatio: a.logDensity(old.form, old.values) - a.logDensity(centre.form, values)}
+	if !(r.logRatio > refused) {
+		return refused, nil
+	}
 	for _, m := range old.members {
 		r.vacate(m)
 		r.logRatio -= m.LogDensity
@@ -186,8 +209,8 @@ func (a *archive) logDensity(form string, values []trace.Value) float64 {
 	for _, r := range a.byForm[form] {
 		product := r.weight
 		for k, n := range r.smooth {
-			z := (values[n].(float64) - r.values[n].(float64)) / r.scales[k]
-			product *= ((1-wideShare)/narrow*math.Exp(-z*z/(2*narrow*narrow)) + wideShare/wide*math.Exp(-z*z/(2*wide*wide))) / (r.scales[k] * math.Sqrt(2*math.Pi))
+			z := (values[n].(float64) - r.values[n].(float64)) / r.widths[k]
+			product *= ((1-wideShare)/narrow*math.Exp(-z*z/(2*narrow*narrow)) + wideShare/wide*math.Exp(-z*z/(2*wide*wide))) / (r.widths[k] * math.Sqrt(2*math.Pi))
 		}
 		sum += product
 	}

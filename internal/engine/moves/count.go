@@ -280,10 +280,14 @@ func (c *count) measureItems(growths []growth) {
 		}
 	}
 	for t, xs := range values {
-		// The distance between the quartiles of a normal is 1.35 standard deviations.
 		slices.Sort(xs)
-		t.value.spread = (stat.Quantile(0.75, stat.Empirical, xs, nil) - stat.Quantile(0.25, stat.Empirical, xs, nil)) / 1.35
+		t.value.spread = spreadOf(xs)
 	}
+}
+
+// spreadOf is the standard deviation of a normal that has the quartiles of these sorted numbers.
+func spreadOf(xs []float64) float64 {
+	return (stat.Quantile(0.75, stat.Empirical, xs, nil) - stat.Quantile(0.25, stat.Empirical, xs, nil)) / 1.349
 }
 
 func (c *count) moves() []Move {

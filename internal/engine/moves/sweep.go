@@ -6,7 +6,6 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -15,8 +14,8 @@ import (
 // A Sweeper makes sweeps of Metropolis-within-Gibbs on any program. Each step takes a choice at
 // random, changes it, and tries the moves of the plan that start from it.
 //
-// All that is tuned is fixed after warm-up, and depends only on a choice's address. A number of
-// steps or tries that depended on the rest of the state would bias the chain.
+// All that is tuned is fixed after warm-up, and depends only on what a step leaves as it is. A
+// number of steps or tries that depended on the rest of the state would bias the chain.
 type Sweeper struct {
 	State propose.State
 	// Heat is the share of the log likelihood that is ignored: 0 for the posterior and 1 for the prior.
@@ -35,7 +34,7 @@ type Sweeper struct {
 	overhead int
 	sites    map[interp.SiteID]*site
 	kinds    shapes[*kind]
-	walks    map[interp.SiteID]*walk
+	walks    map[walkKey]*walk
 	schedule
 
 	snapshots []*snapshot
@@ -51,11 +50,12 @@ type site struct {
 	// instead is a move that does all that a change of this choice could.
 	instead Move
 	isHead  bool // of a call in a tree
+	// head is that of the call that it lies in. What a real stands for often depends on that.
+	head trace.Address
 }
 
 // A kind is the tuning of the choices that have one shape of address.
 type kind struct {
-	walk walk
 	// How often redraws from the prior were made and accepted.
 	redraws, redrawn float64
 	// The mean work of one step on a number.
@@ -72,7 +72,7 @@ func NewSweeper(plan *Plan, s propose.State, rng *rand.Rand) *Sweeper {
 	}
 	return &Sweeper{
 		State: s, plan: plan, rng: rng, length: float64(s.Len()),
-		sites: map[interp.SiteID]*site{}, walks: map[interp.SiteID]*walk{},
+		sites: map[interp.SiteID]*site{}, walks: map[walkKey]*walk{},
 	}
 }
 
@@ -158,6 +158,11 @@ func (w *Sweeper) site(i int) *site {
 	address := w.State.Choice(i).Address
 	local := w.plan.local(address)
 	at := &site{id: id, kind: w.kindOf(local[max(len(local)-longestAddress, 0):])}
+	for _, r := range w.plan.recursions {
+		if len(local) > 0 && r.name == local[0] && !r.isHead(address) && at.head == nil {
+			at.head = slices.Concat(address[:len(address)-len(local)+1], r.head)
+		}
+	}
 	moves := w.plan.BirthsAndDeaths(address)
 	if r := w.plan.recursionAt(address); r != nil && r.stop != nil {
 		at.instead, at.address = regrow{r}, address
@@ -180,135 +185,6 @@ func (w *Sweeper) kindOf(local trace.Address) *kind {
 		t.value = new(kind)
 	}
 	return t.value
-}
-
-// change moves choice i alone.
-func (w *Sweeper) change(ctx context.Context, i int, at *site) error {
-	const mostListed, mostSteps = 32, 8
-	s, k := w.State, at.kind
-	d, finite := s.Distribution(i).(dist.Finite)
-	if finite && !k.wide {
-		values := d.Support()
-		if len(values) <= mostListed {
-			return w.changeFinite(ctx, i, k, d, values)
-		}
-		k.wide = w.warm
-	}
-	steps := dimension(s.Value(i))
-	if _, isWhole := s.Value(i).(int64); steps == 0 || finite && !isWhole {
-		return w.redraw(ctx, i, k)
-	}
-	for step := range int(float64(min(steps, mostSteps))*w.repeats(k) + w.rng.Float64()) {
-		began := w.Work()
-		if step > 0 { // the last may have renumbered the choices
-			i = renumbered(s, i, at.id)
-		}
-		move := w.walk
-		if w.rng.Float64() < k.redrawShare() {
-			move = func(ctx context.Context, i int, at *site) error { return w.redraw(ctx, i, at.kind) }
-		}
-		if err := move(ctx, i, at); err != nil {
-			return err
-		}
-		if w.warm {
-			k.cost = fading(k.cost, float64(w.Work()-began))
-		}
-	}
-	return nil
-}
-
-func renumbered(s propose.State, i int, id interp.SiteID) int {
-	if i < s.Len() && siteID(s, i) == id {
-		return i
-	}
-	for i = 0; siteID(s, i) != id; i++ {
-	}
-	return i
-}
-
-// redrawShare is the share of the steps on a number that are redraws. These jump between modes.
-func (k *kind) redrawShare() float64 {
-	if k.redrawn+1 < 0.01*k.redraws {
-		return 0.1
-	}
-	return 0.3
-}
-
-func (w *Sweeper) redraw(ctx context.Context, i int, k *kind) error {
-	logRatio, err := w.try(true, func() (float64, error) { return pending(w.State)(w.State.Redraw(ctx, w.rng, i)) })
-	if w.warm {
-		k.redraws, k.redrawn = k.redraws+1, k.redrawn+chance(logRatio)
-	}
-	return err
-}
-
-// pending makes a proposal of the state end as a Move does.
-func pending(s propose.State) func(weight float64, err error) (float64, error) {
-	return func(weight float64, err error) (float64, error) {
-		if err != nil {
-			return 0, err
-		}
-		return settle(s, weight, true)
-	}
-}
-
-// walk uses the scale of the choice's own address, or of its kind if warm-up never met it.
-func (w *Sweeper) walk(ctx context.Context, i int, at *site) error {
-	const inherited = 8 // steps' worth of trust in the kind's scale
-	s, tuning := w.State, w.walks[at.id]
-	if tuning == nil {
-		if tuning = &at.kind.walk; w.warm {
-			tuning = &walk{tuning.logScale, min(tuning.steps, inherited)}
-			w.walks[at.id] = tuning
-		}
-	}
-	logScale := tuning.logScale
-	if w.plan.Structured() { // one address may hold a narrow value now and a vague one later
-		logScale += 0.5 * w.rng.NormFloat64()
-	}
-	v, logJacobian := walkFrom(w.rng, s.Value(i), math.Exp(logScale)*w.rng.NormFloat64())
-	logRatio, err := w.try(true, func() (float64, error) {
-		if !(logJacobian > refused) {
-			return refused, nil
-		}
-		weight, err := s.Set(ctx, w.rng, i, v)
-		return pending(s)(weight+logJacobian, err)
-	})
-	if w.warm {
-		tuning.tune(logRatio)
-		at.kind.walk.tune(logRatio)
-	}
-	return err
-}
-
-// changeFinite mostly draws from the conditional, unless few values keep the run's choices. The
-// other steps reach those that do not: a redraw, or any other value, however unlikely beforehand.
-func (w *Sweeper) changeFinite(ctx context.Context, i int, k *kind, d dist.Finite, values []trace.Value) error {
-	s, drawShare := w.State, 0.85
-	if _, quick := s.(recorded); !quick {
-		return w.redraw(ctx, i, k)
-	}
-	if len(values) <= 2 {
-		drawShare = 0
-	} else if k.passed > 2*k.weighed+len(values) {
-		drawShare = 0.05
-	}
-	switch {
-	case w.rng.Float64() < drawShare:
-		weighed, passed, err := Draw(ctx, w.rng, s, i, d, values, w.Heat)
-		if w.warm {
-			k.weighed, k.passed = k.weighed+weighed, k.passed+passed
-		}
-		return err
-	case len(values) == 1 || w.rng.IntN(2) == 0:
-		return w.redraw(ctx, i, k)
-	}
-	other := values[w.rng.IntN(len(values)-1)]
-	if trace.Equal(other, s.Value(i)) {
-		other = values[len(values)-1]
-	}
-	_, err := w.try(true, func() (float64, error) { return pending(s)(s.Set(ctx, w.rng, i, other)) })
-	return err
 }
 
 // attempt tries a move as often as the schedule says.
