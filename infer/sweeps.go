@@ -113,7 +113,7 @@ func (q *query) newSweeps(ctx context.Context, rng *rand.Rand, s propose.State, 
 		c.Skips = func(i int) bool {
 			return slices.ContainsFunc(c.specialists, func(special specialist) bool { return special.Covers(s, i) })
 		}
-	} else if q.moves.Structured() {
+	} else if q.moves.Structured() && q.Start == nil {
 		c.annealed, c.firstShare = warmup/2, 1/min(max(-s.LogLikelihood(), 1), 1e6)
 	}
 	return c, err

@@ -105,6 +105,9 @@ func (w *Sweeper) Sweep(ctx context.Context, warm bool) error {
 	return nil
 }
 
+// The work of picking a choice, and of beginning and ending a proposal, which the state does not count.
+const stepOverhead, proposalOverhead = 2, 10
+
 // Work counts what the state's proposals and the sweeps themselves have cost so far.
 func (w *Sweeper) Work() int { return workOf(w.State) + w.overhead }
 
@@ -121,7 +124,7 @@ func (w *Sweeper) step(ctx context.Context) (err error) {
 		return nil
 	}
 	i := w.rng.IntN(w.State.Len())
-	w.overhead++
+	w.overhead += stepOverhead
 	if w.Skips != nil && w.Skips(i) {
 		return nil
 	}
@@ -214,6 +217,7 @@ func (w *Sweeper) attempt(ctx context.Context, m *scheduled, anchor trace.Addres
 // picked among all is corrected for the chance of picking it again.
 func (w *Sweeper) try(picked bool, proposal func() (float64, error)) (logRatio float64, err error) {
 	s := w.State
+	w.overhead += proposalOverhead
 	choices, likelihood := s.Len(), heated(s, w.Heat)
 	if logRatio, err = proposal(); err != nil || math.IsInf(logRatio, -1) {
 		return logRatio, err
