@@ -2,11 +2,13 @@ package infer_test
 
 import (
 	"context"
+	"math"
 	"math/rand/v2"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/internal/engine/moves"
@@ -69,5 +71,72 @@ func TestMovesOfStructureSayWhatTheyLack(t *testing.T) {
 	} {
 		_, err := infer.Run(t.Context(), model, infer.Options{Kernel: kernel, Samples: 10})
 		assert.ErrorContains(t, err, lack)
+	}
+}
+
+// clusterEvidence is the density of points with unit noise about one centre from normal(0, 3).
+func clusterEvidence(ys ...float64) float64 {
+	density, mean, variance := 1.0, 0.0, 9.0
+	for _, y := range ys {
+		density *= distuv.Normal{Mu: mean, Sigma: math.Sqrt(variance + 1)}.Prob(y)
+		mean, variance = (mean+variance*y)/(variance+1), variance/(variance+1)
+	}
+	return density
+}
+
+// meanOf is that of n from 1 to 60 under these weights.
+func meanOf(weight func(n float64) float64) float64 {
+	sum, total := 0.0, 0.0
+	for n := 1.0; n <= 60; n++ {
+		sum, total = sum+n*weight(n), total+weight(n)
+	}
+	return sum / total
+}
+
+func TestMovesOfStructureAgreeWithExactAnswers(t *testing.T) {
+	// The evidence of -3, 2 and 3, summed over their partitions into one, two and three clusters.
+	e := clusterEvidence
+	one, two, three := e(-3, 2, 3), e(-3)*e(2, 3)+e(2)*e(-3, 3)+e(3)*e(-3, 2), e(-3)*e(2)*e(3)
+	for _, c := range []struct {
+		name, source string
+		kernel       func(*interp.Model) infer.Kernel
+		want         float64
+	}{
+		{"components", `model = () ~> {
+			k = 1 + poisson(1);
+			weights = dirichlet(replicate(k, () -> 1));
+			centres = replicate(k, () ~> normal(0, 3));
+			for_each([-3, 2, 3], (y) ~> observe(normal(centres[categorical(weights)], 1), y));
+			k }`, infer.BirthDeath,
+			meanOf(func(k float64) float64 {
+				return distuv.Poisson{Lambda: 1}.Prob(k-1) * (6*one + 2*(k-1)*two + (k-1)*(k-2)*three) / ((k + 1) * (k + 2))
+			})},
+		{"leaves", `
+			grow = () ~> if (flip(0.3)) concat([grow(), grow()]) else [normal(0, 1)];
+			model = () ~> { xs = grow(); observe(normal(sum(xs), 1), 3); length(xs) }`, infer.Subtree,
+			meanOf(func(n float64) float64 {
+				trees := math.Gamma(2*n-1) / math.Gamma(n) / math.Gamma(n+1) // a Catalan number
+				return trees * math.Pow(0.3*0.7, n) * distuv.Normal{Sigma: math.Sqrt(n + 1)}.Prob(3)
+			})},
+		{"clusters", `model = () ~> {
+			stick = mem((k) ~> beta(1, 1));
+			centre = mem((k) ~> normal(0, 3));
+			pick = (k) ~> if (flip(stick(k))) k else pick(k + 1);
+			(a, b, c) = map((y) ~> { k = pick(1); observe(normal(centre(k), 1), y); k }, [-3, 2, 3]);
+			1 + (if (b == a) 0 else 1) + (if (c == a || c == b) 0 else 1) }`, infer.SwapLabels,
+			(2*one + 2*two + 3*three) / (2*one + two + three)},
+	} {
+		t.Run(c.name, func(t *testing.T) {
+			model, err := testmodel.Model(t, c.source).Ask("return")
+			require.NoError(t, err)
+			kernel := infer.Sequence(c.kernel(model), infer.Repeat(4, infer.Gibbs()))
+			for _, options := range []infer.Options{{Method: "gibbs", Samples: 450}, {Kernel: kernel, Samples: 1500}} {
+				p, err := infer.Run(t.Context(), model, options)
+				require.NoError(t, err)
+				v := p.Variables[0]
+				assert.InDelta(t, c.want, v.Mean, 4*v.MCSE, p.Method)
+				assert.Greater(t, v.ESS, 60.0, p.Method)
+			}
+		})
 	}
 }
