@@ -72,11 +72,12 @@ func runAuto(ctx context.Context, q *query) (*Posterior, error) {
 
 // A trial is what auto has learnt from the methods that it has tried.
 type trial struct {
-	best    *Posterior
-	why     string
-	failure error
-	pilot   *pilot
-	fault   error // in the model itself, which a later method might step around unseen
+	best      *Posterior
+	why       string
+	failure   error
+	pilot     *pilot
+	unaligned bool  // see isUnaligned
+	fault     error // in the model itself, which a later method might step around unseen
 }
 
 func (t *trial) foundNoRun() bool { return errors.Is(t.failure, errNoRun) }
@@ -126,6 +127,7 @@ func candidates() []candidate {
 	always := func(context.Context, *query, *trial) bool { return true }
 	unsettled := func(_ context.Context, _ *query, t *trial) bool { return t.best != nil }
 	return []candidate{
+		{method: methodNamed("smc"), suits: isUnaligned, why: "runs meet the evidence a piece at a time, and in different numbers of pieces"},
 		{method: adaptiveMethod(), suits: needsStrata, why: "the model is small enough to fit a proposal to each of its branches"},
 		{method: adaptiveMethod(), suits: suitsDefensive, why: "draws from the prior meet the evidence often enough"},
 		{method: methodNamed("importance"), suits: suitsPlain, why: "draws from the prior meet the evidence often enough"},
@@ -137,11 +139,25 @@ func candidates() []candidate {
 		{method: methodNamed("gibbs"), suits: always, why: "the evidence is too sharp for draws from the prior"},
 		{method: method{name: "gibbs", run: checked(runGibbsOnEvaluator), counterfactual: true}, suits: needsJumps,
 			why: "chains that change one choice at a time did not settle, and these also change the model's structure"},
-		{method: methodNamed("smc"), suits: unsettled, why: "Markov chains did not settle"},
+		{method: methodNamed("smc"), suits: lacksParticles, why: "Markov chains did not settle"},
 		{method: method{name: "gibbs", run: checked(runTempered), counterfactual: true}, suits: unsettled, why: "plain chains did not settle, and tempered ones can cross between modes"},
 		{method: methodNamed("ep"), suits: always, why: "no sampler did as well, so this answer is approximate"},
 	}
 }
+
+// isUnaligned holds for a long simulation that weighs each of a random number of events. A whole
+// run from any proposal then seldom has much weight, and a chain must redraw its hidden events one by one.
+func isUnaligned(ctx context.Context, q *query, t *trial) bool {
+	const manyStops = 10
+	if canUnroll(ctx, q) || len(q.Had) > 0 {
+		return false
+	}
+	a := q.align(ctx)
+	t.unaligned = a.regular != nil && !a.dataLast && a.stops >= manyStops
+	return t.unaligned
+}
+
+func lacksParticles(_ context.Context, _ *query, t *trial) bool { return t.best != nil && !t.unaligned }
 
 // needsJumps holds for a bounded count or tree, since gibbs has no moves for those on the graph.
 func needsJumps(ctx context.Context, q *query, t *trial) bool {
@@ -214,6 +230,9 @@ func suitsPlain(ctx context.Context, q *query, t *trial) bool {
 
 // survey gives nil for a model that adaptive importance sampling cannot take.
 func (t *trial) survey(ctx context.Context, q *query) *adaptation {
+	if t.unaligned {
+		return nil
+	}
 	r, err := q.surveyed(ctx, usualSurvey)
 	if err != nil && !errors.Is(err, ErrUnsupported) {
 		t.fault = err
