@@ -9,7 +9,7 @@ import (
 const maxPlacedSide = 4000
 
 // Place puts each box at its point, scaled just enough to leave room between any two, and joins them
-// by straight edges. It returns nil if the points are too close together for that.
+// by edges that are straight unless a box is in the way. It returns nil if the points are too close together for that.
 func Place(nodes []Size, at []Point, edges []Edge) *Layout {
 	scale := 0.0
 	for i, a := range nodes {
@@ -27,7 +27,7 @@ func Place(nodes []Size, at []Point, edges []Edge) *Layout {
 		l.Boxes = append(l.Boxes, Box{x - size.Width/2, y - size.Height/2, size.Width, size.Height})
 	}
 	for _, e := range edges {
-		l.Curves = append(l.Curves, l.join(e, 0))
+		l.Curves = append(l.Curves, l.clearest(e, 0, -0.7, 0.7, -1.4, 1.4)) // bowed less than an arc between the same boxes
 	}
 	l.fit()
 	return l
@@ -36,12 +36,23 @@ func Place(nodes []Size, at []Point, edges []Edge) *Layout {
 // AddArcs adds a bowed curve for each edge, clear of a straight one and, if it can be, of other boxes.
 func (l *Layout) AddArcs(edges []Edge) {
 	for _, e := range edges {
-		arcs := []Curve{l.join(e, 1), l.join(e, -1), l.join(e, 2), l.join(e, -2)}
-		l.Curves = append(l.Curves, slices.MinFunc(arcs, func(a, b Curve) int { return l.overlap(a) - l.overlap(b) }))
+		l.Curves = append(l.Curves, l.clearest(e, 1, -1, 2, -2))
 	}
 	if len(edges) > 0 {
 		l.fit()
 	}
+}
+
+// clearest joins two boxes with the first of some bows that crosses the least of other boxes.
+func (l *Layout) clearest(e Edge, bows ...float64) (best Curve) {
+	least := math.MaxInt
+	for i := 0; i < len(bows) && least > 0; i++ {
+		curve := l.join(e, bows[i])
+		if overlap := l.overlap(curve); overlap < least {
+			best, least = curve, overlap
+		}
+	}
+	return best
 }
 
 // overlap counts the points along a curve of one piece that are in a box.
