@@ -19,7 +19,7 @@ func diagramModel(name, source string, notes []string) (*Model, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Model{program: source, diagram: file.Structure, origin: &networkOrigin{notes: notes}}, nil
+	return &Model{program: source, diagram: file.Structure, origin: &networkOrigin{notes: slices.Concat(notes, file.Notes)}}, nil
 }
 
 func (w *Workspace) loadDiagram(path string, data []byte) error {
@@ -42,7 +42,7 @@ func markDiagram(diagram *graph.Structure, q Query) (*graph.Structure, error) {
 		return nil, errors.New("a diagram takes no inputs or data as evidence; to estimate from a table, give it with --from")
 	}
 	if len(q.Policy)+len(q.Soft) > 0 {
-		return nil, errOnlyDiagram
+		return nil, errors.New("a diagram has arrows but no probabilities, so it takes no policy or soft evidence; use fit to learn them from a table")
 	}
 	s := &graph.Structure{Variables: slices.Clone(diagram.Variables), Edges: slices.Clone(diagram.Edges), Undirected: slices.Clone(diagram.Undirected)}
 	for _, verb := range []struct {

@@ -86,6 +86,28 @@ func TestFaultsHaveTheirPlace(t *testing.T) {
 	}
 }
 
+func TestAWordBesideAnEdgeGetsANote(t *testing.T) {
+	for source, want := range map[string]string{
+		"blood pressure -> y":                                "g.dag:1:1: blood is read as a variable of its own",
+		"dag { age -> blood pressure; blood pressure -> y }": `write "blood pressure" for one name`,
+		"dag { a, b -> y; z -> a }":                          "{ a b } for both",
+		"x -> a, b":                                          "g.dag:1:9: b is read",
+		"dag { x y z z -> x -> y }":                          "",
+		"dag { x y y -> z x -> z }":                          "",
+		"dag { a; b -> c\n d }":                              "",
+		"x -> { a b -> c }":                                  "",
+		"dag { a -> b u [latent] }":                          "",
+	} {
+		file, err := Parse("g.dag", source)
+		require.NoError(t, err)
+		if want == "" {
+			assert.Empty(t, file.Notes, source)
+		} else {
+			assert.Contains(t, strings.Join(file.Notes, ""), want)
+		}
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	f.Add("dag g { bb=\"0,0,1,1\" u [latent,pos=\"1,2\"] u -> {x y}; x -> m -> y [beta=2] \"a b\" <-> y }")
 	f.Add("pdag { a -- b <- c # d\n}")

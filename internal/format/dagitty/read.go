@@ -21,6 +21,8 @@ const (
 // A File is a diagram, and what else its file said, such as labels, so that writing it loses nothing.
 type File struct {
 	Structure *graph.Structure
+	// Notes name what is valid, but may not mean what it seems to.
+	Notes []string
 
 	name   string
 	box    string
@@ -73,6 +75,7 @@ func Parse(name, source string) (*File, error) {
 	if len(p.variables) == 0 {
 		return nil, syntax.Errorf(tokens[0].pos, "the diagram has no variables; write some, as in: dag { x -> y }")
 	}
+	p.file.Notes = p.strayWords(source)
 	p.file.Structure, err = p.build()
 	return p.file, err
 }
@@ -83,11 +86,12 @@ type parser struct {
 	depth  int
 	pairs  int // that edges have joined, repeats included
 
-	file      *File
-	variables []graph.Variable
-	index     map[string]int
-	edges     []edge
-	seen      map[link]bool
+	file       *File
+	variables  []graph.Variable
+	index      map[string]int
+	edges      []edge
+	seen       map[link]bool
+	neighbours [][2]statement // that follow each other outside a group
 }
 
 // A link joins two variables. One with no direction has the smaller number first.
@@ -174,6 +178,7 @@ func (p *parser) group() ([]int, error) {
 }
 
 func (p *parser) statements() (members []int, err error) {
+	var previous statement
 	for t := p.peek(0); t.kind != end && !t.is("}") && err == nil; t = p.peek(0) {
 		graphviz := t.kind == word && strings.HasSuffix(p.kind, "graph")
 		switch {
@@ -196,8 +201,14 @@ func (p *parser) statements() (members []int, err error) {
 			}
 		default:
 			var named []int
+			start := p.tokens
 			named, err = p.chain()
 			members = append(members, named...)
+			current := statement(start[:len(start)-len(p.tokens)])
+			if previous != nil && err == nil && (p.depth == 0 || p.depth == 1 && p.kind != "") {
+				p.neighbours = append(p.neighbours, [2]statement{previous, current})
+			}
+			previous = current
 		}
 	}
 	return members, err
