@@ -52,6 +52,8 @@ func (p *problem) whyNoAdjustment() string {
 		return fmt.Sprintf("holding %s fixed biases it, as what lies on a causal path or follows from one does", p.join(spoilers))
 	case len(p.graphs) > 1 && slices.ContainsFunc(p.graphs, func(g *dag.Graph) bool { return len(g.AdjustmentSets(p.Effect, 1)) > 0 }):
 		return p.undecided()
+	case len(p.Causes) == 1 && p.graphs.All(func(g *dag.Graph) bool { return g.HasEdge(p.Outcome, p.Causes[0]) }):
+		return fmt.Sprintf("the arrow goes from %s to %s, so there is no effect, and nothing can block that path", p.names[p.Outcome], p.join(p.Causes))
 	case adjustable(unconditional):
 		return fmt.Sprintf("holding %s fixed opens a path that nothing measured can block", p.join(p.Given))
 	}

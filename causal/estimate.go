@@ -3,7 +3,6 @@ package causal
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"maps"
 	"math"
@@ -21,7 +20,7 @@ import (
 
 // EstimateOptions say what to compare, and how. A value is a state as the table spells it, a number or a boolean.
 type EstimateOptions struct {
-	// Treated and Control have a value for each cause, or one for all. Where they are missing or nil
+	// Treated and Control have a value for each cause, or one for all. Where they are missing, nil or ""
 	// they default to 1 and 0, true and false or yes and no, or to the other of two states.
 	Treated, Control []trace.Value
 	// Event, if not nil, compares the probability that the outcome has this value, in place of its mean.
@@ -114,6 +113,11 @@ func EstimateEffect(ctx context.Context, s *graph.Structure, q Question, t *Tabl
 	if affected := p.affected(); len(affected) > 0 {
 		st.warn("the cause affects %s, so the two settings select different cases, and this is no effect on one population", p.join(affected))
 	}
+	for _, v := range append(slices.Clone(p.Causes), p.Outcome) {
+		if p.Variables[v].Observed && p.Variables[v].Value != nil {
+			st.warn("the evidence on %s is set aside, as the question is about it; this is not the effect among just those cases", p.names[v])
+		}
+	}
 	switch instruments := measured.instruments(); {
 	case total.Formula != nil:
 		err = st.byFormula(ctx, total.Formula, mediators)
@@ -135,23 +139,8 @@ func (st *study) warn(format string, args ...any) {
 	st.result.Warnings = append(st.result.Warnings, fmt.Sprintf(format, args...))
 }
 
-func (p *problem) mediators(names []string) ([]int, error) {
-	mediators, err := p.find(names...)
-	switch {
-	case err != nil:
-		return nil, err
-	case len(mediators) == 0:
-	case len(p.Causes) > 1:
-		return nil, errors.New("natural effects are those of one cause; name just one")
-	case len(p.affected()) > 0:
-		return nil, fmt.Errorf("natural effects cannot be given %s, which the cause affects", p.join(p.affected()))
-	}
-	for _, m := range mediators {
-		if m == p.Outcome || m == p.Causes[0] || slices.Contains(p.Given, m) {
-			return nil, fmt.Errorf("%s cannot be the mediator, as it is the cause, the outcome or evidence", p.names[m])
-		}
-	}
-	return mediators, p.requireMeasured(mediators...)
+func (st *study) note(format string, args ...any) {
+	st.result.Notes = append(st.result.Notes, fmt.Sprintf(format, args...))
 }
 
 // choose looks for a formula in the columns that the table has, and for frequencies first in the
@@ -193,7 +182,7 @@ func (st *study) resolve() (err error) {
 	}
 	for i, v := range st.Causes {
 		own := func(values []trace.Value) trace.Value {
-			if len(values) == 0 {
+			if len(values) == 0 || values[i%len(values)] == "" {
 				return nil
 			}
 			return values[i%len(values)]
@@ -205,6 +194,13 @@ func (st *study) resolve() (err error) {
 		st.treated[v], st.control[v] = values[0], values[1]
 		st.result.Treated = append(st.result.Treated, valueText(st.columns[v], values[0]))
 		st.result.Control = append(st.result.Control, valueText(st.columns[v], values[1]))
+		if c := st.columns[v]; len(c.States) > 2 && !st.Linear && own(st.Treated) == nil && own(st.Control) == nil {
+			st.note("%s has the states %s, of which 1 is compared with 0; to compare others, name them, as in %[1]s=%[3]s --versus %s",
+				c.Name, spell.List(c.States, 8), c.States[len(c.States)-1], c.States[0])
+		}
+	}
+	if slices.Equal(st.result.Treated, st.result.Control) { // a cause may stay as it is, for a controlled direct effect, but not all
+		return fmt.Errorf("both values of %s are %s; give two different ones", st.join(st.Causes), strings.Join(st.result.Treated, ", "))
 	}
 	for _, v := range st.evidence {
 		if st.known[v], err = valueIn(st.columns[v], st.Variables[v].Value, false); err != nil {
@@ -245,7 +241,12 @@ func (st *study) take(variables []int, within estimate.Setting) (*estimate.Sampl
 		if count == 0 {
 			return nil, fmt.Errorf("%s has no complete row with %s, so it cannot tell what that does", s.Source, st.spell(setting))
 		} else if count < 20 {
-			st.result.Notes = append(st.result.Notes, fmt.Sprintf("the observations with %s number only %.3g, so the uncertainty is understated", st.spell(setting), count))
+			st.note("the observations with %s number only %.3g, so the uncertainty is understated", st.spell(setting), count)
+		}
+	}
+	for v, c := range s.ByVertex {
+		if st.Linear && c != nil && v != st.Outcome && mayBeCodes(c) && !slices.Contains(st.evidence, v) {
+			st.note("the values of %s (%s) are taken as amounts; if they are codes for groups, write them as words", c.Name, spell.List(c.States, 6))
 		}
 	}
 	return s, nil
@@ -294,28 +295,6 @@ func (st *study) byFormula(ctx context.Context, total *identify.Formula, mediato
 		}
 	}
 	return st.summarize(ctx, s, estimators...)
-}
-
-func (st *study) natural(ctx context.Context, mediators []int) (*identify.Formula, error) {
-	if len(mediators) == 0 {
-		return nil, nil
-	}
-	r, err := st.choose(mediators, func(p *problem) (identify.Result, error) { return identify.Natural(ctx, p.graphs, p.Effect, mediators) })
-	x, through := st.names[st.Causes[0]], st.join(mediators)
-	switch {
-	case err != nil:
-		return nil, err
-	case r.Formula != nil:
-		st.result.NaturalFormula = identify.Notation{Names: st.names, Causes: st.Causes}.Formula(r.Formula, st.Given)
-	case len(r.Set) == 1:
-		st.warn("the natural effects are not identifiable: %s affects %s, which acts on %s both through %s and around it", x, st.join(r.Set), st.names[st.Outcome], through)
-	case len(r.Set) > 1:
-		st.warn("the natural effects are not identifiable: %s are confounded, or each acts both through %s and around it", strings.Join(st.list(r.Set), " and "), through)
-	default:
-		reason, _ := st.hiding(st.absent).whyNot(r)
-		st.warn("the natural effects are not identifiable: %s", reason)
-	}
-	return r.Formula, nil
 }
 
 func (st *study) plugIn(ctx context.Context, s *estimate.Sample, f *identify.Formula, settings []estimate.Setting) (estimate.Estimator, error) {
@@ -369,6 +348,9 @@ func (st *study) summarize(ctx context.Context, s *estimate.Sample, estimators .
 		if len(estimators) > 1 {
 			means = estimators[1](weights)
 			effects = append(effects, means[1]-means[0], means[2]-means[0])
+			if st.Linear && math.Abs(effects[2]) > 1e-9*math.Abs(effects[1]) { // linear parts add up, though the two formulas adjust for different things
+				effects[2] = effects[0] - effects[1]
+			}
 		}
 		return effects
 	}

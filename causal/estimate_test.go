@@ -310,6 +310,14 @@ func TestWhatATableCannotTell(t *testing.T) {
 		{"x -> y; x <-> y", "x,y,n\n0,0,40\n0,1,10\n1,0,20\n1,1,30\n", "[-0.3 0.7]", EstimateOptions{}},
 		{instrumented, "z,x,y,n\n0,0,0,900\n1,0,1,900\n1,1,1,100\n", "z cannot be an instrument", EstimateOptions{}},
 		{instrumented, "x,z,y,w\n" + measured.String(), "weak instrument", EstimateOptions{Linear: true}},
+		{"x -> y", "x,y,patients\n0,0,50\n0,1,7\n1,0,20\n1,1,31\n", "--weights patients", EstimateOptions{}},
+		{"x -> y", "x,y,n\n0,0,40.5\n0,1,9.5\n1,0,20\n1,1,30\n", "if they are percentages", EstimateOptions{}},
+		{"x -> y", "x,y,z,n\n" + strings.ReplaceAll(measured.String(), "\n", ".25\n"), "the 100 rows are worth only 72", EstimateOptions{}},
+		{"x -> y", "x,y,n\n" + strings.Repeat("0,0,1000\n0,1,1000\n1,0,1000\n1,1,1000\n", 25), "so multiply them by 0.001", EstimateOptions{}},
+		{"x -> y", "x,y\n0,0\n1,1\n2,1\n", "as in x=2 --versus 0", EstimateOptions{}},
+		{"x -> y", "x,y\n0,0\n1,1\n", "both values of x are 1", EstimateOptions{Treated: []trace.Value{1}, Control: []trace.Value{1}}},
+		{confounded, "x,y,z\n0,0,1\n1,1,2\n1,0,3\n0,1,3\n1,3,1\n", "the values of z (1, 2, 3) are taken as amounts", EstimateOptions{Linear: true}},
+		{confounded, "x,y,z\n0,0,0\n1,1,0\n1,0,1\n0,1,1\n", "z is on no causal path", EstimateOptions{Through: []string{"z"}}},
 	} {
 		e, err := estimated(t, c.diagram, c.csv, c.options)
 		said := fmt.Sprint(err)
@@ -317,6 +325,38 @@ func TestWhatATableCannotTell(t *testing.T) {
 			said = fmt.Sprintf("%v %v %.4g", e.Warnings, e.Notes, e.Bounds)
 		}
 		assert.Contains(t, said, c.says)
+	}
+}
+
+func TestTheControlledDirectEffect(t *testing.T) {
+	s := drawn(t, "x -> a -> b -> y; x -> {b y}; a -> y")
+	p := newPopulation(s, 4)
+	o := EstimateOptions{Treated: []trace.Value{1, 0}, Control: []trace.Value{0, 0}, Resamples: 40}
+	e, err := EstimateEffect(t.Context(), s, ofY("x b"), p.table(t, exactly), o)
+	require.NoError(t, err)
+	assert.InDelta(t, p.meanOfY(map[string]int{"x": 1, "b": 0}, nil)-p.meanOfY(map[string]int{"x": 0, "b": 0}, nil), e.Effect.Value, 1e-9)
+}
+
+func TestLinearNaturalEffectsAddUp(t *testing.T) {
+	s := drawn(t, "z -> x -> m -> y; {z x} -> y")
+	table, _ := linearSample(t, s, 5000, 2)
+	e, err := EstimateEffect(t.Context(), s, ofY("x"), table, EstimateOptions{Linear: true, Through: []string{"m"}, Resamples: 40})
+	require.NoError(t, err)
+	assert.InDelta(t, e.Effect.Value, e.Direct.Value+e.Indirect.Value, 1e-9)
+	assert.InDelta(t, 0.6*0.7, e.Indirect.Value, 0.05) // four standard errors
+}
+
+func TestInstrumentsThatDisagree(t *testing.T) {
+	const claimed = "{z v} -> x -> y; x <-> y"
+	for truth, within := range map[string][2]int{claimed: {0, 2}, claimed + "; v -> y": {30, 30}} {
+		warned := 0
+		for seed := range uint64(30) {
+			table, _ := linearSample(t, drawn(t, truth), 1000, seed)
+			e, err := EstimateEffect(t.Context(), drawn(t, claimed), ofY("x"), table, EstimateOptions{Linear: true, Resamples: 40})
+			require.NoError(t, err)
+			warned += strings.Count(fmt.Sprint(e.Warnings), "Sargan")
+		}
+		assert.True(t, within[0] <= warned && warned <= within[1], "%s: %d warnings", truth, warned)
 	}
 }
 

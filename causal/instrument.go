@@ -28,12 +28,15 @@ func (st *study) byInstrument(ctx context.Context, instruments []dag.Instrument)
 	if err != nil {
 		return err
 	}
-	estimator, strength, err := estimate.TwoStage(s, st.Causes[0], used, given, []estimate.Setting{st.treated, st.control})
+	estimator, checks, err := estimate.TwoStage(s, st.Causes[0], used, given, []estimate.Setting{st.treated, st.control})
 	if err != nil {
 		return err
 	}
-	if st.result.Method = "instrument"; strength < weakInstrument {
-		st.warn("%s is a weak instrument (the first stage has F = %.2g, below %d), so neither the estimate nor its interval can be trusted", st.join(used), strength, weakInstrument)
+	if st.result.Method = "instrument"; checks.Strength < weakInstrument {
+		st.warn("%s is a weak instrument (the first stage has F = %.2g, below %d), so neither the estimate nor its interval can be trusted", st.join(used), checks.Strength, weakInstrument)
+	}
+	if checks.Agreement < 0.01 {
+		st.warn("the instruments (%s) point to different effects (Sargan's test has p = %.2g), so one is not valid, or the effect is not the same for all", st.join(used), checks.Agreement)
 	}
 	return st.summarize(ctx, s, estimator)
 }

@@ -160,6 +160,11 @@ func (p *problem) requireMeasured(more ...int) error {
 			return fmt.Errorf("%s is unmeasured, so no observations can tell of it; ask about a measured variable", p.names[v])
 		}
 	}
+	for _, v := range p.evidence {
+		if p.Variables[v].Latent {
+			return fmt.Errorf("%s is unmeasured, so no observations can be given it; if it is measured, take away its mark [latent]", p.names[v])
+		}
+	}
 	return nil
 }
 

@@ -35,6 +35,9 @@ func (d *diagram) match(t *Table) (columns []*observed.Column, absent []int, not
 		case c == nil && !d.hidden[v] && !isFixed(d.Variables[v]) && !slices.Contains(d.selected, v):
 			absent = append(absent, v)
 		case c == nil:
+		case d.Variables[v].Intervened && !isOnly(c, d.Variables[v].Value):
+			return nil, nil, nil, c.Errorf(observed.Header, "the question is about an experiment that sets %s, but not every row has that value; "+
+				"to hold it fixed from observations, name it as a second cause with the same value on both sides, as in x=1,%[1]s=0 --versus 0,0", c.Name)
 		case isFixed(d.Variables[v]) && len(c.States) != 1:
 			return nil, nil, nil, c.Errorf(observed.Header, "the model fixes %s, but here it varies and so may confound; make it a random variable, or keep only the rows with one value", c.Name)
 		case d.hidden[v]:
@@ -48,16 +51,37 @@ func (d *diagram) match(t *Table) (columns []*observed.Column, absent []int, not
 	return columns, absent, notes, nil
 }
 
-// uncounted warns of a column that looks like counts and is not used as them.
+// isOnly reports whether a column has one state, which is the value unless that is nil.
+func isOnly(c *observed.Column, value trace.Value) bool {
+	_, err := valueIn(c, value, false)
+	return len(c.States) == 1 && (value == nil || err == nil)
+}
+
+// uncounted warns of a column that looks like counts, by its name or by the table's shape, and is not used as them.
 func (d *diagram) uncounted(rows *observed.Table) (warnings []string) {
 	for _, c := range rows.Columns {
 		name := text.FoldName(c.Name)
-		if rows.Weights == nil && isNumeric(c) && slices.Contains([]string{"n", "count", "counts", "freq", "frequency"}, name) &&
-			!slices.ContainsFunc(d.names, func(variable string) bool { return text.FoldName(variable) == name }) {
+		if rows.Weights != nil || !isNumeric(c) || slices.ContainsFunc(d.names, func(variable string) bool { return text.FoldName(variable) == name }) {
+			continue
+		}
+		if slices.Contains([]string{"n", "count", "counts", "freq", "frequency"}, name) || listsCombinations(rows, c) {
 			warnings = append(warnings, c.Errorf(observed.Header, "each row was taken for one observation; if this column counts them, say so with --weights %s", c.Name).Error())
 		}
 	}
 	return warnings
+}
+
+// listsCombinations reports whether the columns besides one have most combinations of their states, each just once.
+func listsCombinations(rows *observed.Table, besides *observed.Column) bool {
+	others, combinations := slices.DeleteFunc(slices.Clone(rows.Columns), func(c *observed.Column) bool { return c == besides }), 1.0
+	for _, c := range others {
+		combinations *= float64(len(c.States))
+	}
+	if n := float64(rows.Rows); n < 4 || combinations < n || combinations >= 2*n {
+		return false
+	}
+	_, different := rows.Strata(others...)
+	return different == rows.Rows
 }
 
 // narrowed returns a table of just some vertices' columns, with equal rows merged, and those columns by vertex.
@@ -154,6 +178,12 @@ func valueIn(c *observed.Column, value trace.Value, anyNumber bool) (estimate.Va
 
 func isNumeric(c *observed.Column) bool { return c.Codes == nil || c.Levels() != nil }
 
+// mayBeCodes reports whether a column has a few consecutive whole numbers, and more than two.
+func mayBeCodes(c *observed.Column) bool {
+	levels := c.Levels()
+	return !c.Continuous && len(levels) > 2 && (levels[0] == 0 || levels[0] == 1) && levels[len(levels)-1] == levels[0]+float64(len(levels)-1)
+}
+
 func errContinuous(c *observed.Column) error {
 	return c.Errorf(observed.Header, "%s has too many different values to count them one by one; use --linear, or put the values in a few groups", c.Name)
 }
@@ -206,9 +236,6 @@ func contrastIn(c *observed.Column, treated, control trace.Value, anyNumber bool
 		default:
 			return values, fmt.Errorf("say which two values of %s to compare, as in %[1]s=%s --versus %s", c.Name, c.States[1], c.States[0])
 		}
-	}
-	if err == nil && valueText(c, values[0]) == valueText(c, values[1]) {
-		err = fmt.Errorf("both values of %s are %s; give two different ones", c.Name, valueText(c, values[0]))
 	}
 	return values, err
 }

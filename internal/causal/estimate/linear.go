@@ -9,6 +9,7 @@ import (
 	"strconv"
 
 	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/causal/identify"
@@ -230,20 +231,28 @@ func (m moments) precision(f *identify.Formula) *mat.Dense {
 	return k
 }
 
+// InstrumentChecks say how far instruments can be trusted.
+type InstrumentChecks struct {
+	// Strength is the F statistic of the first stage.
+	Strength float64
+	// Agreement is the p of Sargan's (1958) test that they all give the same effect. It is 1 for a single one.
+	Agreement float64
+}
+
 // TwoStage estimates the effect of a cause by two-stage least squares, from instruments that are valid
-// given some variables. It also returns the F statistic of the first stage.
-func TwoStage(s *Sample, cause int, instruments, given []int, settings []Setting) (Estimator, float64, error) {
+// given some variables.
+func TwoStage(s *Sample, cause int, instruments, given []int, settings []Setting) (_ Estimator, checks InstrumentChecks, err error) {
 	d, err := newDesign(s, slices.Concat([]int{cause}, instruments, given))
 	if err != nil {
-		return nil, 0, err
+		return nil, checks, err
 	}
 	m := d.moments(s.Weights)
 	if err := cmp.Or(m.check(slices.Concat(given, instruments)), m.check(slices.Concat(given, []int{cause}))); err != nil {
-		return nil, 0, err
+		return nil, checks, err
 	}
 	x, z, w := d.blocks[cause], d.indices(instruments), d.indices(given)
 	if len(x) > 1 {
-		return nil, 0, fmt.Errorf("%s has %d states, and an instrument needs a cause with two, or a number", s.column(cause).Name, len(x)+1)
+		return nil, checks, fmt.Errorf("%s has %d states, and an instrument needs a cause with two, or a number", s.column(cause).Name, len(x)+1)
 	}
 	// explained returns the covariances that the instruments account for, and the cause's variance before they do.
 	explained := func(m moments) (*mat.Dense, float64) {
@@ -256,12 +265,17 @@ func TwoStage(s *Sample, cause int, instruments, given []int, settings []Setting
 	first, variance := explained(m)
 	share := first.At(x[0], x[0]) / variance
 	if share < 1e-12 {
-		return nil, 0, fmt.Errorf("in these rows the instrument %s is unrelated to %s, so it tells nothing of its effect", s.column(instruments[0]).Name, s.column(cause).Name)
+		return nil, checks, fmt.Errorf("in these rows the instrument %s is unrelated to %s, so it tells nothing of its effect", s.column(instruments[0]).Name, s.column(cause).Name)
 	}
-	strength := share / max(1-share, 1e-15) * max(s.Total()-float64(len(z)+len(w)+1), 0) / float64(len(z))
+	checks.Strength = share / max(1-share, 1e-15) * max(s.Total()-float64(len(z)+len(w)+1), 0) / float64(len(z))
+	if checks.Agreement = 1; len(z) > 1 {
+		slope := first.At(0, x[0]) / first.At(x[0], x[0])
+		residual := func(a *mat.Dense) float64 { return a.At(0, 0) - 2*slope*a.At(0, x[0]) + slope*slope*a.At(x[0], x[0]) }
+		checks.Agreement = distuv.ChiSquared{K: float64(len(z) - 1)}.Survival(s.Total() * residual(first) / residual(m.correlation))
+	}
 	return func(weights []float64) []float64 {
 		m := d.moments(weights)
 		covariance, _ := explained(m)
 		return m.means(settings, func(int) float64 { return covariance.At(0, x[0]) / covariance.At(x[0], x[0]) })
-	}, strength, nil
+	}, checks, nil
 }

@@ -7,6 +7,7 @@ package observed
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 	"strings"
 
@@ -177,14 +178,46 @@ func (t *Table) weightedBy(name string) (*Table, error) {
 	}
 	other := t.Reweighted(weights)
 	other.Columns = slices.Delete(slices.Clone(t.Columns), at, at+1)
-	switch total := other.Total(); {
-	case total == 0:
+	if other.Total() == 0 {
 		return nil, c.Errorf(Header, "every count is 0")
-	case total < 1.01 && t.Rows > 1:
-		other.Warnings = append(slices.Clip(t.Warnings), c.Errorf(Header,
-			"the counts add up to %.3g, and are taken for that many observations; if they are proportions, multiply them by the size of the sample", total).Error())
+	}
+	if doubt := other.doubtCounts(); doubt != "" {
+		other.Warnings = append(slices.Clip(t.Warnings), c.Errorf(Header, "%s", doubt).Error())
 	}
 	return other, nil
+}
+
+// doubtCounts says why the weights may not be counts. Other weights give the same estimates, but
+// misstate the size of the sample, on which every interval and test depends.
+func (t *Table) doubtCounts() string {
+	const manyRows = 50
+	total, squares, fractions := t.Total(), 0.0, false
+	for _, w := range t.Weights {
+		squares, fractions = squares+w*w, fractions || w != math.Round(w)
+	}
+	taken := fmt.Sprintf("the counts add up to %.7g, and are taken for that many observations", total)
+	worth := total * total / squares // Kish (1965)
+	switch {
+	case t.Rows == 1:
+	case total < 1.01:
+		return taken + "; if they are proportions, multiply them by the size of the sample"
+	case t.Rows >= manyRows && total > 1.2*worth && (fractions || t.Collapsed().Rows < t.positive()/4): // a table of counts seldom repeats a row
+		return fmt.Sprintf("%s; if they are sampling weights, the %d rows are worth only %.0f and every interval and test is too sure, so multiply them by %.3g",
+			taken, t.Rows, worth, worth/total)
+	case fractions && t.Rows < manyRows && math.Abs(total-100) < 1:
+		return taken + "; if they are percentages, scale them to the size of the sample"
+	}
+	return ""
+}
+
+// positive counts the rows that have some weight.
+func (t *Table) positive() (rows int) {
+	for row := range t.Rows {
+		if t.Weight(row) > 0 {
+			rows++
+		}
+	}
+	return rows
 }
 
 // mostWeight keeps sums of squares of counts far from overflow.

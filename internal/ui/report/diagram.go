@@ -186,6 +186,12 @@ func Estimate(e *causal.Estimate, through []string) *Finding {
 		o["through"], o["natural_formula"] = through, orNull(e.NaturalFormula)
 		quantity("natural direct effect", "direct", "direct_interval", e.Direct)
 		quantity("natural indirect effect", "indirect", "indirect_interval", e.Indirect)
+		if o["interaction"] = nil; e.Direct != nil {
+			rest, size := e.Effect.Value-e.Direct.Value-e.Indirect.Value, max(math.Abs(e.IfTreated), math.Abs(e.IfControl))
+			if o["interaction"] = rest; e.Method == "frequencies" {
+				f.say("interaction: %s (the rest, which needs both changes at once)", difference(rest, size))
+			}
+		}
 	}
 	if e.NaturalFormula != "" {
 		f.say("  from %s, where %s* is the value that acts through %s", e.NaturalFormula, e.Causes[0], strings.Join(through, " and "))
