@@ -16,7 +16,7 @@ func causalEntries() []entry {
 				"`do` is a trace of interventions, as for `infer`."},
 		{signature: "why(model, a, b, given?, do?)", run: explained(func(e *graph.Explanation) trace.Value { return strings.TrimSpace(e.String()) }),
 			doc: "The reason for the answer of `d_separated`, as text: every open path and its kind, or the paths and where each is blocked."},
-		{signature: "adjustment_sets(model, cause, outcome, unmeasured?, given?)", run: adjustmentSets,
+		{signature: "adjustment_sets(model, cause, outcome, unmeasured?, given?, do?)", run: adjustmentSets,
 			doc: "The minimal sets of variables that block every back-door path from `cause` to `outcome`, smallest first, " +
 				"using none named in `unmeasured`. Those named in `given` are held fixed besides. `[[]]` says that no adjustment is needed, and `[]` that none will do."},
 	}, diagramEntries()...)
@@ -82,7 +82,7 @@ func explained(answer func(*graph.Explanation) trace.Value) builtin {
 }
 
 func adjustmentSets(c *interp.Call, args []trace.Value) (trace.Value, error) {
-	s, q, err := effectQuestion(c, args, args[3])
+	s, q, err := effectQuestion(c, args, args[3], args[5])
 	if err == nil {
 		s, err = givenAnyValue(s, args[4])
 	}

@@ -17,16 +17,16 @@ import (
 
 func diagramEntries() []entry {
 	return []entry{
-		{signature: "identify(model, cause, outcome, unmeasured?, given?)", run: identifyEffect,
+		{signature: "identify(model, cause, outcome, unmeasured?, given?, do?)", run: identifyEffect,
 			doc: "Whether the effect of `cause`, a name or a sequence of them, follows from the distribution of the measured variables. " +
 				"The trace has `identifiable` and `instruments`, and then `rule`, `formula` and `latex`, or else `reason` and `hedge`. " +
 				"`model` is a program, a diagram such as `\"dag { x -> y; x <-> y }\"`, or the path of a `.dag` file."},
-		{signature: "estimate_effect(model, cause, outcome, table, weights?, treated?, control?, event?, through?, linear?, unmeasured?, observe?, resamples?, seed?)",
+		{signature: "estimate_effect(model, cause, outcome, table, weights?, treated?, control?, event?, through?, linear?, unmeasured?, observe?, resamples?, seed?, do?)",
 			run: estimateEffect,
 			doc: "The average effect, estimated from observations. The trace has what `identify` gives, and `effect` and its 95% `interval`, " +
 				"or only `bounds` if it is not identifiable. With `through` it has the natural `direct` and `indirect` effects. " +
 				"`linear` uses regression or an instrument. " + tableDoc},
-		{signature: "implied(model, table?, weights?, unmeasured?, all?)", run: impliedIndependences,
+		{signature: "implied(model, table?, weights?, unmeasured?, all?, given?, do?)", run: impliedIndependences,
 			doc: "The independences that a model's diagram implies, each a trace with `a`, `b` and `given`. " +
 				"With a table, each also has its test: `method`, `statistic`, `df`, `p`, `adjusted_p` and `rejected`."},
 	}
@@ -34,25 +34,25 @@ func diagramEntries() []entry {
 
 // readDiagram reads dagitty's text, or a file of it.
 func readDiagram(c *interp.Call, source string) (*graph.Structure, error) {
-	if !dagitty.IsFile(source) {
-		return causal.ParseDiagram(source)
+	name, notes := "diagram", []string(nil)
+	if dagitty.IsFile(source) {
+		if c.Traced() {
+			return nil, errors.New("a model cannot read a diagram's file while it runs; move the call to the top of the file")
+		}
+		name = source
+		data, err := text.ReadBytes(name)
+		if err != nil {
+			return nil, err
+		}
+		if source, notes, err = dagitty.Decode(name, data); err != nil {
+			return nil, err
+		}
 	}
-	if c.Traced() {
-		return nil, errors.New("a model cannot read a diagram's file while it runs; move the call to the top of the file")
-	}
-	data, err := text.ReadBytes(source)
+	file, err := dagitty.Parse(name, source)
 	if err != nil {
 		return nil, err
 	}
-	decoded, notes, err := dagitty.Decode(source, data)
-	if err != nil {
-		return nil, err
-	}
-	scopeOf(c).Warn(notes, false)
-	file, err := dagitty.Parse(source, decoded)
-	if err != nil {
-		return nil, err
-	}
+	scopeOf(c).Warn(slices.Concat(notes, file.Notes), c.Traced())
 	return file.Structure, nil
 }
 
@@ -105,10 +105,10 @@ func switchArg(parameter string, v trace.Value) (bool, error) {
 	return on, nil
 }
 
-// effectQuestion reads the arguments (model, cause, outcome), and what is unmeasured.
-func effectQuestion(c *interp.Call, args []trace.Value, unmeasured trace.Value) (s *graph.Structure, q causal.Question, err error) {
+// effectQuestion reads the arguments (model, cause, outcome), what is unmeasured, and any interventions.
+func effectQuestion(c *interp.Call, args []trace.Value, unmeasured, do trace.Value) (s *graph.Structure, q causal.Question, err error) {
 	var errs [4]error
-	s, errs[0] = structureArg(c, args[0])
+	s, errs[0] = structureUnder(c, args[0], do)
 	q.Causes, errs[1] = variableNames("cause", args[1])
 	q.Outcome, errs[2] = stringArg("outcome", args[2])
 	q.Unmeasured, errs[3] = variableNames("unmeasured", unmeasured)
@@ -125,7 +125,7 @@ func givenAnyValue(s *graph.Structure, given trace.Value) (*graph.Structure, err
 }
 
 func identifyEffect(c *interp.Call, args []trace.Value) (trace.Value, error) {
-	s, q, err := effectQuestion(c, args, args[3])
+	s, q, err := effectQuestion(c, args, args[3], args[5])
 	if err == nil {
 		s, err = givenAnyValue(s, args[4])
 	}
@@ -157,7 +157,7 @@ func identificationFields(id *causal.Identification) map[string]any {
 }
 
 func estimateEffect(c *interp.Call, args []trace.Value) (trace.Value, error) {
-	s, q, err := effectQuestion(c, args, args[10])
+	s, q, err := effectQuestion(c, args, args[10], args[14])
 	if err == nil {
 		s, err = marked(s, "observe", args[11], (*graph.Structure).Observe)
 	}
@@ -191,7 +191,10 @@ func estimateEffect(c *interp.Call, args []trace.Value) (trace.Value, error) {
 func impliedIndependences(c *interp.Call, args []trace.Value) (trace.Value, error) {
 	var o causal.ImpliedOptions
 	var errs [3]error
-	s, err := structureArg(c, args[0])
+	s, err := structureUnder(c, args[0], args[6])
+	if err == nil {
+		s, err = givenAnyValue(s, args[5])
+	}
 	if args[1] != nil {
 		o.Table, errs[0] = tableArg(c, args[1], args[2])
 	}

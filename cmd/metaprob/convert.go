@@ -44,12 +44,14 @@ func convert(cmd *cobra.Command, in, out string) error {
 	switch {
 	case dagitty.IsFile(out):
 		return convertToDiagram(cmd, in, out)
-	case dagitty.IsFile(in):
-		return usageErrorf("%s is a diagram, with no probabilities to write; learn them from a table with: metaprob fit %[1]s --from TABLE -o %s", in, out)
+	case slices.Contains([]string{".dot", ".svg", ".png"}, strings.ToLower(filepath.Ext(out))):
+		return usageErrorf("%s would be a picture; draw it with: metaprob graph %s -o %[1]s", out, in)
 	case format == network.Netica:
 		return usageErrorf("a .dne file can be read but not written; Netica opens .net files")
 	case !toNetwork && !strings.EqualFold(filepath.Ext(out), ".mp"):
 		return usageErrorf("cannot tell what to write to %s: end it in .mp, .bif, .xmlbif, .xml, .net, .xdsl or .dag", out)
+	case dagitty.IsFile(in):
+		return usageErrorf("%s is a diagram, with no probabilities to write; learn them from a table with: metaprob fit %[1]s --from TABLE -o %s", in, out)
 	}
 	data, err := text.ReadBytes(in)
 	if _, isExample := session.FindExample(in); err != nil && !isExample {

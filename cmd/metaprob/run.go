@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/text"
+	"github.com/metaprobgo/metaprob-go/internal/format/dagitty"
 	"github.com/metaprobgo/metaprob-go/internal/format/dice"
 	"github.com/metaprobgo/metaprob-go/internal/format/network"
 	"github.com/metaprobgo/metaprob-go/internal/ui/plotlib"
@@ -32,6 +33,9 @@ func runCommand() *cobra.Command {
 		}
 		if network.IsFile(name, []byte(source)) || dice.IsFile(name) {
 			return fmt.Errorf("%s is a model in another format, not a Metaprob script; ask it a question with metaprob query", name)
+		}
+		if dagitty.IsFile(name) {
+			return fmt.Errorf("%s is a diagram, not a Metaprob script; draw it with metaprob graph, or ask it a question with identify, adjust, why or implied", name)
 		}
 		_, err = evaluate(cmd, seed(), name, source)
 		return err

@@ -34,13 +34,19 @@ type Analysis struct {
 // An Analyst is one of the methods of Analysis that answer it.
 type Analyst func(Analysis, context.Context) (*report.Finding, error)
 
-// Run answers the question for a model.
-func (a Analysis) Run(ctx context.Context, answer Analyst, m *metaprob.Model, q metaprob.Query) (_ *report.Finding, err error) {
+// Run opens the lists in the question, and answers it for a model.
+func (a *Analysis) Run(ctx context.Context, answer Analyst, m *metaprob.Model, q metaprob.Query) (_ *report.Finding, err error) {
+	if a.Table != nil && len(q.Soft)+len(q.Policy) > 0 {
+		return nil, errors.New("soft evidence and policies need a model's own probabilities, which --from does not use; learn them first with fit")
+	}
 	if a.structure, err = m.Structure(ctx, q); err != nil {
 		return nil, err
 	}
 	if len(a.Names) > 2 && len(a.Given)+len(a.Unmeasured)+len(a.Through) > 0 { // a word may have been meant for the option before it
 		return nil, fmt.Errorf("%s is one name too many; put commas, and no spaces, within a list of names", a.Names[len(a.Names)-1])
+	}
+	if last := len(a.Names) - 1; last > 0 && len(a.split(a.Names[last:])) > 1 {
+		return nil, fmt.Errorf("%s names several outcomes; ask about one at a time", a.Names[last])
 	}
 	a.seed = q.Options.Seed
 	a.Names, a.Given, a.Unmeasured, a.Through = a.split(a.Names), a.split(a.Given), a.split(a.Unmeasured), a.split(a.Through)
@@ -51,7 +57,16 @@ func (a Analysis) Run(ctx context.Context, answer Analyst, m *metaprob.Model, q 
 			}
 		}
 	}
-	return answer(a, ctx)
+	found, err := answer(*a, ctx)
+	if err != nil {
+		return nil, err
+	}
+	for _, name := range a.Given {
+		if slices.Contains(a.Names, name) {
+			found.Notes = append(found.Notes, name+" is not taken as given, since the question is about it")
+		}
+	}
+	return found, nil
 }
 
 func (a Analysis) isVariable(name string) bool {
@@ -144,6 +159,14 @@ func (a Analysis) Estimate(ctx context.Context) (*report.Finding, error) {
 	if err != nil {
 		return nil, err
 	}
+	e, err := causal.EstimateEffect(ctx, a.structure, q, a.Table, a.estimateOptions(q, values))
+	if err != nil {
+		return nil, err
+	}
+	return report.Estimate(e, a.Through), nil
+}
+
+func (a Analysis) estimateOptions(q causal.Question, values []trace.Value) causal.EstimateOptions {
 	o := causal.EstimateOptions{Through: a.Through, Linear: a.Linear, Resamples: a.Resamples, Seed: a.seed}
 	if last := len(values) - 1; last > 0 {
 		o.Treated, o.Event = values[:last], values[last]
@@ -155,11 +178,7 @@ func (a Analysis) Estimate(ctx context.Context) (*report.Finding, error) {
 			o.Control = append(o.Control, value)
 		}
 	}
-	e, err := causal.EstimateEffect(ctx, a.structure, q, a.Table, o)
-	if err != nil {
-		return nil, err
-	}
-	return report.Estimate(e, a.Through), nil
+	return o
 }
 
 // Implied lists the implied independences, and tests them if there is a table.
@@ -171,15 +190,15 @@ func (s *Session) why(ctx context.Context, operands string) error {
 	if rest, _, err := cutOptions(operands, "--given"); err == nil && len(rest) != 2 {
 		return errors.New("usage: :why A B")
 	}
-	return s.analyse(ctx, Analysis.Why, operands, "--given")
+	return s.analyse(ctx, "why", Analysis.Why, operands, "--given")
 }
 
 func (s *Session) adjust(ctx context.Context, operands string) error {
-	return s.analyse(ctx, Analysis.Adjust, operands, "--given", "--unmeasured")
+	return s.analyse(ctx, "adjustment_sets", Analysis.Adjust, operands, "--given", "--unmeasured")
 }
 
 func (s *Session) identify(ctx context.Context, operands string) error {
-	return s.analyse(ctx, Analysis.Identify, operands, "--given", "--unmeasured")
+	return s.analyse(ctx, "identify", Analysis.Identify, operands, "--given", "--unmeasured")
 }
 
 func (s *Session) implied(ctx context.Context, operands string) error {
@@ -187,7 +206,7 @@ func (s *Session) implied(ctx context.Context, operands string) error {
 	if rest, _, err := cutOptions(operands, known...); err == nil && len(rest) > 0 {
 		return fmt.Errorf("%s is not expected here; give a table as --from TABLE", rest[0])
 	}
-	return s.analyse(ctx, Analysis.Implied, operands, known...)
+	return s.analyse(ctx, "implied", Analysis.Implied, operands, known...)
 }
 
 // estimate is :effect with --from. As there, versus and through may go without their dashes.
@@ -205,7 +224,7 @@ func (s *Session) estimate(ctx context.Context, operands string) error {
 		}
 	}
 	known := append([]string{"--unmeasured", "--through", "--versus", "--linear!", "--resamples"}, tableOptions...)
-	return s.analyse(ctx, Analysis.Estimate, strings.Join(words, " "), known...)
+	return s.analyse(ctx, "estimate_effect", Analysis.Estimate, strings.Join(words, " "), known...)
 }
 
 // joinLists keeps a list such as a,b in one operand, which fields would split.
@@ -222,7 +241,8 @@ func joinLists(operands string) string {
 	return strings.Join(words, " ")
 }
 
-func (s *Session) analyse(ctx context.Context, answer Analyst, operands string, known ...string) error {
+// analyse answers a command. A saved script will call the library's function in its place.
+func (s *Session) analyse(ctx context.Context, function string, answer Analyst, operands string, known ...string) error {
 	names, given, err := cutOptions(joinLists(operands), known...)
 	if err != nil {
 		return err
@@ -258,5 +278,8 @@ func (s *Session) analyse(ctx context.Context, answer Analyst, operands string, 
 		s.screen.Warn("warning: " + inert(warning))
 	}
 	s.say("%s", inert(found.Text))
+	if err := s.noteAnalysis(context.WithoutCancel(ctx), q, function, a, given); err != nil {
+		s.screen.Warn("a saved script will lack this question: " + err.Error())
+	}
 	return nil
 }
