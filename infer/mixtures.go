@@ -48,3 +48,14 @@ func mixtureKernel(step func(*mixture.Sampler, context.Context, *rand.Rand, prop
 		return step(sampler, ctx, rng, s)
 	}
 }
+
+// isMixture holds for a model whose clusters gibbs moves whole. Beyond a few points its partitions
+// are too many for importance sampling, whose weights then look better than they are.
+func isMixture(ctx context.Context, q *query, _ *trial) bool {
+	const fewPoints = 6
+	if canUnroll(ctx, q) {
+		return false
+	}
+	sampler, err := mixture.New(ctx, q.model)
+	return err == nil && sampler.Clusters(fewPoints)
+}

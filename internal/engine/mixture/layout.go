@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/base/polls"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -91,7 +92,10 @@ func fixedSource(stream uint64) rand.Source { return rand.NewPCG(0x6d69787475726
 
 // probeWith performs a script that may well fail, since nothing says that its values can occur together.
 func (r *runner) probeWith(ctx context.Context, source rand.Source, s script) *reading {
-	s.probe = true
+	if s.probe = true; s.draws { // a run that goes on when it is impossible may never end
+		const mostPolls = 6000
+		ctx = polls.Limit(ctx, mostPolls)
+	}
 	read, err := r.perform(ctx, source, s)
 	if s.priorOnly && !errors.Is(err, errSeenPrior) || !s.priorOnly && err != nil {
 		return nil
@@ -101,10 +105,10 @@ func (r *runner) probeWith(ctx context.Context, source rand.Source, s script) *r
 
 // survey finds the labellings in some run from the prior, which is a possible one if that is easy.
 func (r *runner) survey(ctx context.Context) (run *reading, found []labelling) {
-	const attempts, mostLabellings = 8, 64
+	const attempts, mostLabellings, enoughWork = 8, 64, 50_000 * eventWork
 	source := fixedSource(0)
 	replay := func(first []event) *reading { return r.probeWith(ctx, source, script{replay: first, draws: true}) }
-	for range attempts {
+	for attempt := 0; attempt < attempts && r.work < enoughWork; attempt++ {
 		trial := replay(nil)
 		if trial == nil {
 			continue

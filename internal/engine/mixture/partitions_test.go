@@ -184,6 +184,15 @@ func TestAgreesWithSumsOverPartitions(t *testing.T) {
 	}
 }
 
+func TestAutoChoosesTheseMoves(t *testing.T) {
+	model, err := testmodel.Model(t, `model = (ys) ~> { seat = make_chinese_restaurant_sampler(1); centre = mem((k) ~> normal(0, 10));
+		max(map((y) ~> { k = seat(); observe(normal(centre(k), 1), y); k }, ys)) };`, []int{-8, -7, 0, 1, 6, 7, 6}).Ask("return")
+	require.NoError(t, err)
+	p, err := infer.Run(t.Context(), model, infer.Options{Samples: 50, Seed: 1})
+	require.NoError(t, err)
+	assert.Contains(t, p.Notes[0], "auto chose gibbs, because the model is a mixture")
+}
+
 func indicator(b bool) float64 {
 	if b {
 		return 1

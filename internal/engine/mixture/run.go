@@ -157,7 +157,10 @@ func (r *runner) perform(ctx context.Context, source rand.Source, s script) (*re
 	return read, err
 }
 
-const eventWork = 12
+const (
+	eventWork  = 12
+	mostProbed = 300_000 // choices, each of which a probe keeps the details of
+)
 
 func (r *runner) event(c *interp.Choice) event {
 	r.work += eventWork
@@ -194,7 +197,7 @@ func (r *runner) Choose(c *interp.Choice) (_ trace.Value, err error) {
 		e.value = r.base.restAt(e.at, r.countAt(e.at.id))
 	}
 	drawn := e.value == nil
-	if drawn && e.role == restRole && !r.draws {
+	if drawn && e.role == restRole && (!r.draws || r.probe && len(r.choices) > mostProbed) {
 		return nil, errMisfit
 	} else if drawn {
 		e.value, err = c.Sample()

@@ -80,6 +80,22 @@ func (s *Sampler) Model() *interp.Model { return s.model }
 // Empty reports whether the model has no mixture.
 func (s *Sampler) Empty() bool { return len(s.mixtures) == 0 }
 
+// Clusters reports whether some mixture with an exact move has evidence on at least so many guests.
+func (s *Sampler) Clusters(guests int) bool {
+	return slices.ContainsFunc(s.mixtures, func(m *mixture) bool {
+		if m.exact == reseating || m.surrogate == nil {
+			return false
+		}
+		observed := map[int]bool{}
+		for t, guest := range m.surrogate.guestOf {
+			if guest >= 0 && m.surrogate.first.terms[t].role == evidenceRole {
+				observed[guest] = true
+			}
+		}
+		return len(observed) >= guests
+	})
+}
+
 // Work is all that the sampler has done, in units of about 50 ns.
 func (s *Sampler) Work() int { return s.runner.work }
 
