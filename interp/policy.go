@@ -33,7 +33,7 @@ func (m *Model) WithPolicies(policies map[string]string) (*Model, error) {
 			return nil, err
 		}
 		for _, place := range m.body.places[name] {
-			replacements[place.value] = m.body.policyFor(name, policy, place.value)
+			replacements[place.value] = m.body.heldToStates(name, m.body.policyFor(name, policy, place.value), policy, place.value)
 		}
 	}
 	old := m.body.program.code.tree.Kids[1]
@@ -184,6 +184,43 @@ func (b *body) policyFor(name string, policy, old *syntax.Node) *syntax.Node {
 		return at.node(syntax.Application, at.program(policy))
 	}
 	return new(*policy) // each definition has its own node
+}
+
+// heldToStates checks the value of a policy's expression in each run, unless the source shows it to be
+// a state. Any other value would fail the model's comparisons in silence.
+func (b *body) heldToStates(name string, expression, policy, old *syntax.Node) *syntax.Node {
+	states := b.states(name)
+	if states == nil || b.showsResults(policy) || b.callsForEachItem(old) {
+		return expression
+	}
+	at := nodeMaker{policy.Pos}
+	refuse := Func("policy(value)", func(_ *Call, args []trace.Value) (trace.Value, error) {
+		return nil, noSuchState(name, args[0], states)
+	})
+	checked := at.node(syntax.Application, at.literal(refuse), at.variable(name))
+	for _, state := range slices.Backward(states) {
+		checked = at.node(syntax.If, at.operator("==", at.variable(name), at.literal(state)), at.literal(state), checked)
+	}
+	return at.node(syntax.Application, at.program(checked, name), expression)
+}
+
+// showsResults reports whether checkResults knows all the values that a policy can give.
+func (b *body) showsResults(n *syntax.Node) bool {
+	switch n.Kind {
+	case syntax.If:
+		return b.showsResults(n.Kids[1]) && b.showsResults(n.Kids[2])
+	case syntax.Variable:
+		return b.states(n.Name) != nil
+	}
+	return b.collectStates(n, new([]trace.Value))
+}
+
+// callsForEachItem reports whether a definition may be a sequence, whose states are those of its items.
+func (b *body) callsForEachItem(n *syntax.Node) bool {
+	if p, _ := b.constant(n).(*Program); p != nil && p.Builtin() {
+		return slices.Contains([]string{"map", "replicate"}, p.effective().builtinName())
+	}
+	return slices.ContainsFunc(n.Kids, b.callsForEachItem)
 }
 
 // readTooEarly finds a variable that one of the policies reads before the model defines it.

@@ -174,7 +174,8 @@ func (m *Model) prepare(ctx context.Context, q Query) (prepared *interp.Model, w
 	if prepared, err = interp.NewModel(m.program, inputs...); err != nil {
 		return nil, nil, fmt.Errorf("%w; give it as an input, or in a data file%s", err, data.unusedHint())
 	}
-	if prepared, err = q.rewrite(prepared); err != nil {
+	prepared, unusedStates, err := q.rewrite(ctx, prepared)
+	if err != nil {
 		return nil, nil, err
 	}
 	if prepared, err = data.observe(ctx, prepared); err != nil {
@@ -200,27 +201,7 @@ func (m *Model) prepare(ctx context.Context, q Query) (prepared *interp.Model, w
 	if prepared, err = prepared.Ask(q.Ask...); err != nil {
 		return nil, nil, err
 	}
-	return prepared, slices.Concat(warnings, warnUnobserved(ctx, prepared, q.Data, m.Params(), data.unused()), m.origin.openDecisions(q)), nil
-}
-
-// rewrite gives a model the question's policies and soft evidence.
-func (q Query) rewrite(m *interp.Model) (*interp.Model, error) {
-	for _, name := range slices.Sorted(maps.Keys(q.Policy)) {
-		if q.Do[name] != nil {
-			return nil, fmt.Errorf("%s has both a policy and a value to be set to; keep one", name)
-		}
-	}
-	m, err := m.WithPolicies(q.Policy)
-	if err != nil {
-		return nil, err
-	}
-	likelihoods := map[string]any{}
-	for _, name := range slices.Sorted(maps.Keys(q.Soft)) {
-		if likelihoods[name], err = valueFor(q.Soft[name], nil); err != nil {
-			return nil, fmt.Errorf("soft evidence on %s: %v is not of the form {{ state = likelihood, ... }}, with plain numbers", name, q.Soft[name])
-		}
-	}
-	return m.WithSoftEvidence(likelihoods)
+	return prepared, slices.Concat(warnings, unusedStates, warnUnobserved(ctx, prepared, q.Data, m.Params(), data.unused()), m.origin.openDecisions(q)), nil
 }
 
 func (m *Model) inputs(ctx context.Context, given Values, data *boundData) ([]trace.Value, error) {

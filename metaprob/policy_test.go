@@ -146,26 +146,27 @@ func TestSoftEvidence(t *testing.T) {
 func TestBadPoliciesAndSoftEvidence(t *testing.T) {
 	m := parsed(t, clinic)
 	for setting, says := range map[string]string{
-		"drg=true":                    "did you mean drug?",
-		"drug=flip(0.3":               "<policy for drug>:1:5: this ( is never closed",
-		"drug=olde":                   "<policy for drug>:1:1: olde is not defined (did you mean old?)",
-		"drug=!well":                  "<policy for drug>:1:2: this makes a cycle, drug -> well -> drug",
-		`drug=test == "hgh"`:          `<policy for drug>:1:9: test has no state "hgh" (did you mean high?)`,
-		"drug=1":                      "drug has no state 1",
-		"drug=test":                   `drug has no state "high"`,
-		"test=flip()":                 "test has no state true",
-		"drug=if (old) true":          "this if has no else",
-		"drug=flip(2)":                "<policy for drug>:1:1",
-		"drug=;":                      "is empty",
-		"return=1":                    "return is none",
-		"drug[0]=true":                "whole definition",
-		"test={{ high = 0.8 }}":       "no likelihood for normal",
-		"test={{ hihg = 1, _ = 1 }}":  "did you mean high?",
-		"test={{ high = -1, _ = 1 }}": "from 0 up",
-		"test={{ high = 0, _ = 0 }}":  "every likelihood is 0",
-		"test={{ high: 0.8 }}":        "not of the form",
-		"test={{ }}":                  `as in {{ "high" = 0.8, "normal" = 0.2 }}`,
-		"/0/old/={{ true = 1 }}":      "give the value a variable",
+		"drg=true":                             "did you mean drug?",
+		"drug=flip(0.3":                        "<policy for drug>:1:5: this ( is never closed",
+		"drug=olde":                            "<policy for drug>:1:1: olde is not defined (did you mean old?)",
+		"drug=!well":                           "<policy for drug>:1:2: this makes a cycle, drug -> well -> drug",
+		`drug=test == "hgh"`:                   `<policy for drug>:1:9: test has no state "hgh" (did you mean high?)`,
+		"drug=1":                               "drug has no state 1",
+		"drug=test":                            `drug has no state "high"`,
+		"test=flip()":                          "test has no state true",
+		"drug=if (old) true":                   "this if has no else",
+		"drug=flip(2)":                         "<policy for drug>:1:1",
+		"drug=;":                               "is empty",
+		"return=1":                             "return is none",
+		"drug[0]=true":                         "whole definition",
+		"test={{ high = 0.8 }}":                "no likelihood for normal",
+		"test={{ hihg = 1, _ = 1 }}":           "did you mean high?",
+		"test={{ high = -1, _ = 1 }}":          "from 0 up",
+		"test={{ high = 0, _ = 0 }}":           "every likelihood is 0",
+		"test={{ high: 0.8 }}":                 "not of the form",
+		"test={{ high = 1, high = 0, _ = 1 }}": "each state once",
+		"test={{ }}":                           `as in {{ "high" = 0.8, "normal" = 0.2 }}`,
+		"/0/old/={{ true = 1 }}":               "give the value a variable",
 	} {
 		name, text, err := metaprob.ParseSetting(setting)
 		require.NoError(t, err)
@@ -180,4 +181,51 @@ func TestBadPoliciesAndSoftEvidence(t *testing.T) {
 	require.ErrorContains(t, err, "<policy for a>:1:1: b is not defined until later")
 	_, err = parsed(t, `model = () ~> { if (flip()) { a = flip() } }`).Infer(t.Context(), metaprob.Query{Soft: metaprob.Values{"a": map[string]int{"_": 1}}})
 	require.ErrorContains(t, err, "only some runs define a")
+}
+
+func TestAPolicyIsHeldToItsStatesInEachRun(t *testing.T) {
+	m := parsed(t, `pick = (i) -> ["none", "drug", "Drug"][i]; large = (x) -> x > 0; model = () ~> {
+		k = binomial(2, 0.5); coin = bernoulli(0.25); size = normal(0, 1);
+		given = if (flip()) "drug" else "none";
+		rested = flip();
+		doses = replicate(2, () ~> flip());
+		well = flip(if (given == "drug") 0.9 else if (rested == true) 0.3 else 0.1);
+	}`)
+	for _, method := range []string{"exact", "enumerate", "importance", "gibbs"} {
+		finite := metaprob.Values{"size": 1.0}
+		q := metaprob.Query{Do: finite, Options: infer.Options{Method: method, Seed: 1, Samples: 2000}}
+		for _, q.Policy = range []policies{{"given": "k"}, {"given": "pick(k)"}, {"rested": "bernoulli(0.5)"}, {"rested": "flip"}} {
+			_, err := m.Infer(t.Context(), q)
+			assert.ErrorContains(t, err, "has no state", "%v by %s", q.Policy, method)
+		}
+		q.Policy = policies{"given": "pick(coin)", "rested": "large(size)", "doses": "[flip(), rested]"}
+		v := meanOf(t, m, "well", q)
+		assert.InDelta(t, 0.25*0.9+0.75*0.3, v.Mean, 4.5*v.MCSE+1e-9, method)
+	}
+	p, err := m.Infer(t.Context(), metaprob.Query{Policy: policies{"given": "pick(coin)", "rested": "large(size)"}, Ask: []string{"well"}})
+	require.NoError(t, err)
+	assert.EqualValues(t, "graph", p.Engine)
+}
+
+func TestSoftEvidenceOnAStateThatNeverOccurs(t *testing.T) {
+	m := parsed(t, `model = () ~> { k = binomial(2, 0.5); rare = bernoulli(1e-6); n = poisson(1); x = normal(0, 1); }`)
+	for _, c := range [][3]string{
+		{"k", "{{ 3 = 1, _ = 0.5 }}", "never the number 3"},
+		{"k", `{{ "1" = 1, _ = 0.5 }}`, `never the string "1"`},
+		{"n", "{{ one = 1, _ = 0.5 }}", `never the string "one"`},
+		{"x", "{{ 1 = 1, _ = 0.5 }}", "continuous"},
+		{"k", "{{ 2 = 1/3, _ = 2/3 }}"},
+		{"rare", "{{ 1 = 1, _ = 0.5 }}"},
+		{"n", "{{ 9 = 1, _ = 0.5 }}"},
+	} {
+		p, err := m.Infer(t.Context(), metaprob.Query{Soft: metaprob.Values{c[0]: metaprob.Text(c[1])}, Ask: []string{"k"}, Options: infer.Options{Seed: 1}})
+		require.NoError(t, err, c)
+		if c[2] == "" {
+			assert.NotContains(t, fmt.Sprint(p.Warnings), "soft evidence", c)
+		} else {
+			assert.Contains(t, fmt.Sprint(p.Warnings), c[2], c)
+		}
+	}
+	thirds := metaprob.Query{Soft: metaprob.Values{"k": metaprob.Text("{{ 2 = 1/3, _ = 2/3 }}")}, Do: metaprob.Values{"n": 0, "x": 0}}
+	assert.InDelta(t, 1.0/7, meanOf(t, m, "k", thirds).Prob(int64(2)), 1e-12)
 }

@@ -71,16 +71,30 @@ func literal(n *syntax.Node) (trace.Value, bool) {
 		return listLiteral(n.Kids)
 	case syntax.Application:
 		symbol := n.Kids[0].Name
-		if symbol != "-x" && symbol != "+x" && symbol != "{{}}" {
+		if symbol != "-x" && symbol != "+x" && symbol != "/" && symbol != "{{}}" {
 			return nil, false
 		}
 		operands, _ := listLiteral(n.Kids[1:])
 		if seq, ok := operands.(*trace.Seq); ok {
 			v, err := operator.Lookup(symbol).Apply(seq.Items())
+			if t, ok := v.(*trace.Trace); ok && symbol == "{{}}" && repeatsAKey(t, seq.Items()) {
+				return nil, false
+			}
 			return v, err == nil
 		}
 	}
 	return nil, false
+}
+
+// repeatsAKey reports whether a trace lost a value to a later one. Its entries are each a kind, a key and a value.
+func repeatsAKey(t *trace.Trace, entries []trace.Value) bool {
+	keys := 0
+	for entry := range slices.Chunk(entries, 3) {
+		if entry[0] == "key" {
+			keys++
+		}
+	}
+	return keys > len(t.Keys())
 }
 
 func listLiteral(nodes []*syntax.Node) (trace.Value, bool) {
