@@ -76,6 +76,9 @@ func ProbabilitiesOfCausation(ctx context.Context, m *interp.Model, c Contrast, 
 		}
 		result.Both = everyone.mixedWith(response{}, estimate{mean: 1})
 	}
+	if result.Necessity == nil && control.expected.mean > 1-1e-12 && control.changedOfExpected.mean == 0 {
+		s.warnOfNoEvent(c)
+	}
 	result.settleBounds(ctx, m, affected)
 	result.Method, result.Warnings = s.method, s.warnings
 	return result, nil

@@ -264,3 +264,28 @@ func TestACounterfactualThatIsOneNumberIsReportedAsOne(t *testing.T) {
 		}
 	}
 }
+
+func TestQuestionsThatAreProbablySlips(t *testing.T) {
+	m := testmodel.Model(t, `model = () ~> { x = flip(); y = flip(if (x) 0.9 else 0.2); seen = flip(if (y) 0.8 else 0.3); gain = if (y) 10 else 0; }`)
+	for event, never := range map[int]bool{7: true, 10: false} {
+		c := infer.Contrast{Cause: "x", Outcome: "gain", Event: event}
+		e, err := infer.AverageEffect(t.Context(), m, c, infer.Options{})
+		require.NoError(t, err)
+		p, err := infer.ProbabilitiesOfCausation(t.Context(), m, c, infer.Options{})
+		require.NoError(t, err)
+		a, err := infer.BestAction(t.Context(), m, infer.Decision{Action: "x", Utility: "gain", Event: event}, infer.Options{})
+		require.NoError(t, err)
+		for _, warnings := range [][]string{e.Warnings, p.Warnings, a.Warnings} {
+			assert.Equal(t, never, strings.Contains(strings.Join(warnings, ""), "gain is never"), warnings)
+		}
+	}
+	swapped, err := infer.BestAction(t.Context(), m, infer.Decision{Action: "gain", Utility: "x"}, infer.Options{})
+	require.NoError(t, err)
+	assert.Contains(t, strings.Join(swapped.Warnings, ""), "gain does not affect x")
+
+	// Nothing passes through an effect of the outcome, however noise is shared.
+	after, err := infer.NaturalEffects(t.Context(), m, infer.Contrast{Cause: "x", Outcome: "y"}, []string{"seen"}, infer.Options{})
+	require.NoError(t, err)
+	assert.InDelta(t, 0.7, after.Direct, 1e-12)
+	assert.Empty(t, after.SharedNoise)
+}

@@ -80,6 +80,12 @@ func BestAction(ctx context.Context, m *interp.Model, d Decision, options Option
 			s.warn("%s=%s and %[1]s=%[3]s are too close to tell apart; draw more samples", d.Action, trace.Brief(a.Best.Action), trace.Brief(p.Action))
 		}
 	}
+	if c.Event != nil && !slices.ContainsFunc(a.Prospects, func(p Prospect) bool { return p.Utility > 0 }) {
+		s.warnOfNoEvent(c)
+	}
+	if g, ok := diagramOf(ctx, m, d.Action, d.Utility); ok && !g.Descendants(g.at[0])[g.at[1]] {
+		s.warn("%s does not affect %s, so no action is better than another; name the action first, and then the utility", d.Action, d.Utility)
+	}
 	for _, c.Treated = range d.Among[1:] {
 		if s.warnOfSelection(ctx, m, c) {
 			break

@@ -63,6 +63,9 @@ func (s *series) averageEffect(ctx context.Context, m *interp.Model, c Contrast)
 		return nil, control, err
 	}
 	s.warnOfSelection(ctx, m, c)
+	if c.Event != nil && treated.mean == 0 && control.mean == 0 {
+		s.warnOfNoEvent(c)
+	}
 	difference := treated.minus(control)
 	return &Effect{
 		Contrast: c, IfTreated: treated.mean, IfControl: control.mean, Difference: difference.mean, MCSE: difference.mcse,

@@ -77,9 +77,12 @@ func (e *Mediation) readDiagram(ctx context.Context, m *interp.Model, s *series)
 		e.SharedNoise = e.Through
 		return
 	}
-	cause, outcome, mediators := d.at[0], d.at[1], d.at[2:]
-	for i, mediator := range mediators {
-		if !d.Descendants(cause)[mediator] || !d.Ancestors(outcome)[mediator] {
+	cause, outcome := d.at[0], d.at[1]
+	var mediators []int
+	for i, mediator := range d.at[2:] {
+		if d.Descendants(cause)[mediator] && d.Ancestors(outcome)[mediator] {
+			mediators = append(mediators, mediator)
+		} else {
 			s.warn("%s is on no causal path from %s to %s, so nothing passes through it", e.Through[i], e.Cause, e.Outcome)
 		}
 	}

@@ -88,6 +88,15 @@ func (s *series) measureUnder(ctx context.Context, m *interp.Model, c Contrast, 
 	return shareOf(v, v.Prob(c.Event)), nil
 }
 
+// warnOfNoEvent is for an event that has probability zero under each setting, as a mistaken value has.
+func (s *series) warnOfNoEvent(c Contrast) {
+	if s.sampled {
+		s.warn("no draw had %s=%s, however %s was set; check that value, or draw more", c.Outcome, trace.Brief(c.Event), c.Cause)
+	} else {
+		s.warn("%s is never %s under these values of %s; check that it is the value meant", c.Outcome, trace.Brief(c.Event), c.Cause)
+	}
+}
+
 // warnOfSelection puts first a warning of evidence that the cause affects, and reports whether there is any.
 func (s *series) warnOfSelection(ctx context.Context, m *interp.Model, c Contrast) bool {
 	warning, found := c.selectionWarning(unlogged(ctx), m)

@@ -125,6 +125,9 @@ func (a asked) decide(ctx context.Context, knowing ...string) (*infer.Advice, er
 	if err != nil {
 		return nil, err
 	}
+	if values[0] != nil && len(among) == 0 {
+		return nil, fmt.Errorf("among is empty; give at least two values of %s to choose among, or leave it out for all", a.cause)
+	}
 	minimize, ok := values[2].(bool)
 	if !ok && values[2] != nil {
 		return nil, fmt.Errorf("minimize must be true or false, not %s", operator.Describe(values[2]))
