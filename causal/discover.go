@@ -151,7 +151,9 @@ func (d *discoverer) arrows(texts []string, wildcards bool) (search.Relation, er
 			}
 			if end != "*" || !wildcards {
 				v, err := columnNamed(d.rows, end)
-				if err != nil {
+				if err != nil && slices.Contains(d.leftOut, end) {
+					return nil, fmt.Errorf("in the arrow %s: the column %s is ignored or left out, so it can have no arrows", text, end)
+				} else if err != nil {
 					return nil, fmt.Errorf("in the arrow %s: %w", text, err)
 				}
 				effects = []int{v}

@@ -16,9 +16,10 @@ import (
 type discoverer struct {
 	*Discovery
 	// rows has its columns in the order of their names, so that the file's order cannot break a tie.
-	rows   *observed.Table
-	names  []string // in the file's order
-	places []int    // of each column among names
+	rows    *observed.Table
+	names   []string // in the file's order
+	places  []int    // of each column among names
+	leftOut []string
 }
 
 func (d *discoverer) notef(format string, args ...any) {
@@ -81,6 +82,7 @@ func (d *discoverer) chooseColumns(t *observed.Table, o DiscoverOptions) error {
 	if len(columns) < 2 {
 		return fmt.Errorf("%s has %s to relate, and discovery needs two that vary", t.Source, counted(float64(len(columns)), "column"))
 	}
+	d.leftOut = slices.DeleteFunc(t.Names(), func(name string) bool { return slices.Contains(d.names, name) })
 	d.Notes = append(d.Notes, abridged(left, "more columns were left out")...)
 	if measured != nil {
 		d.notef("taken as measurements, whose effects are linear: %s", spell.List(measured, mostNamed))
@@ -149,7 +151,7 @@ func (d *discoverer) review(result *search.Result) {
 		return spell.List(texts, mostNamed)
 	}
 	if n := float64(len(d.names)); d.Observations < max(30, 5*n) {
-		d.warnf("%s are few for %.0f variables: many links will be missed, and some of those found are chance", counted(math.Round(d.Observations), "observation"), n)
+		d.warnf("with only %s for %.0f variables, many links will be missed, and some of those found are chance", counted(math.Round(d.Observations), "observation"), n)
 	}
 	if result.Weak != nil {
 		d.warnf("the evidence is weak for %s: the score is almost as good without", list(result.Weak))

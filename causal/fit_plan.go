@@ -27,10 +27,11 @@ type fitPlan struct {
 
 type fitNode struct {
 	*network.Variable
-	drawn   graph.Variable
-	parents []*fitNode
-	column  *observed.Column
-	fixed   bool // it has no column, and keeps the table that makes it a function of its parents
+	drawn    graph.Variable
+	parents  []*fitNode
+	column   *observed.Column
+	fixed    bool // it has no column, and keeps the table that makes it a function of its parents
+	computed bool // the program makes it such a function, but it has a column
 }
 
 func (n *fitNode) hidden() bool { return n.column == nil && !n.fixed }
@@ -156,6 +157,7 @@ func (p *fitPlan) bind(n *fitNode, known *definitions, o FitOptions) (err error)
 	case n.column != nil && count > 0:
 		return n.column.Errorf(observed.Header, "%s is measured, so give the names of its states and not their number", n.Name)
 	case n.column != nil:
+		n.computed = known != nil && !n.drawn.Random && len(n.parents) > 0
 		return p.bindColumn(n)
 	}
 	if o.States[n.Name] == nil && p.fix(n, known.table(n.Name)) {

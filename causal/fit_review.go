@@ -13,10 +13,13 @@ import (
 
 // review says what the observations leave open.
 func (p *fitPlan) review(f *Fitted, fit *em.Fit, prior float64) {
-	var gapped, empty []string
+	var gapped, empty, computed []string
 	for i, n := range p.nodes {
 		if n.column != nil && n.column.HasGaps() {
 			gapped = append(gapped, n.Name)
+		}
+		if n.computed && prior > 0 {
+			computed = append(computed, n.Name)
 		}
 		if message := n.emptyRows(f.Tables[i].Counts); message != "" {
 			empty = append(empty, p.rows.Source+" has "+message)
@@ -24,6 +27,10 @@ func (p *fitPlan) review(f *Fitted, fit *em.Fit, prior float64) {
 	}
 	if gapped != nil {
 		p.notef("cells of %s are missing; EM assumes that whether a cell is missing depends only on the cells that are not", spell.List(gapped, mostNamed))
+	}
+	if computed != nil {
+		p.warnf("the model computes %s exactly, but a table was fitted for each column, and the prior gives impossible values some probability; "+
+			"to keep a definition, name its variable as unmeasured", spell.List(computed, mostNamed))
 	}
 	p.warnings = append(p.warnings, abridged(empty, "more tables have rows without observations")...)
 	p.reviewHidden()

@@ -112,6 +112,8 @@ func readProgram(n trace.Node, shown *programTrace, wrappers int) (*Program, err
 	}
 	switch {
 	case hooked:
+	case body == nil && valueAt(n, trace.StringKey("model")) != nil:
+		return nil, fmt.Errorf("only a program can be called, and the trace %s is none; add .model for the one that it holds", trace.Brief(n.Trace()))
 	case body == nil:
 		return nil, fmt.Errorf("only a program can be called, and the trace %s has no /source/, /executable/ or custom hook", trace.Brief(n.Trace()))
 	case notes.density == nil, notes.onChoice == nil && isOwnDensity(body, notes.density):

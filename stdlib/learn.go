@@ -35,7 +35,20 @@ func readOption[T any](r *optionReader, parameter string, v trace.Value, read fu
 	return value
 }
 
+// positive reads an option for which 0 stands for the default, so that it may not be given.
+func positive[T int64 | float64](r *optionReader, parameter string, v trace.Value, read func(string, trace.Value) (T, error)) T {
+	value := readOption(r, parameter, v, read, 0)
+	if v != nil && value == 0 {
+		r.err = cmp.Or(r.err, wrongKind(parameter, "above 0", v))
+	}
+	return value
+}
+
+// texts reads a sequence of strings, or one alone.
 func (r *optionReader) texts(parameter string, v trace.Value) (texts []string) {
+	if text, ok := v.(string); ok {
+		return []string{text}
+	}
 	for _, item := range readOption(r, parameter, v, optionalItems, nil) {
 		texts = append(texts, readOption(r, "each item of "+parameter, item, stringArg, ""))
 	}
@@ -71,7 +84,7 @@ func fit(c *interp.Call, args []trace.Value) (trace.Value, error) {
 	r := &optionReader{}
 	o := causal.FitOptions{
 		Program: args[0], Prior: new(readOption(r, "prior", args[3], numberArg, 1)), Unmeasured: r.texts("unmeasured", args[4]),
-		States: readOption(r, "states", args[5], statesArg, nil), Starts: int(readOption(r, "starts", args[6], integerArg, 0)), Seed: c.Rand().Uint64(),
+		States: readOption(r, "states", args[5], statesArg, nil), Starts: int(positive(r, "starts", args[6], integerArg)), Seed: c.Rand().Uint64(),
 	}
 	diagram, errDiagram := structureArg(c, args[0])
 	table, errTable := tableArg(c, args[1], args[2])
@@ -98,7 +111,7 @@ func discover(c *interp.Call, args []trace.Value) (trace.Value, error) {
 	r := &optionReader{}
 	o := causal.DiscoverOptions{
 		Method: readOption(r, "method", args[2], stringArg, ""), Required: r.texts("required", args[3]), Forbidden: r.texts("forbidden", args[4]),
-		Alpha: readOption(r, "alpha", args[5], numberArg, 0), MaxParents: int(readOption(r, "max_parents", args[6], integerArg, 0)),
+		Alpha: positive(r, "alpha", args[5], numberArg), MaxParents: int(positive(r, "max_parents", args[6], integerArg)),
 		Ignore: r.texts("ignore", args[7]), Discrete: r.texts("discrete", args[8]), Continuous: r.texts("continuous", args[9]),
 	}
 	table, err := tableArg(c, args[0], args[1])

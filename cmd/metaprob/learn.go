@@ -97,8 +97,13 @@ func discoverCommand() *cobra.Command {
 	return cmd
 }
 
-// checkLearning finds what is wrong with a command's files before any work is done.
+// checkLearning finds what is wrong with a command's files and limits before any work is done.
 func checkLearning(source *tableSource, out string, orDiagram bool, inputs ...string) error {
+	for _, name := range []string{"starts", "alpha", "max-parents"} {
+		if f := source.cmd.Flag(name); f != nil && f.Changed && f.Value.String() == "0" {
+			return usageErrorf("--%s must be above 0; leave it out for the default", name)
+		}
+	}
 	if source.from == "" {
 		return usageErrorf("%s needs --from TABLE", source.cmd.CommandPath())
 	} else if err := session.CheckLearnedOutput(out, orDiagram); err != nil {

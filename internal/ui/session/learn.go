@@ -85,7 +85,19 @@ func (s *Session) learning(ctx context.Context, operands string, orDiagram bool,
 	if err != nil {
 		return nil, nil, err
 	}
+	file := s.origin.path
+	if !orDiagram && len(rest) == 1 && len(given["--from"]) == 1 { // :fit FILE --from TABLE, as on the command line
+		if err := s.Load(ctx, rest[0]); err != nil {
+			return nil, nil, err
+		}
+		file, rest = filePath(rest[0]), nil
+	}
 	if given["--from"] = append(given["--from"], rest...); len(given["--from"]) != 1 {
+		for _, word := range rest {
+			if slices.Contains(slices.Concat(tableOptions, known), "--"+word) {
+				return nil, nil, fmt.Errorf("an option starts with two dashes, so write --%s", word)
+			}
+		}
 		return nil, nil, errors.New("give one table; put quotes around a path or an arrow that holds spaces, and a list of states in brackets")
 	}
 	out := filePath(given.last("-o"))
@@ -93,7 +105,7 @@ func (s *Session) learning(ctx context.Context, operands string, orDiagram bool,
 		return nil, nil, err
 	}
 	old, _ := os.Stat(out)
-	for _, input := range []string{filePath(given.last("--from")), s.origin.path} {
+	for _, input := range []string{filePath(given.last("--from")), file} {
 		if info, _ := os.Stat(input); os.SameFile(old, info) {
 			return nil, nil, fmt.Errorf("writing %s would overwrite an input; choose another name", out)
 		}
@@ -112,20 +124,28 @@ func number[T any](given options, name string, parse func(string) (T, error), in
 	return nil
 }
 
+// positive is number, for an option whose zero would be taken for the default.
+func positive[T int | float64](given options, name string, parse func(string) (T, error), into *T) error {
+	if err := number(given, name, parse, into); err != nil || *into != 0 || given.last(name) == "" {
+		return err
+	}
+	return fmt.Errorf("%s must be above 0; leave it out for the default", name)
+}
+
 func parseReal(text string) (float64, error) { return strconv.ParseFloat(text, 64) }
 
 func (s *Session) fit(ctx context.Context, operands string) error {
-	q, err := s.Question()
+	table, given, err := s.learning(ctx, operands, false, "--prior", "--unmeasured", "--states", "--starts")
 	if err != nil {
 		return err
 	}
-	table, given, err := s.learning(ctx, operands, false, "--prior", "--unmeasured", "--states", "--starts")
+	q, err := s.Question()
 	if err != nil {
 		return err
 	}
 	o := causal.FitOptions{Program: q.model.Program(), Prior: new(1.0), Unmeasured: given["--unmeasured"], Seed: q.Options.Seed}
 	o.States, err = ParseStates(given["--states"])
-	if err := cmp.Or(err, number(given, "--prior", parseReal, o.Prior), number(given, "--starts", strconv.Atoi, &o.Starts)); err != nil {
+	if err := cmp.Or(err, number(given, "--prior", parseReal, o.Prior), positive(given, "--starts", strconv.Atoi, &o.Starts)); err != nil {
 		return err
 	}
 	diagram, err := q.model.Structure(ctx, metaprob.Query{}) // the table was not gathered under what is in force
@@ -153,7 +173,7 @@ func (s *Session) discover(ctx context.Context, operands string) error {
 		Method: given.last("--method"), Required: given["--require"], Forbidden: given["--forbid"],
 		Ignore: given["--ignore"], Discrete: given["--discrete"], Continuous: given["--continuous"],
 	}
-	if err := cmp.Or(number(given, "--alpha", parseReal, &o.Alpha), number(given, "--max-parents", strconv.Atoi, &o.MaxParents)); err != nil {
+	if err := cmp.Or(positive(given, "--alpha", parseReal, &o.Alpha), positive(given, "--max-parents", strconv.Atoi, &o.MaxParents)); err != nil {
 		return err
 	}
 	found, err := causal.Discover(ctx, table, o)
