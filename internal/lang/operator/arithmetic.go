@@ -39,6 +39,8 @@ func notNumbers(a trace.Value, symbol string, b trace.Value) error {
 	_, seqA := a.(*trace.Seq)
 	_, seqB := b.(*trace.Seq)
 	switch {
+	case boolA && !boolB && (symbol[0] == '<' || symbol[0] == '>'):
+		hint = "; comparisons do not chain, so write a < x && x < b"
 	case boolA || boolB:
 		hint = "; to count a boolean b, write if (b) 1 else 0"
 	case symbol == "+" && textA != textB:

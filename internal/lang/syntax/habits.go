@@ -13,6 +13,7 @@ const (
 	programs  = "a program is written (x, y) -> x + y, and named as in f = (x) -> x + 1"
 	noImports = `the library is always there, with no prefix, and import("other.mp") runs a file`
 	noReturn  = "there is no return, as a block's value is that of its last statement"
+	writeInto = "; to write into a trace, use :="
 	// LeftArrow explains R's assignment, which reads as a comparison.
 	LeftArrow = "a definition is written x = 5, as x <- 5 compares x with -5"
 )
@@ -39,6 +40,7 @@ var habits = sync.OnceValue(func() (all []habit) {
 		{`\belif\b|\belse\s*:|\bif\s+[^\s(]|` + start + `if\s*\(.*\)\s*:|[\pL\d_)\]"]\s+if\s*\(.*\)\s*else\b`, "write if (test) a else if (other) b else c, with braces around several statements"},
 		{`%in%|\bnot\s+in\b|[\pL\d_)\]"]\s+in\s`, "write contains(xs, x)"},
 		{`\bis\s+(not\s+)?(None|True|False)\b`, "compare with == or !=; there is no None"},
+		{`[\pL\d_)\]"]\s+is\s`, "compare with == or !="},
 		{`\bnot\s+[\pL_]`, "write !test"},
 		{`%>%|\|>`, "there is no pipe; write g(f(x))"},
 		{`%\*%|\s@\s`, "write dot(xs, ys)"},
@@ -46,7 +48,7 @@ var habits = sync.OnceValue(func() (all []habit) {
 		{`%%`, "the remainder is written %"},
 		{name + `\s*([-+*/]=|\+\+\s*(;|$))`, "write x = x + 1; to add up a sequence, use sum or reduce"},
 		{name + `\s*<<-`, "a program cannot change an outer variable; return the new value, or write into a trace with :="},
-		{start + name + `(\.` + name + `)+\s*(<-|=[^=])`, "a name cannot hold a dot, so write my_name = 5; to write into a trace, use :="},
+		{start + name + `(\.` + name + `)+\s*(<-|=[^=])`, "a name cannot hold a dot, so write my_name = 5" + writeInto},
 		{start + name + `(\s*,\s*` + name + `)+\s*=[^=]`, "a pattern needs parentheses, as in (a, b) = (1, 2)"},
 		{`\{\s*("[^"]*"|` + name + `)\s*:[^=]`, "a record or dictionary is a trace, as in {{ size = 3 }}"},
 		{`\bf"`, `print takes several values, as in print("x is", x), and "x is " + string(x) joins them`},
@@ -75,7 +77,7 @@ func addHabit(fault *Error) {
 	for _, h := range habits() {
 		if h.pattern.MatchString(line) {
 			// It explains more than any guess from the one token.
-			fault.Msg = strings.TrimSuffix(fault.Msg, fault.guess) + "; " + h.advice
+			fault.Msg = strings.TrimSuffix(strings.TrimSuffix(fault.Msg, fault.guess), writeInto) + "; " + h.advice
 			return
 		}
 	}
@@ -104,6 +106,7 @@ func withoutText(line string) string {
 var foreignNames = sync.OnceValue(func() map[string]string {
 	advice := map[string]string{}
 	for names, text := range map[string]string{
+		"T F":                                   "if you mean a boolean, write true or false",
 		"True TRUE":                             "write true",
 		"False FALSE":                           "write false",
 		"None NULL null nil":                    "there is no such value; {{ }} is the empty trace, and [] the empty sequence",
@@ -127,7 +130,7 @@ var foreignNames = sync.OnceValue(func() map[string]string {
 		"type() class() typeof()":               "write type_of(x)",
 		"stop()":                                `write error("why")`,
 		"stopifnot()":                           "write assert(test)",
-		"sd() std() var()":                      `write standard_deviation(posterior, "x"), for a posterior from infer`,
+		"sd() std() var()":                      `write standard_deviation(posterior, "x") for a posterior from infer, and mean(map((x) -> (x - mean(xs)) ** 2, xs)) for the variance of a sequence`,
 		"plogis() expit()":                      "write sigmoid(x)",
 		"qlogis()":                              "write logit(p)",
 		"rnorm() randn() gauss()":               "normal(mean, sd) is one draw, and replicate(n, () ~> normal(0, 1)) many",
@@ -147,6 +150,7 @@ var foreignNames = sync.OnceValue(func() map[string]string {
 		"return()":                              noReturn,
 		"function() lambda()":                   programs,
 		"for() while()":                         noLoops,
+		"ls() dir()":                            "in the REPL, Tab twice lists the names, and :help NAME describes one",
 		"help":                                  "in the REPL, :help lists the commands, and :help NAME describes one name",
 		"exit quit q()":                         "to leave the REPL, type :quit or Ctrl-D",
 	} {

@@ -104,8 +104,9 @@ func leftArrowIn(n *Node) (Pos, bool) {
 	return Pos{}, false
 }
 
-// FindFloorDivision finds what in Python would divide: a comment of one number, straight after a value.
-func FindFloorDivision(file *File) (Pos, bool) {
+// FindFloorDivision finds what in Python would divide: a comment straight after a value, which is one
+// number, a name that stands for one, or a length.
+func FindFloorDivision(file *File, isNumber func(name string) bool) (Pos, bool) {
 	text := file.Text
 	for t := scan(text, 0); t.kind != endOfInput; t = scan(text, t.end) {
 		rest := strings.TrimLeft(text[t.end:], " ")
@@ -114,9 +115,15 @@ func FindFloorDivision(file *File) (Pos, bool) {
 			continue
 		}
 		comment, _, _ = strings.Cut(comment, "\n")
-		if divisor := strings.Trim(comment, " ;\r"); divisor != "" && digitCount(divisor) == len(divisor) {
+		if divisor := strings.Trim(comment, " ;\r"); isDivisor(divisor, isNumber) {
 			return Pos{file, len(text) - len(rest)}, true
 		}
 	}
 	return Pos{}, false
+}
+
+func isDivisor(comment string, isNumber func(name string) bool) bool {
+	t := scan(comment, 0)
+	return t.end == len(comment) && (t.kind == number || t.isName() && isNumber(comment)) ||
+		strings.HasSuffix(comment, ")") && (strings.HasPrefix(comment, "len(") || strings.HasPrefix(comment, "length("))
 }

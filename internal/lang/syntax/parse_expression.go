@@ -51,7 +51,7 @@ func (p *parser) definition(first token, pattern *Node) *Node {
 		p.expected("an arrow")
 	}
 	if isIndex(pattern) {
-		p.fail(p.pos(), "= defines a name; to write into a trace, use :=")
+		p.fail(p.pos(), "= defines a name"+writeInto)
 	}
 	if first.is("(") && pattern.Kind == Variable { // (x) = e takes apart a sequence of one
 		pattern = &Node{Kind: Tuple, Pos: p.at(first.start), Kids: []*Node{pattern}}

@@ -1,6 +1,7 @@
 package session
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
+	"github.com/metaprobgo/metaprob-go/trace"
 )
 
 // parseTyped parses code as people type it at a prompt. It supplies missing semicolons, and catches
@@ -18,19 +20,36 @@ func (s *Session) parseTyped(name, source string) (*syntax.Node, string, error) 
 	if command := s.commandMeant(source, tree); command != "" {
 		return nil, "", fmt.Errorf("a command starts with a colon, so type %s", command)
 	}
-	if err != nil {
+	if advice := shellMeant(source); err != nil && advice != "" {
+		return nil, "", errors.New(advice)
+	} else if err != nil {
 		return nil, "", err
 	}
 	if pos, found := syntax.FindLeftArrow(tree); found {
 		return nil, "", syntax.Errorf(pos, "%s", syntax.LeftArrow)
 	}
-	if pos, found := syntax.FindFloorDivision(tree.Pos.File); found {
+	if pos, found := syntax.FindFloorDivision(tree.Pos.File, s.namesANumber); found {
 		s.screen.Warn(fmt.Sprintf("note: %s: // starts a comment; to divide and round down, write floor(a / b)", pos))
 	}
 	if len(lines) > 0 {
 		s.screen.Warn("note: added the ; missing from " + lineList(slices.Compact(lines)) + "; a file must have one after each statement")
 	}
 	return tree, mended, nil
+}
+
+func (s *Session) namesANumber(name string) bool {
+	v, _ := s.workspace.Env().Lookup(name)
+	_, ok := trace.Number(v)
+	return ok
+}
+
+// shellMeant says what to type for a line that is meant for the shell, or returns "".
+func shellMeant(source string) string {
+	word, operands := cutWord(strings.TrimSpace(source))
+	if word != "metaprob" && word != "query" || operands == "" || strings.IndexAny(operands, "=~<([{+-*") == 0 || strings.Contains(operands, "\n") {
+		return ""
+	}
+	return "that is a command for the shell; here, :load FILE reads a model, :observe and :do set the question, :ask answers it, and :help lists the rest"
 }
 
 func lineList(lines []int) string {
