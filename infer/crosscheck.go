@@ -34,11 +34,18 @@ func checked(run func(context.Context, *query) (*Posterior, error)) func(context
 }
 
 // outweighs reports whether p has found clearly more of the evidence than another answer. An unbiased
-// estimate is seldom far too high, so it is then the other that has missed part of the posterior.
+// estimate is seldom far too high, so it is then the other that has missed part of the posterior. Particles
+// go where whole runs from the prior cannot, so collapsed weights tell against them only by finding more.
 func (p *Posterior) outweighs(other *Posterior) bool {
 	const errors, slack = 5, 0.1
-	return p.HasEvidence && other.HasEvidence && !p.approximate && !p.suspect &&
-		p.LogEvidence-other.LogEvidence > errors*math.Hypot(p.weights.logMeanError, other.weights.logMeanError)+slack
+	if !p.HasEvidence || !other.HasEvidence || p.approximate || p.suspect {
+		return false
+	}
+	gain := p.LogEvidence - other.LogEvidence
+	if other.suspect && p.Details["independent_runs"] != nil {
+		return gain > -errors*p.weights.logMeanError
+	}
+	return gain > errors*math.Hypot(p.weights.logMeanError, other.weights.logMeanError)+slack
 }
 
 // referenceAnswer gives an independent answer that can be trusted, if one is cheap. Unless

@@ -184,3 +184,18 @@ func TestSMCIsLinearInTheData(t *testing.T) {
 	}
 	assert.Less(t, work(160), 5*work(40))
 }
+
+// Each stretch hides a Poisson number of events that each halve the weight, so it has the likelihood exp(-rate / 2).
+func TestSMCWithHiddenEventsIsRightAndDoesNotWarn(t *testing.T) {
+	model := modelOf(t, `model = () ~> {
+		rate = gamma(2, 1);
+		hidden = (left) ~> { rest = left - exponential(rate); if (rest > 0) { condition(flip(0.25)); factor(log(2)); hidden(rest) } };
+		repeat(10, () ~> { hidden(1); factor(log(rate)) });
+		rate
+	};`)
+	p, err := infer.Run(t.Context(), askedFor(t, model, "rate"), infer.Options{Method: "smc", Samples: 4000, Seed: 1})
+	require.NoError(t, err)
+	assert.Empty(t, p.Warnings)
+	assert.InDelta(t, 2, p.Variables[0].Mean, 4*p.Variables[0].MCSE) // the posterior is gamma(12, 6)
+	assert.InDelta(t, math.Log(math.Gamma(12))-12*math.Log(6), p.LogEvidence, 4*p.Details["log_evidence_mcse"].(float64))
+}

@@ -22,8 +22,9 @@ type Process struct {
 	// 0, for the next advance to set.
 	id, since uint64
 
-	rest    *activation
+	// pending is the value for the rest of the run, which may be empty. It is nil until the first stop.
 	pending trace.Value
+	rest    *activation
 	root    *frame
 	carried
 	goCalls
@@ -60,7 +61,7 @@ func (p *Process) Skip(n int) { p.skip = n }
 
 // Fork returns an independent copy of the run.
 func (p *Process) Fork() *Process {
-	if p.family == nil && p.rest != nil {
+	if p.family == nil && p.pending != nil {
 		p.family = new(family)
 	}
 	p.since = 0 // Neither may now write in place to what both can reach.
@@ -97,7 +98,7 @@ func (p *Process) Advance(ctx context.Context, rng *rand.Rand, handler Handler) 
 	result, err := p.conclude(m, v)
 	p.Close()
 	if *p = (Process{model: p.model, score: p.score}); err != nil {
-		p.rest = failed(err)
+		p.rest, p.pending = failed(err), false
 		return 0, err
 	}
 	if logWeight = result.Score; !math.IsInf(logWeight, -1) {
@@ -114,7 +115,7 @@ func failed(err error) *activation {
 
 // proceed returns the run's value, or nil if it stopped or failed.
 func (p *Process) proceed(m *evaluator) (v trace.Value) {
-	if p.rest != nil {
+	if p.pending != nil {
 		if m.poll(nil) {
 			v, p.rest = m.resume(p.rest, p.pending)
 		}

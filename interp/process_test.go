@@ -100,6 +100,8 @@ func TestForksEndAsPlainRunsDo(t *testing.T) {
 		"later = () -> y; x = see(0); y = see(x); z = see(later()); later()",
 		"x = see(0); get = () -> x; see(0); x = see(1); see(0); get()",
 		"root = &this; map((i) ~> with_address /$root/a/$i/: { see(i); me = &this; see(0) + with_address /$me/b/: see(1) }, range(2))",
+		"x = flip(); observe(flip(0.3), x)",
+		"x = flip(); factor(-1)",
 		"filter((i) ~> see(i) > i, range(4))",
 		"f = (a = see(0), b = see(a)) ~> a + b; if (see(0) > 0) f() else f(b = 1)",
 		"h = mem((i) ~> see(i)); (h(1), h(2), h(1), h(3))",
