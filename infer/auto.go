@@ -128,7 +128,8 @@ func candidates() []candidate {
 	unsettled := func(_ context.Context, _ *query, t *trial) bool { return t.best != nil }
 	return []candidate{
 		{method: methodNamed("gibbs"), suits: isMixture, why: "the model is a mixture, and these chains move its clusters whole"},
-		{method: methodNamed("smc"), suits: isUnaligned, why: "runs meet the evidence a piece at a time, and in different numbers of pieces"},
+		// The outside check is left out, since its fitted proposal is what fails on such a program.
+		{method: method{name: "smc", run: runSMC}, suits: isUnaligned, why: "runs meet the evidence a piece at a time, and in different numbers of pieces"},
 		{method: adaptiveMethod(), suits: needsStrata, why: "the model is small enough to fit a proposal to each of its branches"},
 		{method: adaptiveMethod(), suits: suitsDefensive, why: "draws from the prior meet the evidence often enough"},
 		{method: methodNamed("importance"), suits: suitsPlain, why: "draws from the prior meet the evidence often enough"},

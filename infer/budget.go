@@ -44,7 +44,7 @@ func (q *query) patience() int {
 // limit gives the most draws for each chain, where the usual work pays for so many. Beyond that it
 // allows only what should bring the error well below the level of a warning.
 func (q *query) limit(p *Posterior, draws, usual int) int {
-	const aim = 2.5 // an error of about 3%
+	const aim = 3 // an error of 3.5%
 	factor, _ := p.shortfall()
 	wanted := 0.0
 	if factor > 1.25*aim {

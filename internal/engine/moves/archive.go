@@ -44,7 +44,7 @@ type snapshot struct {
 }
 
 // An estimate of a density is of no use in many dimensions.
-const mostArchivedChoices, mostArchivedReals, mostSnapshots = 40, 10, 200
+const mostArchivedChoices, mostArchivedReals, mostSnapshots = 40, 10, 100
 
 // snap gives nil for a run that is too large, or has a value that is neither a key nor a smooth real.
 func snap(s propose.State) *snapshot {

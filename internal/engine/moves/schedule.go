@@ -76,7 +76,7 @@ func (s *schedule) reschedule(work int) {
 			accepted := (m.accepted + 0.1) / (m.tries + 1)
 			share := max(accepted/(accepted+seldom), leastShare) / float64(len(s.moves))
 			if _, whole := m.Move.(*archive); whole { // each accepted try is a new draw of every choice
-				share = min(max(10*accepted, 0.02), 2)
+				share = min(max(20*accepted*accepted, 0.02), 2)
 			}
 			m.rate = min(max(share*s.plainWork/(m.visits*(m.work/m.tries+1)), slowest), fastest, enough(m.Move)/accepted)
 		}
@@ -89,7 +89,7 @@ func bookkeeping(m Move, s propose.State) int {
 	const usual, perChoice = 20, 4
 	switch m := m.(type) {
 	case *archive:
-		return usual + 5*perChoice*min(s.Len(), mostArchivedChoices)
+		return usual + 5*perChoice*min(s.Len(), mostArchivedChoices) + len(m.entries)/2
 	case *swapLabels:
 		return usual + perChoice*s.Len()
 	case *birthDeath:
