@@ -36,24 +36,27 @@ const usualWork = 40_000_000
 // with a warning. Where the structure of a run varies, no other method is likely to do better.
 func (q *query) patience() int {
 	if q.moves != nil && q.moves.Structured() {
-		return 10
+		return 15
 	}
 	return 2
 }
 
-// limit gives the most draws for each chain, where the usual work pays for so many. Beyond that it
-// allows only what should bring the error well below the level of a warning.
-func (q *query) limit(p *Posterior, draws, usual int) int {
-	const aim = 3 // an error of 3.5%
+// persist gives the draws for each chain to reach next if its answer is near to having a warning, even
+// beyond those that the usual work pays for. It gives 0 if there is no need, or no hope.
+func (q *query) persist(p *Posterior, draws, usual int) int {
+	const (
+		aim      = 3.5 // an error of 3.7%
+		hopeless = 4   // times the most draws
+	)
 	factor, _ := p.shortfall()
-	wanted := 0.0
-	if factor > 1.25*aim {
-		wanted = factor / aim
-	}
+	wanted, most := factor/aim, float64(q.patience()*usual)
 	if slices.ContainsFunc(p.Variables, func(v *Variable) bool { return v.disagree }) {
-		wanted = max(wanted, 2)
+		wanted = max(wanted, 1.5)
 	}
-	return max(usual, int(min(wanted*float64(draws), float64(q.patience()*usual))))
+	if wanted < 1.2 || wanted*float64(draws) > hopeless*most {
+		return 0
+	}
+	return int(min(min(wanted, 2.5)*float64(draws), most)) // short chains understate their worth
 }
 
 // affordableOnGraph is how many runs or sweeps of the given cost

@@ -29,8 +29,9 @@ type chainPlan struct {
 	// a few seconds, judged from the size of the model and never from the clock.
 	// Zero means 64 times samples.
 	most int
-	// limit, if set, replaces most. It is asked after each round of so many draws per chain.
-	limit func(p *Posterior, draws int) int
+	// limit, if set, is asked after each round of so many draws per chain. It gives a new value
+	// for most, and a number of draws to go on to regardless, or 0.
+	limit func(p *Posterior, draws int) (most, next int)
 	// warmed, if set, is called when all chains have ended their warm-up, and may add to it.
 	warmed func(ctx context.Context) error
 	// start finds a chain's first state and sets every column of t. It may be
@@ -82,10 +83,13 @@ func (q *query) runChains(ctx context.Context, plan chainPlan) (*Posterior, erro
 		if !q.untilPrecise {
 			return p, nil
 		}
+		next := 0
 		if plan.limit != nil {
-			plan.most = plan.limit(p, samples)
+			plan.most, next = plan.limit(p, samples)
 		}
-		next := p.more(samples, cmp.Or(plan.most, 64*plan.samples))
+		if next <= samples {
+			next = p.more(samples, cmp.Or(plan.most, 64*plan.samples))
+		}
 		if next <= samples {
 			return p, nil
 		}

@@ -34,8 +34,9 @@ func gibbsOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
 		usual := usualWork / cost / q.chains()
 		plan.samples = min(max(usual, leastSweeps), firstRound)
 		plan.warmup = min(max(usual/6, min(usual*q.patience()/8, leastSweeps), leastSweeps/2), plan.warmup)
-		plan.limit = func(p *Posterior, draws int) int {
-			return q.limit(p, draws, max(int(usualWork*int64(draws)/(work.Load()+1)), leastSweeps))
+		plan.limit = func(p *Posterior, draws int) (most, next int) {
+			most = max(int(usualWork*int64(draws)/(work.Load()+1)), leastSweeps)
+			return most, q.persist(p, draws, most)
 		}
 	}
 	if q.moves.Structured() {

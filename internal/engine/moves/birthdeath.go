@@ -20,7 +20,9 @@ import (
 // another: it lies near its parent and takes a share of its weight and its indices.
 type birthDeath struct {
 	*count
-	splits bool
+	// reach is the step from a parent, as a share of the prior's spread, or 0 for a birth from the
+	// prior. How near an item must be depends on the amount of data, so a count has several.
+	reach float64
 	// If these are set, the first list has points that divide a line into the stretches of the
 	// second. A new point then splits the stretch that it falls in.
 	changes, stretches *list
@@ -160,7 +162,7 @@ func (j *jump) pickCuts(count int64) bool {
 			return false
 		}
 		c.at = j.rng.Int64N(c.length + 1)
-		switch splits := j.splits && j.changes == nil && c.length > 0 && (len(j.cuts) == 1 || j.rng.IntN(2) == 0); {
+		switch splits := j.reach > 0 && j.changes == nil && c.length > 0 && (len(j.cuts) == 1 || j.rng.IntN(2) == 0); {
 		case splits && (c.indices > 0 || j.rng.IntN(2) == 0):
 			c.parent = j.rng.Int64N(c.length)
 		case splits: // from a neighbour
@@ -296,7 +298,7 @@ func (j *jump) newborn(c *interp.Choice) (trace.Value, error) {
 		return nil, interp.ErrImpossible // the new point has an offer, and an item has only one
 	case born:
 		if parent := j.parentOf(address, l); parent != nil && maySpread(c.Distribution()) {
-			v, logDensity := drawNear(j.rng, parent, l.role().spread)
+			v, logDensity := drawNear(j.rng, parent, j.reach*l.role().spread)
 			return j.give(c, v, logDensity)
 		}
 	case !l.role().redrawn:
@@ -321,7 +323,7 @@ func (j *jump) weighDeparted(s propose.State) (reversible bool) {
 			if !isSmoothAt(m.distribution, m.Value) {
 				return false
 			}
-			j.logRatio += logDensityNear(m.Value, parent, m.role().spread) - m.LogDensity
+			j.logRatio += logDensityNear(m.Value, parent, j.reach*m.role().spread) - m.LogDensity
 		}
 	}
 	return true

@@ -290,12 +290,14 @@ func spreadOf(xs []float64) float64 {
 	return (stat.Quantile(0.75, stat.Empirical, xs, nil) - stat.Quantile(0.25, stat.Empirical, xs, nil)) / 1.349
 }
 
-func (c *count) moves() []Move {
-	moves := []Move{&birthDeath{count: c}, &birthDeath{count: c, splits: true}}
-	for _, changes := range c.lists {
-		for _, stretches := range c.lists {
-			if stretches.extra == changes.extra+1 && changes.place != nil && !changes.indexed && !stretches.indexed {
-				moves = append(moves, &birthDeath{count: c, splits: true, changes: changes, stretches: stretches})
+func (c *count) moves() (moves []Move) {
+	for _, reach := range []float64{0, 0.5, 0.06} {
+		moves = append(moves, &birthDeath{count: c, reach: reach})
+		for _, changes := range c.lists {
+			for _, stretches := range c.lists {
+				if stretches.extra == changes.extra+1 && changes.place != nil && !changes.indexed && !stretches.indexed {
+					moves = append(moves, &birthDeath{count: c, reach: reach, changes: changes, stretches: stretches})
+				}
 			}
 		}
 	}

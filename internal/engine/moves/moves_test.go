@@ -90,7 +90,7 @@ func TestEachMoveIsFoundAndBalanced(t *testing.T) {
 			}
 			assert.Len(t, flows, m.Jumps+m.Subtrees+m.Swaps)
 			for name, f := range flows {
-				assert.Greater(t, f.accepted, 0.02*float64(*trials), name)
+				assert.Greater(t, f.accepted, 0.005*float64(*trials), name)
 				for j, sum := range f.sums {
 					assert.InDelta(t, 0, sum, 4*math.Sqrt(f.squares[j])+1e-6, "%s moves %s", name, statisticNames[j])
 				}

@@ -59,9 +59,8 @@ func (j *jump) reweigh(c *cut, weights []float64, alpha float64) trace.Value {
 	return trace.FloatSeq(weights)
 }
 
-// nearScales are the sizes of step from a parent, as shares of the prior's spread. How near an
-// item must be depends on the amount of data, so each is as likely.
-var nearScales = [...]float64{1. / 2, 1. / 6, 1. / 18, 1. / 54}
+// nearScales are the sizes of step from a parent, as shares of the reach of a split. Each is as likely.
+var nearScales = [...]float64{1, 0.4}
 
 func drawNear(rng *rand.Rand, parent trace.Value, spread float64) (v trace.Value, logDensity float64) {
 	xs, scale := reals(parent), spread*nearScales[rng.IntN(len(nearScales))]
@@ -134,7 +133,9 @@ func (j *jump) pickStretch(s propose.State) bool {
 			stretches.parent++
 		}
 	}
-	stretches.at = stretches.parent + j.rng.Int64N(2)
+	if stretches.at = stretches.parent + j.rng.Int64N(2); j.reach == 0 {
+		stretches.parent = -1
+	}
 	return true
 }
 

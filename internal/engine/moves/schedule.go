@@ -60,9 +60,11 @@ func (m *scheduled) note(logRatio float64, work int) {
 	}
 }
 
-// reschedule follows a sweep that took so much work. The moves together get up to as much as
+func (m *scheduled) acceptance() float64 { return (m.accepted + 0.1) / (m.tries + 1) }
+
+// reschedule follows a sweep that took so much work. The moves together get about as much as
 // the single choices. One that is seldom accepted gets less, but never none, since it may be the
-// only way between two modes.
+// only way between two modes. The jumps of a count stand in for each other, so the best get most.
 func (s *schedule) reschedule(work int) {
 	const (
 		fade             = 0.99
@@ -71,12 +73,22 @@ func (s *schedule) reschedule(work int) {
 		slowest, fastest = 0.001, 8
 	)
 	s.plainWork, s.scheduledWork = fade*s.plainWork+float64(work-s.scheduledWork), 0
+	merit := func(m *scheduled) float64 { return math.Pow(m.acceptance()+2*seldom, 2) }
+	jumps, merits := 0.0, 0.0
+	for _, m := range s.moves {
+		if _, ok := m.Move.(*birthDeath); ok {
+			jumps, merits = jumps+1, merits+merit(m)
+		}
+	}
 	for _, m := range s.moves {
 		if m.tries > 0 {
-			accepted := (m.accepted + 0.1) / (m.tries + 1)
+			accepted := m.acceptance()
 			share := max(accepted/(accepted+seldom), leastShare) / float64(len(s.moves))
-			if _, whole := m.Move.(*archive); whole { // each accepted try is a new draw of every choice
+			switch m.Move.(type) {
+			case *archive: // each accepted try is a new draw of every choice
 				share = min(max(20*accepted*accepted, 0.02), 2)
+			case *birthDeath:
+				share *= max(jumps*merit(m)/merits, leastShare)
 			}
 			m.rate = min(max(share*s.plainWork/(m.visits*(m.work/m.tries+1)), slowest), fastest, enough(m.Move)/accepted)
 		}
