@@ -6,6 +6,7 @@ import (
 	"io"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -124,6 +125,9 @@ func (c *Call) invoke(address trace.Address, observed, program trace.Value, give
 	}
 	if p := c.joins(program, to.constraints); p != nil && observed == nil {
 		return c.join(p, args, to)
+	}
+	if p := c.m.process; p != nil && (p.madeInGo(program) || slices.ContainsFunc(args, p.madeInGo)) {
+		p.skip = math.MaxInt
 	}
 	from := source{observed: true}
 	if to.site != nil {

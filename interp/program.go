@@ -62,8 +62,8 @@ type programTrace struct {
 //
 // A Go stack cannot be copied, so a [Process] that stops inside f may make it return early, and
 // later enter it again. Its earlier calls through c then give what they gave before, without running,
-// unless they call another Func directly. So f must make the same calls each time, and must not rely
-// on Go variables that were set from inside a Metaprob program or a built-in loop.
+// unless they call another Func directly. So f must make the same calls each time. If it makes a Func and
+// hands it to a Metaprob program or a loop, the Process goes on to its end without stopping.
 func Func(signature string, f func(c *Call, args []trace.Value) (trace.Value, error)) *Program {
 	p := newBuiltin(signature, false, nil)
 	b := p.builtin

@@ -59,7 +59,7 @@ type Recording struct {
 
 // summary is what is known of the run as a whole.
 type summary struct {
-	result   Result
+	result Result
 	// outdated says that only the score of result is right. The rest is read when it is asked for.
 	outdated bool
 	since    uint64

@@ -90,6 +90,23 @@ type entry struct {
 	library  bool
 }
 
+// madeInGo holds for a Go function that the run has made, or a short sequence with one in it. It may
+// close over Go variables, which no fork can copy, so a run that hands one on must not stop again.
+func (p *Process) madeInGo(v trace.Value) bool {
+	const short = 64
+	switch v := v.(type) {
+	case *Program:
+		return v != nil && v.builtin != nil && v.builtin.born >= p.id && v.builtin.memo == nil && v.label != cachedLabel
+	case *trace.Seq:
+		for i := 0; v.Len() <= short && i < v.Len(); i++ {
+			if f, ok := v.At(i).(*Program); ok && p.madeInGo(f) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
 func (p *Process) noteWrite(meta *tracemeta.Meta) {
 	if p.open > 0 {
 		p.writes = &write{meta, meta.Tree.Save(), p.writes}

@@ -107,17 +107,27 @@ func TestUnfoldStopsAtAnEqualState(t *testing.T) {
 }
 
 func TestALoopMadeInTheModelMayShareItsVariables(t *testing.T) {
-	s := startOn(t, metaprob.Func("count()", func(r *metaprob.Run, _ []trace.Value) (trace.Value, error) {
+	model := metaprob.Func("count()", func(r *metaprob.Run, _ []trace.Value) (trace.Value, error) {
 		total := 0
+		r.Observe("first", true, "flip", 0.5)
 		metaprob.NewMap(func(r *metaprob.Run, _, _ int) int {
-			total += r.Int("n", "uniform_discrete", 0, 9)
+			n := r.Int("n", "uniform_discrete", 0, 5)
+			total += n
+			r.Observe("seen", true, "flip", float64(n)/4)
 			return 0
 		}).Call(r, "item", 0, metaprob.ListOf([]int{0, 0}))
 		return total, nil
-	}))
+	})
+	s := startOn(t, model)
 	setAt(t, s, trace.Path("item", 0, "n"), 3)
 	setAt(t, s, trace.Path("item", 1, "n"), 4)
 	assert.EqualValues(t, 7, s.Values()[0])
+
+	for _, method := range []string{"smc", "pgibbs"} {
+		p, err := model.Infer(t.Context(), metaprob.Query{Ask: []string{"return"}, Options: infer.Options{Method: method, Samples: 500, Seed: 1}})
+		require.NoError(t, err)
+		assert.InDelta(t, 6, p.Variables[0].Mean, 4*p.Variables[0].MCSE, method) // twice (1 + 4 + 9 + 16) / 10
+	}
 }
 
 func TestALoopRefusesAStateChangedInPlace(t *testing.T) {

@@ -8,7 +8,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/format/dagitty"
 	"github.com/metaprobgo/metaprob-go/internal/ui/session"
 )
@@ -41,14 +40,6 @@ func harmless(r rune) rune {
 		return unicode.ReplacementChar
 	}
 	return r
-}
-
-func (q *question) structure(path string) (*graph.Structure, error) {
-	model, query, err := q.load(path)
-	if err != nil {
-		return nil, err
-	}
-	return model.Structure(q.cmd.Context(), query)
 }
 
 // analysing answers from a model's diagram, and from a table if its flags are given.

@@ -165,14 +165,14 @@ func TestNestingLimit(t *testing.T) {
 
 func TestAddSemicolons(t *testing.T) {
 	for text, want := range map[string]string{
-		"a = 1 // one\nb = 2":         "a = 1; // one\nb = 2",
-		"{ a = f() b = 2\n [a, b] }":  "{ a = f(); b = 2;\n [a, b] }",
-		"a = 1\n + 2\nb = t\n .k\n{":  "a = 1\n + 2;\nb = t\n .k;\n{",
-		"if (a) b\nelse c\nd":         "if (a) b\nelse c;\nd",
-		"f\n(x)":                      "f\n(x)",
-		"let x = 1":                   "let x = 1",
-		"a = 1\n# note":               "a = 1\n# note",
-		"f = function(x)\n{ x }":      "f = function(x)\n{ x }",
+		"a = 1 // one\nb = 2":          "a = 1; // one\nb = 2",
+		"{ a = f() b = 2\n [a, b] }":   "{ a = f(); b = 2;\n [a, b] }",
+		"a = 1\n + 2\nb = t\n .k\n{":   "a = 1\n + 2;\nb = t\n .k;\n{",
+		"if (a) b\nelse c\nd":          "if (a) b\nelse c;\nd",
+		"f\n(x)":                       "f\n(x)",
+		"let x = 1":                    "let x = 1",
+		"a = 1\n# note":                "a = 1\n# note",
+		"f = function(x)\n{ x }":       "f = function(x)\n{ x }",
 		"a = 1\nb = (2;\nc = 3\nd = 4": "a = 1;\nb = (2;\nc = 3\nd = 4",
 	} {
 		got, lines := AddSemicolons(text)
