@@ -94,7 +94,11 @@ func (p *Posterior) movedBy(names []string, s propose.State, odds float64) *Vari
 // opensMode holds the value while the other choices adjust to it, and then lets go. It reports
 // whether the value stays, at a density that could give it a real share of the posterior.
 func (a avoided) opensMode(ctx context.Context, rng *rand.Rand, p *Posterior, plan *moves.Plan) (bool, error) {
-	const held, free, negligible = 150, 30, 25
+	const (
+		stretch, mostHeld, free = 75, 600, 30 // sweeps
+		negligible              = 25
+	)
+	held := 2 * stretch
 	s, err := p.lastState(ctx, rng)
 	if err != nil {
 		return false, err
@@ -106,7 +110,14 @@ func (a avoided) opensMode(ctx context.Context, rng *rand.Rand, p *Posterior, pl
 	}
 	s.Accept()
 	w, best := moves.NewSweeper(plan, s, rng), math.Inf(-1)
-	for sweep := range held + free {
+	for sweep, earlier := 0, best; sweep < held+free; sweep++ {
+		if sweep%stretch == 0 && sweep <= held {
+			// A narrow mode far away takes longer to climb to.
+			if sweep == held && held < mostHeld && best <= before-negligible && best > earlier+1 {
+				held += stretch
+			}
+			earlier = best
+		}
 		if w.Held = nil; sweep < held {
 			w.Held = a.address
 		}
