@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/metaprobgo/metaprob-go/internal/base/host"
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
 	"github.com/metaprobgo/metaprob-go/internal/base/polls"
@@ -60,6 +61,7 @@ func runAlone(ctx context.Context, model *interp.Model, options Options) (*Poste
 	if p.Partial {
 		p.warn("stopped early, so this answer is partial")
 	}
+	q.checkRepeats(ctx, p)
 	if err := q.checkAnswered(ctx, p); err != nil {
 		return nil, err
 	}
@@ -137,7 +139,9 @@ func (q *query) answer(ctx context.Context, m method) (*Posterior, error) {
 	}
 	q.meter.Restart()
 	p, err := m.run(ctx, q)
-	if err != nil {
+	if errors.Is(err, host.ErrStrayed) {
+		return nil, unsupported(err)
+	} else if err != nil {
 		return nil, declineUnsolved(err)
 	}
 	if p.Method == "" {

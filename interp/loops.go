@@ -70,7 +70,8 @@ func loops() []*Program {
 // body(shared, item) for each item, at the item's position, and lists the results. Given a start, it
 // calls body(shared, previous, item), where previous is the result before, or at first start.
 func Loop(body trace.Value) *Program {
-	return newBuiltin("loop(shared, items, start?)", true, func(c *Call, args []trace.Value) trace.Value {
+	const signature = "loop(shared, items, start?)"
+	p := newBuiltin(signature, true, func(c *Call, args []trace.Value) trace.Value {
 		items, ok := trace.AsSeq(args[1])
 		if !ok {
 			return c.m.failf(c.pos, "a loop needs a sequence, not %s", operator.Describe(args[1]))
@@ -81,6 +82,26 @@ func Loop(body trace.Value) *Program {
 		}
 		return c.startLoop("loop", l)
 	})
+	p.builtin.plain = Func(signature, func(c *Call, args []trace.Value) (_ trace.Value, err error) {
+		shared, previous := args[0], args[2]
+		items, ok := trace.AsSeq(args[1])
+		if !ok {
+			return nil, fmt.Errorf("a loop needs a sequence, not %s", operator.Describe(args[1]))
+		}
+		results := make([]trace.Value, items.Len())
+		for i, item := range items.All() {
+			inputs := []trace.Value{shared, item}
+			if args[2] != nil {
+				inputs = []trace.Value{shared, previous, item}
+			}
+			if previous, err = c.At(trace.Path(i), body, inputs...); err != nil {
+				return nil, err
+			}
+			results[i] = previous
+		}
+		return trace.NewSeq(results...), nil
+	})
+	return p
 }
 
 func (c *Call) loopOver(name string, kind loopKind, body, start trace.Value, sequences ...trace.Value) trace.Value {

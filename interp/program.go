@@ -34,6 +34,7 @@ type builtin struct {
 	name      string
 	run       func(c *Call, args []trace.Value) trace.Value
 	inGo      *goFunction
+	plain     *Program // a [Loop], written as a Go function
 	family    *dist.Family
 	op        *operator.Operator
 	operation *operation.Operation // what it does to numbers, if that is in the table

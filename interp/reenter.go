@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/base/host"
 	"github.com/metaprobgo/metaprob-go/internal/base/tracemeta"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -22,10 +23,7 @@ const (
 	mostHeld             = 16
 )
 
-var (
-	errSuspended = errors.New("the run has stopped at an observation, and will enter this function again")
-	errStrayed   = errors.New("this Go function did not repeat its calls when entered again; it must depend only on its arguments and its choices")
-)
+var errSuspended = errors.New("the run has stopped at an observation, and will enter this function again")
 
 // goCalls is what a Process keeps of the Go functions under way.
 type goCalls struct {
@@ -41,11 +39,17 @@ type write struct {
 	earlier *write
 }
 
+// A request is one of a function's calls. A factor has no site.
+type request struct {
+	site *Site
+	args []trace.Value
+}
+
 // An answer heads a list of what a function's calls gave, newest first.
 type answer struct {
-	value   trace.Value
-	err     error
-	args    []trace.Value
+	value trace.Value
+	err   error
+	request
 	writes  *write // as the call returned
 	earlier *answer
 }
@@ -54,8 +58,8 @@ type answer struct {
 type journal struct {
 	m       *evaluator
 	answers *answer
-	// waiting has the arguments of the call in which the run stopped.
-	waiting []trace.Value
+	// waiting is the call in which the run stopped.
+	waiting request
 	depth   int
 	began   uint64 // when the function was first entered
 	// held has the last traces that the function may write without asking again.
@@ -174,7 +178,7 @@ func (e *entry) end(m *evaluator, j *journal, v trace.Value, env *Env) trace.Val
 	}
 	m.process.closeCall(e.library)
 	if len(j.replay) > 0 && m.err == nil {
-		return m.halt(e.call.pos, errStrayed)
+		return m.halt(e.call.pos, host.ErrStrayed)
 	}
 	return v
 }
@@ -239,16 +243,20 @@ func (c *Call) await(site *Site, args []trace.Value, call func(*evaluator) trace
 		c.journal = &journal{m: c.m, began: math.MaxUint64}
 	}
 	j := c.journal
-	if len(j.replay) > 0 {
+	if n := len(j.replay); n > 0 {
+		if was := j.replay[n-1].site; (was == nil) != (site == nil) || was != nil && was.id != site.id {
+			return c.result(c.m.halt(c.pos, host.ErrStrayed))
+		}
 		return j.recall(args)
 	}
+	asked := request{site, args}
 	v := call(c.m)
 	if c.m.suspended != nil {
 		if site == nil {
 			site = c.at.site()
 		}
 		c.m.process.stopIn(site)
-		j.waiting = args
+		j.waiting = asked
 		resumed := j.yield != nil && j.yield(nil)
 		if c.m = j.m; !resumed {
 			j.yield, c.stop = nil, errSuspended
@@ -257,7 +265,7 @@ func (c *Call) await(site *Site, args []trace.Value, call func(*evaluator) trace
 		v = j.given
 	}
 	v, err := c.result(v)
-	j.answers = &answer{v, ownCopy(err), args, c.m.process.writes, j.answers}
+	j.answers = &answer{v, ownCopy(err), asked, c.m.process.writes, j.answers}
 	j.holdAll(args)
 	return v, err
 }
@@ -320,12 +328,16 @@ func (j *journal) holdAll(args []trace.Value) {
 }
 
 // joins returns the program if it is a Go function that can share its caller's journal. The two are
-// then entered again together, since the one may be a closure over the other's variables.
+// then entered again together, since the one may be a closure over the other's variables. So may the
+// body of a [Loop] that the caller made, for which it returns the plain form.
 func (c *Call) joins(program trace.Value, g *constraints) *Program {
 	if c.m.process == nil || c.journal == nil || c.journal.depth >= deepestJoin {
 		return nil
 	}
 	p, err := callee(program)
+	if err == nil && p.notes == nil && p.builtin != nil && p.builtin.plain != nil && p.builtin.born >= c.journal.began {
+		p = p.builtin.plain
+	}
 	if err != nil || p.notes != nil || p.builtin == nil || p.builtin.inGo == nil || p.builtin.name != "" {
 		return nil
 	}

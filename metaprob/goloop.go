@@ -15,7 +15,7 @@ import (
 // constant time.
 //
 // Make it once, outside the model's function. The body then has only its arguments to go by, and
-// must not change them or what they point to.
+// must not change them or what they point to, as append may. Nor may anyone change its results.
 type Map[Shared, In, Out any] struct{ *goLoop }
 
 // NewMap returns the loop that calls body on each item of a list. Shared is what all calls need,
@@ -58,15 +58,25 @@ func newLoop(signature string, body func(r *Run, args []trace.Value, watch bool)
 	l := &goLoop{}
 	l.loop = interp.Loop(Func(signature, func(r *Run, args []trace.Value) (trace.Value, error) {
 		watch := l.watches()
+		var extents [3]uint64 // of the arguments
+		for i, arg := range args {
+			if h, ok := arg.(*host.Value); ok && watch {
+				extents[i] = h.Extent()
+			}
+		}
 		result := body(r, args, watch)
-		for _, arg := range args {
-			if h, ok := arg.(*host.Value); ok && watch && h.Changed() {
-				return nil, fmt.Errorf("a %T was changed after it was given to a Map or an Unfold, which may use it again; change a copy", h.Held())
+		for i, arg := range args {
+			if h, ok := arg.(*host.Value); ok && (h.Changed() || watch && h.Extent() != extents[i]) {
+				return nil, changedError(h)
 			}
 		}
 		return result, nil
 	}).program)
 	return l
+}
+
+func changedError(h *host.Value) error {
+	return fmt.Errorf("a %T was changed after it passed through a Map or an Unfold, which may use it again; change a copy, and append only to a clipped slice", h.Held())
 }
 
 func (l *goLoop) program() *interp.Program {

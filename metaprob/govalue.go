@@ -102,9 +102,12 @@ func (l List[T]) Value() trace.Value { return l.items() }
 func (l List[T]) Len() int { return l.items().Len() }
 
 // At returns item i. Like a slice, it panics if there is none; and so it does if the list was read
-// from a sequence that has something else there.
+// from a sequence that has something else there, or if a loop's result is seen to have been changed.
 func (l List[T]) At(i int) T {
 	v := l.items().At(i)
+	if h, ok := v.(*host.Value); ok && h.Changed() {
+		panic(changedError(h))
+	}
 	x, ok := As[T](v)
 	if !ok {
 		panic(fmt.Sprintf("item %d of the list is %s, not a %s", i, trace.Brief(v), reflect.TypeFor[T]()))

@@ -2,9 +2,11 @@
 package host
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"reflect"
+	"sync/atomic"
 )
 
 // Value is a Go value that no one may change, since a run may use it again long after.
@@ -12,13 +14,21 @@ type Value struct {
 	held any
 	// print is a hash of what it held at first, or 0 if it is not watched.
 	print uint64
+	// looks counts the comparisons with print, so that a value long in use stops costing time.
+	looks atomic.Int32
+	// changed says that a write was seen, to this value or to the one whose place it took.
+	changed atomic.Bool
 }
+
+// ErrStrayed is wrapped by the error of a method that repeats part of a run, and sees it go another way.
+var ErrStrayed = errors.New("the Go code did not repeat its calls when given the same choices; " +
+	"it must depend only on its arguments and its choices, so sort the keys of a Go map before ranging over it")
 
 // New wraps a value. If watched, [Value.Changed] can tell whether someone has written to it.
 func New(x any, watched bool) *Value {
 	v := &Value{held: x}
 	if watched {
-		v.print = fingerprint(x)
+		v.print = fingerprint(x, reflect.Value.Len)
 	}
 	return v
 }
@@ -27,7 +37,18 @@ func New(x any, watched bool) *Value {
 func (v *Value) Held() any { return v.held }
 
 // Changed reports whether a watched value is seen not to be what it was.
-func (v *Value) Changed() bool { return v.print != 0 && v.print != fingerprint(v.held) }
+func (v *Value) Changed() bool {
+	const mostLooks = 32
+	if v.print != 0 && v.looks.Load() < mostLooks {
+		if v.looks.Add(1); v.print != fingerprint(v.held, reflect.Value.Len) {
+			v.changed.Store(true)
+		}
+	}
+	return v.changed.Load()
+}
+
+// Extent hashes the value with the spare capacity of its slices, which is where append writes.
+func (v *Value) Extent() uint64 { return fingerprint(v.held, reflect.Value.Cap) }
 
 // Equals is == where Go has it, and otherwise compares contents.
 func (v *Value) Equals(other any) bool {
@@ -35,6 +56,11 @@ func (v *Value) Equals(other any) bool {
 	switch {
 	case !ok || v == w:
 		return ok
+	case v.Changed() || w.Changed():
+		// What they held is lost. Whoever uses either next must hear of it.
+		v.changed.Store(true)
+		w.changed.Store(true)
+		return false
 	case reflect.ValueOf(v.held).Comparable():
 		return v.held == w.held
 	}
@@ -44,12 +70,12 @@ func (v *Value) Equals(other any) bool {
 func (v *Value) String() string { return fmt.Sprintf("<Go %T>", v.held) }
 
 // fingerprint hashes the first parts of a value that writes could reach. It is never 0.
-func fingerprint(x any) uint64 {
+func fingerprint(x any, length func(reflect.Value) int) uint64 {
 	budget := 4096
-	return hash(reflect.ValueOf(x), &budget, 6) | 1
+	return hash(reflect.ValueOf(x), length, &budget, 6) | 1
 }
 
-func hash(v reflect.Value, budget *int, depth int) (h uint64) {
+func hash(v reflect.Value, length func(reflect.Value) int, budget *int, depth int) (h uint64) {
 	mix := func(x uint64) { h = (h ^ x ^ h>>29) * 0x9e3779b97f4a7c15 }
 	if *budget--; *budget < 0 || depth == 0 || !v.IsValid() {
 		return 0
@@ -68,14 +94,17 @@ func hash(v reflect.Value, budget *int, depth int) (h uint64) {
 			mix(uint64(c))
 		}
 	case kind == reflect.Pointer || kind == reflect.Interface:
-		return hash(v.Elem(), budget, depth-1)
+		return hash(v.Elem(), length, budget, depth-1)
 	case kind == reflect.Slice || kind == reflect.Array:
+		if kind == reflect.Slice {
+			v = v.Slice(0, length(v))
+		}
 		for i := 0; i < v.Len() && *budget > 0; i++ {
-			mix(hash(v.Index(i), budget, depth-1) + 1)
+			mix(hash(v.Index(i), length, budget, depth-1) + 1)
 		}
 	case kind == reflect.Struct && !mayChangeItself(v.Type()):
 		for i := range v.NumField() {
-			mix(hash(v.Field(i), budget, depth-1) + 1)
+			mix(hash(v.Field(i), length, budget, depth-1) + 1)
 		}
 	case kind == reflect.Map:
 		// A map comes in any order, so its entries have equal shares of the budget, and are summed.
@@ -83,7 +112,7 @@ func hash(v reflect.Value, budget *int, depth int) (h uint64) {
 		share := *budget / (2*v.Len() + 1)
 		for entries := v.MapRange(); share > 1 && entries.Next(); *budget -= share {
 			left := share
-			h += (hash(entries.Key(), &left, depth-1) | 1) * (hash(entries.Value(), &left, depth-1) + 1)
+			h += (hash(entries.Key(), length, &left, depth-1) | 1) * (hash(entries.Value(), length, &left, depth-1) + 1)
 		}
 	}
 	return h

@@ -12,6 +12,7 @@ import (
 
 // A tail is the values of a count from next onward, in one direction.
 type tail struct {
+	site            interp.SiteID
 	distribution    dist.Ordered
 	next, direction int64
 	// regular marks the Poisson, binomial, geometric and negative binomial families. They start
@@ -61,7 +62,7 @@ func (e *Enumerator) chooseCountable(c *interp.Choice) (trace.Value, error) {
 	known := traits.Of(family.Scalar)
 	e.Countable, e.share = true, e.share/3
 	for _, direction := range []int64{-1, 1} {
-		e.leave(e.lead(e.at, e.share), tail{d, median + direction, direction, known.Form == traits.Poisson || known.Trials != nil})
+		e.leave(e.lead(e.at, e.share), tail{e.site, d, median + direction, direction, known.Form == traits.Poisson || known.Trials != nil})
 	}
 	return e.extend(median, d.LogProb(median)), nil
 }
@@ -82,6 +83,6 @@ func (e *Enumerator) takeFrom(l lead) lead {
 	rest.next += rest.direction
 	l.share /= 2
 	e.leave(l, rest)
-	l.at, l.rest = l.at.then(k, rest.distribution.LogProb(k)), nil
+	l.at, l.rest = l.at.then(rest.site, k, rest.distribution.LogProb(k)), nil
 	return l
 }

@@ -10,6 +10,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/base/host"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -41,8 +42,10 @@ type Enumerator struct {
 
 	// Of the run under way.
 	at      *step
-	values  []trace.Value // of its steps
-	made    int           // how many of them it has taken
+	values  []trace.Value   // of its steps
+	sites   []interp.SiteID // likewise
+	site    interp.SiteID   // of the latest new choice
+	made    int             // how many of them it has taken
 	reach   int
 	score   float64
 	share   float64
@@ -55,11 +58,14 @@ type Enumerator struct {
 // A step is the value of one choice, after those of its parent. Nil stands for no choices.
 type step struct {
 	parent  *step
+	site    interp.SiteID
 	value   trace.Value
 	logProb float64 // of all the steps so far
 }
 
-func (s *step) then(v trace.Value, logProb float64) *step { return &step{s, v, s.total() + logProb} }
+func (s *step) then(site interp.SiteID, v trace.Value, logProb float64) *step {
+	return &step{s, site, v, s.total() + logProb}
+}
 
 func (s *step) total() float64 {
 	if s == nil {
@@ -79,11 +85,12 @@ func (e *Enumerator) Next() bool {
 			next = e.takeFrom(next)
 		}
 	}
-	e.values = e.values[:0]
+	e.values, e.sites = e.values[:0], e.sites[:0]
 	for s := next.at; s != nil; s = s.parent {
-		e.values = append(e.values, s.value)
+		e.values, e.sites = append(e.values, s.value), append(e.sites, s.site)
 	}
 	slices.Reverse(e.values)
+	slices.Reverse(e.sites)
 	e.at, e.share, e.score, e.made, e.reach = next.at, next.share, next.score, 0, 2*len(e.values)+leastReach
 	e.started, e.sealed, e.yielded = true, false, false
 	return true
@@ -118,12 +125,15 @@ func (e *Enumerator) Observed(*interp.Choice, trace.Value, float64) { e.Work++ }
 // Choose is part of interp.Handler.
 func (e *Enumerator) Choose(c *interp.Choice) (trace.Value, error) {
 	if e.made < len(e.values) {
+		if c.Site().ID() != e.sites[e.made] {
+			return nil, host.ErrStrayed
+		}
 		if v := e.take(); e.made < len(e.values) || !math.IsInf(e.at.logProb, -1) {
 			return v, nil
 		}
 		return nil, interp.ErrImpossible // a gap among the values of a count
 	}
-	if e.Last = c.Position(); !e.sealed {
+	if e.Last, e.site = c.Position(), c.Site().ID(); !e.sealed {
 		e.score = c.Score()
 	}
 	if here := e.lead(e.at, e.share); e.made >= e.reach && here.logWeight < e.heaviest() {
@@ -168,7 +178,7 @@ func (e *Enumerator) Pick(values []trace.Value, logProbs []float64) trace.Value 
 	e.share /= possible
 	for i, logProb := range logProbs {
 		if i != best && !math.IsInf(logProb, -1) {
-			e.push(e.lead(e.at.then(values[i], logProb), e.share), e.Uneven())
+			e.push(e.lead(e.at.then(e.site, values[i], logProb), e.share), e.Uneven())
 		}
 	}
 	return e.extend(values[best], logProbs[best])
@@ -179,7 +189,7 @@ func (e *Enumerator) lead(at *step, share float64) lead {
 }
 
 func (e *Enumerator) extend(v trace.Value, logProb float64) trace.Value {
-	e.at, e.values = e.at.then(v, logProb), append(e.values, v)
+	e.at, e.values, e.sites = e.at.then(e.site, v, logProb), append(e.values, v), append(e.sites, e.site)
 	e.deepest = max(e.deepest, len(e.values))
 	return e.take()
 }
