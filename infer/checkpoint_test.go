@@ -11,7 +11,9 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -31,10 +33,31 @@ func TestChainsStartFromGivenValues(t *testing.T) {
 	}
 	_, err := infer.StartState(t.Context(), seeded(1), model, valuesOf(t, `{{ xss = [] }}`))
 	assert.ErrorContains(t, err, "did you mean xs?")
-	if !testing.Short() { // the search is slow to give up
-		_, err = infer.StartState(t.Context(), seeded(1), bodyModel(t, `b = flip();`), valuesOf(t, `{{ */0/c/flip/ = true }}`))
-		assert.ErrorContains(t, err, "no latent choice at /0/c/flip/; the nearest choices are at /0/b/flip/")
+	_, err = infer.StartState(t.Context(), seeded(1), bodyModel(t, `b = flip();`), valuesOf(t, `{{ */0/c/flip/ = true }}`))
+	assert.ErrorContains(t, err, "no latent choice at /0/c/flip/; the nearest choices are at /0/b/flip/")
+}
+
+func TestAMistakenStartIsReportedSoon(t *testing.T) {
+	for _, given := range []string{`{{ x = -1.0 }}`, `{{ k = -1 }}`, `{{ */0/x/normal/ = 1.0 }}`} {
+		runs := 0
+		model := must(interp.NewModel(interp.Func("counted()", func(c *interp.Call, _ []trace.Value) (trace.Value, error) {
+			runs++
+			x, err := c.At(trace.Path("x"), interp.Distribution(dist.Lookup("gamma")), 3, 1)
+			if err == nil {
+				_, err = c.At(trace.Path("k"), interp.Distribution(dist.Lookup("poisson")), x)
+			}
+			return x, err
+		})))
+		_, err := infer.StartState(t.Context(), seeded(1), model, valuesOf(t, given))
+		assert.Error(t, err, given)
+		assert.Less(t, runs, 15_000, given)
 	}
+}
+
+func TestAChainStartsInARareBranch(t *testing.T) {
+	model := bodyModel(t, `x = if (flip(1e-6)) normal(0, 1) else 0; ys = map((i) ~> observe(normal(x, 1), 1), range(200));`)
+	s := must(infer.StartState(t.Context(), seeded(1), model, valuesOf(t, `{{ */0/x/then/normal/ = 0.5 }}`)))
+	assert.Equal(t, 0.5, s.Values()[0])
 }
 
 func must[T any](v T, err error) T {

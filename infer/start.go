@@ -67,7 +67,8 @@ func startOnEvaluator(ctx context.Context, rng *rand.Rand, model *interp.Model, 
 		}
 	}
 	if s, err = propose.Start(ctx, rng, held, placed.Values); errors.Is(err, errNoRun) {
-		return nil, cmp.Or(unreached(ctx, model, placed), err)
+		lacked := err != errNoRun //nolint:errorlint // A wrapped one says that possible runs lacked an address.
+		return nil, cmp.Or(unreached(ctx, model, placed, lacked), err)
 	} else if err != nil || len(names) == 0 {
 		return s, err
 	}
@@ -82,15 +83,22 @@ func startOnEvaluator(ctx context.Context, rng *rand.Rand, model *interp.Model, 
 	return propose.Start(ctx, rng, model, latent)
 }
 
-// unreached reports a given address at which no run seems to have a latent choice.
-func unreached(ctx context.Context, model *interp.Model, placed *named.Placement) error {
+// unreached reports a given address at which no run seems to have a latent choice. If the search
+// for a run has shown that there is one, it looks only long enough to offer the nearest.
+func unreached(ctx context.Context, model *interp.Model, placed *named.Placement, lacked bool) error {
+	const enoughRepeats = 200
 	wanted := map[interp.SiteID]bool{}
 	for _, slot := range placed.Slots {
 		wanted[interp.AddressID(slot.Address)] = true
 	}
+	repeats, known := 0, map[interp.SiteID]bool{}
 	_, seen := named.Reaches(ctx, model, func(c *interp.Choice, _ trace.Value) bool {
-		delete(wanted, c.Site().ID())
-		return len(wanted) == 0
+		id := c.Site().ID()
+		if delete(wanted, id); known[id] {
+			repeats++
+		}
+		known[id] = true
+		return len(wanted) == 0 || lacked && repeats > enoughRepeats
 	})
 	for _, slot := range placed.Slots {
 		if wanted[interp.AddressID(slot.Address)] {

@@ -52,6 +52,7 @@ func search(ctx context.Context, rng *rand.Rand, model *interp.Model, given *tra
 		mostWork  = 2_000_000 // in choices and observations
 		mostLong  = 50        // times more while the search is gaining ground
 		runCost   = 10
+		suspicion = 20 // times the cost, for a run that may have failed because of a given value
 	)
 	runner := model.Runner(rng)
 	var best, trial attempt
@@ -67,7 +68,7 @@ func search(ctx context.Context, rng *rand.Rand, model *interp.Model, given *tra
 			back := int(math.Pow(2*float64(len(best.records)+1), rng.Float64()))
 			trial.kept = best.records[:max(len(best.records)-back, 0)]
 		}
-		if runs >= priorRuns && runs%4 == 0 {
+		if (runs >= priorRuns || given != nil && runs >= 2*wholeRuns) && runs%4 == 0 {
 			trial.rng = rng
 		}
 		limited := ctx
@@ -87,7 +88,12 @@ func search(ctx context.Context, rng *rand.Rand, model *interp.Model, given *tra
 			}
 		}
 		work += trial.steps + runCost
-		idle += trial.steps + runCost
+		// Given values are far more often mistaken than evidence is, and no search mends that.
+		if c := result.Conflict; given != nil && (c == nil || c.Wanted != nil) {
+			idle += suspicion * (trial.steps + runCost)
+		} else {
+			idle += trial.steps + runCost
+		}
 		// Length alone is no gain, since a recursion can always go deeper.
 		if c := result.Conflict; c != nil && c.Passed > reach {
 			reach, idle = c.Passed, 0
