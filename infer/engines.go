@@ -101,7 +101,16 @@ func start(ctx context.Context, chain starter) error {
 // checkAddressable declines a graph whose choices are not simply those of the
 // evaluator's runs, as kernels that read and set them by address expect.
 func checkAddressable(g *graph.Graph) error {
+	inBranches := map[interp.SiteID]bool{}
 	for _, c := range g.Choices() {
+		// The evaluator keeps a value when another branch chooses at its address. The graph would draw it again.
+		if _, always := g.Const(c.Guard); !always && !c.Observed {
+			id := interp.AddressID(g.Address(c.Node))
+			if inBranches[id] {
+				return unsupported(fmt.Errorf("%s: the graph holds two choices for the address %s, where a kernel needs one", g.Position(c.Node), g.Address(c.Node)))
+			}
+			inBranches[id] = true
+		}
 		// The evidence may have settled a coin that the evaluator still draws.
 		if settled := c.Family.Domain == dist.Boolean || c.Family.Domain == dist.Integer; c.Auxiliary && (!c.Observed || settled) {
 			return unsupported(fmt.Errorf("%s: the graph does not hold this choice as the value at its address, which a kernel needs", g.Position(c.Node)))

@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/internal/engine/named"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -18,6 +19,7 @@ type proposalRun struct {
 	choices    *trace.Trace
 	count      int
 	logDensity float64
+	listed     map[float64]bool // see draft
 }
 
 // proposeRun runs a proposal for a whole run of the model.
@@ -46,12 +48,12 @@ func proposeValues(ctx context.Context, rng *rand.Rand, index *named.Index, now 
 	case err != nil:
 		return nil, fmt.Errorf("the proposal does not fit the model: %w", err)
 	case placed.Impossible:
-		return &proposalRun{trace.New(), 0, math.Inf(1)}, nil
+		return &proposalRun{trace.New(), 0, math.Inf(1), nil}, nil
 	case len(placed.Slots) < len(changes.Addresses()):
 		return nil, errNotDrawn(placed)
 	}
 	values := withFresh(placed)
-	return &proposalRun{values, len(values.Addresses()), d.logDensity + placed.LogFresh}, nil
+	return &proposalRun{values, len(values.Addresses()), d.logDensity + placed.LogFresh, d.listed}, nil
 }
 
 // A proposalHandler handles a model's run, or of a stretch of it, that takes the
@@ -82,6 +84,8 @@ func (g *proposalHandler) Choose(c *interp.Choice) (v trace.Value, err error) {
 	}
 	if v == nil {
 		v, err = c.Sample()
+	} else if g.proposal.isDiscrete(c, v) {
+		return nil, fmt.Errorf("the proposal does not fit the model, whose choice at %s is continuous; draw it from a continuous distribution, since a discrete one misses nearly all its values", c.Site())
 	} else {
 		var logDensity float64
 		if logDensity, err = c.LogDensity(v); err == nil && math.IsInf(logDensity, -1) {
@@ -94,6 +98,13 @@ func (g *proposalHandler) Choose(c *interp.Choice) (v trace.Value, err error) {
 		g.chosen(c, v)
 	}
 	return v, err
+}
+
+// isDiscrete reports whether the value for a continuous choice was drawn with a probability.
+func (p *proposalRun) isDiscrete(c *interp.Choice, v trace.Value) bool {
+	x, isReal := v.(float64)
+	family := c.Program().Family()
+	return family != nil && family.Scalar != nil && family.Domain == dist.Real && (!isReal || p.listed[x])
 }
 
 // weigh gives the importance weight of the stretch, given the score that it gained.

@@ -159,9 +159,16 @@ func (j *jump) checkUndone(ctx context.Context, after, backward *named.View) (re
 		return nil, err
 	}
 	size := max(largest(j.changes.Values), largest(j.back.Values), largest(j.drawn.Choices()))
+	stride := 0.0
 	for _, c := range j.changes.Slots {
 		v, _ := j.now.Choices().Get(c.Address)
-		size = max(size, largest(v))
+		moved, _ := after.Choices().Get(c.Address)
+		size, stride = max(size, largest(v)), max(stride, distance(v, moved))
+	}
+	// Far from zero, one part in a million can be more than the whole move.
+	near := tolerance{size, math.Inf(1)}
+	if stride > 0 {
+		near.most = stride / 10
 	}
 	placed, err := after.Place(nil, changes, j.now.Choices())
 	if err != nil {
@@ -178,7 +185,7 @@ func (j *jump) checkUndone(ctx context.Context, after, backward *named.View) (re
 		}
 		if given && !wasMade {
 			return nil, fmt.Errorf("the reverse move gives a value to %s, which the first run does not draw", slot)
-		} else if wasMade && !nearlyEqual(want, got, size) {
+		} else if wasMade && !near.equal(want, got) {
 			return nil, fmt.Errorf("%s was %s, and comes back as %s", slot, trace.Brief(want), trace.Brief(got))
 		}
 	}
@@ -192,25 +199,41 @@ func (j *jump) checkUndone(ctx context.Context, after, backward *named.View) (re
 	for address, want := range j.drawn.Choices().All() {
 		if got, ok := again.Values.Get(address); !ok {
 			return nil, fmt.Errorf("the proposal's choice at %s does not come back", address)
-		} else if !nearlyEqual(want, got, size) {
+		} else if !near.equal(want, got) {
 			return nil, fmt.Errorf("the proposal's choice at %s was %s, and comes back as %s", address, trace.Brief(want), trace.Brief(got))
 		}
 	}
 	return restored, nil
 }
 
-// nearlyEqual allows for the rounding of arithmetic among numbers of some size.
-func nearlyEqual(a, b trace.Value, size float64) bool {
-	_, isReal := a.(float64)
+// A tolerance allows for the rounding of arithmetic among numbers of some size, and beyond that for
+// an error of one part in a million, up to some most.
+type tolerance struct{ size, most float64 }
+
+func (t tolerance) equal(a, b trace.Value) bool {
+	x, isReal := a.(float64)
 	if y, ok := trace.Number(b); ok && isReal {
-		x := a.(float64)
-		return x == y || math.Abs(x-y) <= 1e-6*math.Abs(x)+1e-9*size
+		return x == y || math.Abs(x-y) <= min(1e-6*math.Abs(x), t.most)+1e-9*t.size
 	}
 	xs, isSeq := a.(*trace.Seq)
 	if ys, ok := trace.AsSeq(b); ok && isSeq {
-		return slices.EqualFunc(xs.Items(), ys.Items(), func(a, b trace.Value) bool { return nearlyEqual(a, b, size) })
+		return slices.EqualFunc(xs.Items(), ys.Items(), t.equal)
 	}
 	return trace.Equal(a, b)
+}
+
+func nearlyEqual(a, b trace.Value, size float64) bool {
+	return tolerance{size, math.Inf(1)}.equal(a, b)
+}
+
+// distance gives the greatest difference between the numbers of two values, or 0 if they are not alike.
+func distance(a, b trace.Value) (d float64) {
+	if xs, ys := transform.Flatten(nil, a), transform.Flatten(nil, b); len(xs) == len(ys) {
+		for i, x := range xs {
+			d = max(d, math.Abs(x-ys[i]))
+		}
+	}
+	return d
 }
 
 // largest gives the greatest magnitude of the numbers in a value or a trace.

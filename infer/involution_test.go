@@ -100,6 +100,32 @@ func TestFaultyInvolutionsAreErrors(t *testing.T) {
 	}
 }
 
+func TestInvolutionsFarFromZero(t *testing.T) {
+	model := observing(t, `x = normal(1e7, 1); y = normal(x, 1);`, "y", 1e7)
+	const draw = `k = involutive_kernel(() ~> { u = normal(0, 1) }, (now, d) -> `
+	_, err := infer.Run(t.Context(), model, infer.Options{Samples: 20, Kernel: kernelOf(t, draw+`[{{ x = now.x + d.u }}, {{ u = d.u }}])`)})
+	assert.ErrorContains(t, err, "does not undo itself")
+	checkUnbiased(t, model, kernelOf(t, draw+`[{{ x = 1e7 + asinh(sinh(now.x - 1e7) + d.u) }}, {{ u = -d.u }}])`), 1000)
+}
+
+func TestAProposalAtAnAddressThatTwoBranchesShare(t *testing.T) {
+	// y is normal with the variance 2, about 0 or 2.
+	model := observing(t, `f = (m) ~> with_address /q/: normal(m, 1); a = flip(); x = if (a) f(0) else f(2); y = normal(x, 1);`, "y", 0.0)
+	proposal := programOf(t, `q = () ~> { a = flip(); with_address /q/: normal(1, 2) };`, "q")
+	checkMeans(t, model, infer.Proposal(proposal), 2000, map[string]float64{"a": odds(1, math.Exp(-1))})
+}
+
+func TestADiscreteProposalCannotWeighAContinuousChoice(t *testing.T) {
+	model := observing(t, `x = gamma(3, 1); n = poisson(x);`, "n", 0)
+	for _, method := range []string{"importance", "smc"} {
+		for _, draw := range []string{"poisson(3)", "uniform_sample([0.5, 1.5])"} {
+			proposal := programOf(t, "q = (now, passed = 0) ~> if (passed == 0) { x = "+draw+" };", "q")
+			_, err := infer.Run(t.Context(), model, infer.Options{Method: method, Samples: 100, Proposal: proposal})
+			assert.ErrorContains(t, err, "draw it from a continuous distribution", method, draw)
+		}
+	}
+}
+
 func TestProposalsByName(t *testing.T) {
 	const body = `b = flip(0.4); x = if (b) gamma(2, 1) else normal(0, 1); xs = replicate(poisson(1), () ~> normal(0, 1)); z = normal(0, 1);
 		y = normal(x + z + sum(xs), 1);`

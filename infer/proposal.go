@@ -163,6 +163,7 @@ type draft struct {
 	*named.View
 	logDensity float64
 	reals      []realChoice
+	listed     map[float64]bool // the reals that were drawn from a list
 }
 
 // changes gives the values that a draft offers to the model, and the addresses of its own choices.
@@ -210,6 +211,11 @@ func runProposal(ctx context.Context, rng *rand.Rand, program *named.Caller, inp
 		}
 		if shape, ok := transform.ShapeOf(c.Distribution(), v); ok && !listsValues(c) {
 			d.reals = append(d.reals, realChoice{c.Site().Address(), shape})
+		} else if x, isReal := v.(float64); isReal {
+			if d.listed == nil {
+				d.listed = map[float64]bool{}
+			}
+			d.listed[x] = true
 		}
 		return v, nil
 	})

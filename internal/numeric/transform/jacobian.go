@@ -24,10 +24,15 @@ func LogJacobian(x, y []float64, f func(x []float64) ([]float64, error)) (logDet
 		}
 		return out
 	}
+	const first, shrink, tries = 1e-5, 30, 30
+	// Far from zero, a step in proportion to x could span all the bends of f. So it is no wider than rounding needs.
+	widest := first
+	for _, v := range slices.Concat(x, y) {
+		widest = max(widest, 1e-8*math.Abs(v))
+	}
 	for i := range x {
-		const first, shrink, tries = 1e-5, 30, 30
 		ok = false
-		for h, try := first*max(math.Abs(x[i]), 1), 0; !ok; h, try = h/shrink, try+1 {
+		for h, try := min(first*max(math.Abs(x[i]), 1), widest), 0; !ok; h, try = h/shrink, try+1 {
 			high, low := x[i]+h, x[i]-h
 			if try == tries || h < 1e-13*math.Abs(x[i]) {
 				return 0, false
