@@ -3,7 +3,6 @@ package metaprob
 import (
 	"errors"
 	"fmt"
-	"sync/atomic"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/host"
 	"github.com/metaprobgo/metaprob-go/interp"
@@ -21,7 +20,7 @@ type Map[Shared, In, Out any] struct{ *goLoop }
 // NewMap returns the loop that calls body on each item of a list. Shared is what all calls need,
 // such as the parameters of a regression.
 func NewMap[Shared, In, Out any](body func(r *Run, shared Shared, item In) Out) Map[Shared, In, Out] {
-	return Map[Shared, In, Out]{newLoop("body(shared, item)", func(r *Run, args []trace.Value, watch bool) trace.Value {
+	return Map[Shared, In, Out]{newLoop("body(shared, item)", func(r *Run, args []trace.Value, watch *host.Watch) trace.Value {
 		return valueOf(body(r, mustBe[Shared](args[0]), mustBe[In](args[1])), watch)
 	})}
 }
@@ -37,7 +36,7 @@ type Unfold[Shared, State, In any] struct{ *goLoop }
 
 // NewUnfold returns the loop in which step gives the next state.
 func NewUnfold[Shared, State, In any](step func(r *Run, shared Shared, state State, item In) State) Unfold[Shared, State, In] {
-	return Unfold[Shared, State, In]{newLoop("step(shared, state, item)", func(r *Run, args []trace.Value, watch bool) trace.Value {
+	return Unfold[Shared, State, In]{newLoop("step(shared, state, item)", func(r *Run, args []trace.Value, watch *host.Watch) trace.Value {
 		return valueOf(step(r, mustBe[Shared](args[0]), mustBe[State](args[1]), mustBe[In](args[2])), watch)
 	})}
 }
@@ -50,23 +49,23 @@ func (u Unfold[Shared, State, In]) Call(r *Run, address any, shared Shared, star
 }
 
 type goLoop struct {
-	loop    *interp.Program
-	watched atomic.Int64
+	loop  *interp.Program
+	watch host.Watch
 }
 
-func newLoop(signature string, body func(r *Run, args []trace.Value, watch bool) trace.Value) *goLoop {
+func newLoop(signature string, body func(r *Run, args []trace.Value, watch *host.Watch) trace.Value) *goLoop {
 	l := &goLoop{}
 	l.loop = interp.Loop(Func(signature, func(r *Run, args []trace.Value) (trace.Value, error) {
 		watch := l.watches()
 		var extents [3]uint64 // of the arguments
 		for i, arg := range args {
-			if h, ok := arg.(*host.Value); ok && watch {
+			if h, ok := arg.(*host.Value); ok && watch != nil {
 				extents[i] = h.Extent()
 			}
 		}
 		result := body(r, args, watch)
 		for i, arg := range args {
-			if h, ok := arg.(*host.Value); ok && (h.Changed() || watch && h.Extent() != extents[i]) {
+			if h, ok := arg.(*host.Value); ok && (h.Changed() || watch != nil && h.Extent() != extents[i]) {
 				return nil, changedError(h)
 			}
 		}
@@ -86,8 +85,10 @@ func (l *goLoop) program() *interp.Program {
 	return l.loop
 }
 
-// watches holds for a loop's first calls, in which it checks that no one changes their arguments.
-func (l *goLoop) watches() bool {
-	const firstCalls = 2000
-	return l != nil && l.watched.Load() < firstCalls && l.watched.Add(1) > 0
+// watches is not nil for a call in which the loop checks that no one changes its arguments or its result.
+func (l *goLoop) watches() *host.Watch {
+	if l == nil {
+		return nil
+	}
+	return l.watch.Pick()
 }

@@ -11,7 +11,7 @@ import (
 
 // Host gives any Go value as one that a model can take, pass on, choose and return. Programs can
 // compare it with == but not look inside; [As] gives it back. No one may change it afterwards.
-func Host(x any) trace.Value { return host.New(x, false) }
+func Host(x any) trace.Value { return host.New(x, nil) }
 
 // As reads a value as a Go type: a bool, int, int64, float64 or string, a [List], or what was given
 // to [Host].
@@ -47,7 +47,7 @@ func mustBe[T any](v trace.Value) T {
 }
 
 // valueOf is the inverse of As.
-func valueOf[T any](x T, watched bool) trace.Value {
+func valueOf[T any](x T, watch *host.Watch) trace.Value {
 	switch v := any(x).(type) {
 	case bool, int64, string, *trace.Seq, *trace.Trace:
 		return v
@@ -64,7 +64,7 @@ func valueOf[T any](x T, watched bool) trace.Value {
 			return v.items()
 		}
 	}
-	return host.New(x, watched)
+	return host.New(x, watch)
 }
 
 // List is a sequence of Go values that never changes. A loop that is given the same List again
@@ -75,7 +75,7 @@ type List[T any] struct{ seq *trace.Seq }
 func ListOf[T any](items []T) List[T] {
 	values := make([]trace.Value, len(items))
 	for i, item := range items {
-		values[i] = valueOf(item, false)
+		values[i] = valueOf(item, nil)
 	}
 	return List[T]{trace.NewSeq(values...)}
 }

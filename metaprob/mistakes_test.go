@@ -85,25 +85,30 @@ func TestAnUnfoldAppendsOnlyToAClippedSlice(t *testing.T) {
 	checkLevel(t, "mh", history(slices.Clip))
 }
 
-func TestALoopRefusesValuesChangedAfterItsCall(t *testing.T) {
-	results := metaprob.NewMap(func(r *metaprob.Run, level, y float64) *float64 { return new(rise(r, level, y)) })
-	_, err := inferLevel(t, "mh", func(r *metaprob.Run) float64 {
-		first := results.Call(r, "item", 0, metaprob.ListOf(levels)).At(0)
-		*first += r.Real("shift", "normal", 0, 1)
-		return *first
-	})
-	assert.ErrorContains(t, err, "change a copy")
-
-	buffer := new(0.0)
-	shared := metaprob.NewMap(func(r *metaprob.Run, level *float64, _ float64) float64 { return r.Real("x", "normal", *level, 1) })
-	s := startOn(t, metaprob.Func("reused()", func(r *metaprob.Run, _ []trace.Value) (trace.Value, error) {
-		*buffer = r.Real("level", "normal", 0, 1)
-		return shared.Call(r, "item", buffer, metaprob.ListOf(levels)).Len(), nil
-	}))
-	setAt(t, s, trace.Path("level"), 1.0)
-	i, _ := s.Find(trace.Path("level"))
-	_, err = s.Set(t.Context(), nil, i, 2.0)
-	assert.ErrorContains(t, err, "change a copy")
+// A chain that meets such a change runs the model whole, which gives the right value.
+func TestALoopDoesNotReuseValuesChangedAfterItsCall(t *testing.T) {
+	data, buffer := metaprob.ListOf(levels), new(0.0)
+	copied := func(_ *metaprob.Run, x *float64, _ float64) *float64 { return new(*x) }
+	ofResult, ofArgument, zero := metaprob.NewMap(copied), metaprob.NewMap(copied), new(0.0)
+	for name, echo := range map[string]func(r *metaprob.Run, level float64) float64{
+		"a result": func(r *metaprob.Run, level float64) float64 {
+			first := ofResult.Call(r, "item", zero, data).At(0)
+			*first += level
+			return *first
+		},
+		"an argument": func(r *metaprob.Run, level float64) float64 {
+			*buffer = level
+			return *ofArgument.Call(r, "item", buffer, data).At(0)
+		},
+	} {
+		s := startOn(t, metaprob.Func("reused()", func(r *metaprob.Run, _ []trace.Value) (trace.Value, error) {
+			return echo(r, r.Real("level", "normal", 0, 1)), nil
+		}))
+		for step := 1.0; step < 1000; step++ {
+			setAt(t, s, trace.Path("level"), 1/step)
+			require.Equal(t, 1/step, s.Values()[0], name)
+		}
+	}
 }
 
 func TestAModelMayChooseInAnyOrder(t *testing.T) {

@@ -5,14 +5,16 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"reflect"
 	"sync/atomic"
 )
 
 // Value is a Go value that no one may change, since a run may use it again long after.
 type Value struct {
-	held any
-	// print is a hash of what it held at first, or 0 if it is not watched.
+	held  any
+	watch *Watch // or nil
+	// print is a hash of what it held at first, if it is watched.
 	print uint64
 	// looks counts the comparisons with print, so that a value long in use stops costing time.
 	looks atomic.Int32
@@ -24,10 +26,26 @@ type Value struct {
 var ErrStrayed = errors.New("the Go code did not repeat its calls when given the same choices; " +
 	"it must depend only on its arguments and its choices, so sort the keys of a Go map before ranging over it")
 
-// New wraps a value. If watched, [Value.Changed] can tell whether someone has written to it.
-func New(x any, watched bool) *Value {
-	v := &Value{held: x}
-	if watched {
+// A Watch picks the values of one source that are checked for writes: the first, a few of the
+// rest, and all once a write has been seen.
+type Watch struct {
+	picked  atomic.Int64
+	alerted atomic.Bool
+}
+
+// Pick returns w if the next values are to be watched, and otherwise nil.
+func (w *Watch) Pick() *Watch {
+	const first, thenOneIn = 2000, 512
+	if w.picked.Load() < first && w.picked.Add(1) > 0 || w.alerted.Load() || rand.IntN(thenOneIn) == 0 {
+		return w
+	}
+	return nil
+}
+
+// New wraps a value. Given a watch, [Value.Changed] can tell whether someone has written to it.
+func New(x any, watch *Watch) *Value {
+	v := &Value{held: x, watch: watch}
+	if watch != nil {
 		v.print = fingerprint(x, reflect.Value.Len)
 	}
 	return v
@@ -39,9 +57,10 @@ func (v *Value) Held() any { return v.held }
 // Changed reports whether a watched value is seen not to be what it was.
 func (v *Value) Changed() bool {
 	const mostLooks = 32
-	if v.print != 0 && v.looks.Load() < mostLooks {
+	if v.watch != nil && v.looks.Load() < mostLooks {
 		if v.looks.Add(1); v.print != fingerprint(v.held, reflect.Value.Len) {
 			v.changed.Store(true)
+			v.watch.alerted.Store(true)
 		}
 	}
 	return v.changed.Load()
@@ -69,10 +88,10 @@ func (v *Value) Equals(other any) bool {
 
 func (v *Value) String() string { return fmt.Sprintf("<Go %T>", v.held) }
 
-// fingerprint hashes the first parts of a value that writes could reach. It is never 0.
+// fingerprint hashes the first parts of a value that writes could reach.
 func fingerprint(x any, length func(reflect.Value) int) uint64 {
 	budget := 4096
-	return hash(reflect.ValueOf(x), length, &budget, 6) | 1
+	return hash(reflect.ValueOf(x), length, &budget, 6)
 }
 
 func hash(v reflect.Value, length func(reflect.Value) int, budget *int, depth int) (h uint64) {
