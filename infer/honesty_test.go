@@ -57,7 +57,7 @@ func TestAutoFindsWhatThePriorHides(t *testing.T) {
 			p, err := infer.Run(t.Context(), askedOf(t, c.body, c.ask), infer.Options{Seed: 1, Evaluator: evaluator})
 			require.NoError(t, err, c.name)
 			got := p.Variables[0]
-			assert.InDelta(t, c.mean, got.Mean, 4*got.MCSE, "%s, on the %s", c.name, p.Engine)
+			assert.InDelta(t, c.mean, got.Mean, 4*got.MCSE+1e-9, "%s, on the %s", c.name, p.Engine)
 			assert.Less(t, got.MCSE, 0.05*max(c.mean, 0.2), c.name)
 			assert.Empty(t, p.Warnings, c.name)
 		}

@@ -150,8 +150,11 @@ func (c *Call) startLoop(name string, l *loop) trace.Value {
 		sofar = l.start
 	}
 	m.weight += weightOfBuiltin
+	before := m.calls()
 	v := l.from(m, 0, sofar, nil)
-	m.weight -= weightOfBuiltin
+	if m.weight -= weightOfBuiltin; m.recording != nil {
+		m.recording.learnOfLoop(l, m.calls()-before)
+	}
 	return v
 }
 

@@ -24,7 +24,7 @@ func (item) perform(r *Recording, n *region) trace.Value {
 }
 
 // dividesLoop reports whether a loop deserves regions. One that only computes gets them if it is
-// long and no other loop holds it.
+// long, or has taken long, and no other loop holds it.
 func (r *Recording) dividesLoop(l *loop) bool {
 	const long, tooLong = 32, 1 << 16
 	if !r.following() || r.regions+l.count > maxRegions {
@@ -41,7 +41,16 @@ func (r *Recording) dividesLoop(l *loop) bool {
 	case body.builtin == nil || body.builtin.family != nil || body.builtin.name == "":
 		return true
 	}
-	return long <= l.count && l.count < tooLong && r.loops == 0
+	return r.loops == 0 && l.count < tooLong && (l.count >= long || *r.worthOfLoop(l) == costly)
+}
+
+func (r *Recording) worthOfLoop(l *loop) *worth { return &r.worth[hashPosition(l.pos).b%worthSlots] }
+
+// learnOfLoop judges a loop that had no regions by the calls that it made.
+func (r *Recording) learnOfLoop(l *loop, calls int) {
+	if calls > costlyCalls && r.loops == 0 && *r.worthOfLoop(l) != effectful {
+		*r.worthOfLoop(l) = costly
+	}
 }
 
 func (r *Recording) runLoop(l *loop) trace.Value {

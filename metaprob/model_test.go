@@ -39,7 +39,7 @@ func TestTypedValues(t *testing.T) {
 		"x=3": "3", "x = -2.5": "-2.5", "x=true": "true", "x=wet": `"wet"`, "x=very wet": `"very wet"`, `x="3"`: `"3"`,
 		"x=[a, [1]]": `["a", [1]]`, "x=[_, 2]": "[1: 2]", "x=-infinity": "-infinity", "x={{ a = 1 }}": "{{ a = 1 }}",
 		"grade=1": `"1"`, "grade=true": `"true"`, "grade=<5 km": `"<5 km"`,
-		"x=1/3": "not a literal", "x=1,5": "not a literal", "x=[1, 2": "not a literal", "grade=<6 km": "did you mean <5 km?",
+		"x=1/4": "0.25", "x=1+3": "not a literal", "x=1,5": "not a literal", "x=[1, 2": "not a literal", "grade=<6 km": "did you mean <5 km?",
 	} {
 		name, value, err := metaprob.ParseSetting(setting)
 		require.NoError(t, err)

@@ -227,6 +227,7 @@ func TestAChangeCostsWhatItAffects(t *testing.T) {
 		"a computed sequence":    `zs = replicate(n, () ~> flip()); ps = map((z) -> if (z) 0.2 else 0.7, zs); for_each(ps, (p) ~> observe(flip(p), true))`,
 		"a chain by reduce":      `reduce((s, i) ~> flip(if (s) 0.3 else 0.6), true, range(n))`,
 		"a chain of tail calls":  `go = (i, s) ~> if (i == n) 0 else go(i + 1, flip(if (s) 0.3 else 0.6)); go(0, true)`,
+		"a table made first":     `t = map((i) -> map((j) -> i * j, range(20)), range(20)); zs = replicate(n, () ~> flip())`,
 		"a record":               `rule = {{ p = beta(1, 1) }}; replicate(n, () ~> flip(rule.p))`,
 		"a closure that is made": `coin = ((p) -> () ~> flip(p))(beta(1, 1)); replicate(n, coin)`,
 	} {

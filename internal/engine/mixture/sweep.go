@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
@@ -36,6 +37,11 @@ type coverage struct {
 // Sweep makes every move that suits the model, for one chain. During the warm-up it drops those
 // that are never accepted.
 func (s *Sampler) Sweep(ctx context.Context, rng *rand.Rand, state propose.State, warm bool) error {
+	// A few guests have few partitions, so the move that probes each table need only help out the general ones.
+	const seldom = 6
+	if !s.shifting && !slices.ContainsFunc(s.mixtures, func(m *mixture) bool { return !m.small() }) && rng.IntN(seldom) != 0 {
+		return nil
+	}
 	s.learning = warm || s.covered == nil
 	if s.covered == nil {
 		s.covered = map[interp.SiteID]bool{}
@@ -61,6 +67,11 @@ func (s *Sampler) Sweep(ctx context.Context, rng *rand.Rand, state propose.State
 	return err
 }
 
+func (m *mixture) small() bool {
+	const few = 4
+	return m.exact == keeping && 0 < m.guests && m.guests <= few
+}
+
 func (m *mixture) effort(rng *rand.Rand, kind move) effort {
 	switch {
 	case m.records[kind].dropped:
@@ -83,7 +94,7 @@ func (s *Sampler) cover(m *mixture, run *reading) {
 		s.shifting, s.everything = true, false
 		clear(s.covered)
 	}
-	if m.guests = len(run.of); !s.learning || s.shifting || m.exact == reseating {
+	if m.guests = len(run.of); !s.learning || s.shifting || m.exact == reseating || m.small() {
 		return
 	}
 	covered := 0
