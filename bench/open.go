@@ -35,7 +35,7 @@ func (s *session) openPrograms(t *table) []openProgram {
 // benchOpen times single-site Metropolis-Hastings on programs that do not unroll. Neither side's
 // chain has settled in so few steps, so the tests check the answers, and this table does not.
 func benchOpen(s *session) error {
-	const steps, peerSteps = 200_000, 10_000
+	const steps, peerSteps = 50_000, 2000
 	t := s.table("`mh` on programs that do not unroll: time for a step",
 		"Model", "Metaprob", "WebPPL", "WebPPL incremental", "Speed-up on the faster")
 	defer t.end()
