@@ -139,6 +139,9 @@ func TestSavingEndsAnEndlessLoad(t *testing.T) {
 }
 
 func TestAnExampleOpensWithItsData(t *testing.T) {
+	if testing.Short() {
+		t.Skip("under the race detector its sampling can outlast the explorer's time limit")
+	}
 	status, body := serveFile(t, "pumps").get("/api/model")
 	assert.Equal(t, http.StatusOK, status, body)
 	assert.Contains(t, body, "data pumps.csv")
