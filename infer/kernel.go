@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
+	"github.com/metaprobgo/metaprob-go/internal/engine/moves"
 	"github.com/metaprobgo/metaprob-go/internal/engine/named"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/transform"
 	"github.com/metaprobgo/metaprob-go/propose"
@@ -31,13 +32,7 @@ func (k Kernel) call(ctx context.Context, rng *rand.Rand, s propose.State) (err 
 // Decide ends a proposal by the Metropolis-Hastings rule: it accepts with
 // probability min(1, exp(logRatio)), and reports whether it did.
 func Decide(rng *rand.Rand, s propose.State, logRatio float64) bool {
-	accept := logRatio >= 0 || -rng.ExpFloat64() < logRatio
-	if accept {
-		s.Accept()
-	} else {
-		s.Reject()
-	}
-	return accept
+	return moves.Decide(rng, s, logRatio)
 }
 
 // Sequence applies kernels one after another.

@@ -49,7 +49,7 @@ func Draw(ctx context.Context, rng *rand.Rand, s propose.State, i int, d dist.Fi
 			weighed++
 			weight += prior - present - (heated(s, heat) - likelihood)
 			total = max(total, weight) + math.Log1p(math.Exp(-math.Abs(total-weight)))
-			if decide(rng, s, weight-total) {
+			if Decide(rng, s, weight-total) {
 				total, present = total-weight, prior
 			}
 		}

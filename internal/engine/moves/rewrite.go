@@ -100,8 +100,8 @@ func settle(s propose.State, logRatio float64, reversible bool) (float64, error)
 	return logRatio, nil
 }
 
-// decide ends a pending proposal by the Metropolis-Hastings rule, and reports whether it was accepted.
-func decide(rng *rand.Rand, s propose.State, logRatio float64) bool {
+// Decide ends a pending proposal by the Metropolis-Hastings rule, and reports whether it was accepted.
+func Decide(rng *rand.Rand, s propose.State, logRatio float64) bool {
 	accept := logRatio >= 0 || -rng.ExpFloat64() < logRatio
 	if accept {
 		s.Accept()

@@ -226,6 +226,6 @@ func (w *Sweeper) try(picked bool, proposal func() (float64, error)) (logRatio f
 	if picked && s.Len() != choices {
 		logRatio += math.Log(float64(choices) / float64(s.Len()))
 	}
-	decide(w.rng, s, logRatio)
+	Decide(w.rng, s, logRatio)
 	return logRatio, nil
 }
