@@ -176,12 +176,12 @@ func (b *body) checkStatesAt(pos syntax.Pos, name string, values ...trace.Value)
 // policyFor gives the expression to stand in place of an old one. A policy that reads its own
 // variable, or defines names, runs as a program, so that it has a scope of its own.
 func (b *body) policyFor(name string, policy, old *syntax.Node) *syntax.Node {
-	at := nodeMaker{policy.Pos}
+	at := nodeMaker{syntax.Maker{Pos: policy.Pos}}
 	switch {
 	case slices.ContainsFunc(freeVariables(policy), func(v *syntax.Node) bool { return v.Name == name && !b.isOuterCall(policy, v) }):
-		return at.node(syntax.Application, at.program(policy, name), old)
+		return at.Node(syntax.Application, at.program(policy, name), old)
 	case hasKind(policy, syntax.Definition):
-		return at.node(syntax.Application, at.program(policy))
+		return at.Node(syntax.Application, at.program(policy))
 	}
 	return new(*policy) // each definition has its own node
 }
@@ -193,15 +193,15 @@ func (b *body) heldToStates(name string, expression, policy, old *syntax.Node) *
 	if states == nil || b.showsResults(policy) || b.callsForEachItem(old) {
 		return expression
 	}
-	at := nodeMaker{policy.Pos}
+	at := nodeMaker{syntax.Maker{Pos: policy.Pos}}
 	refuse := Func("policy(value)", func(_ *Call, args []trace.Value) (trace.Value, error) {
 		return nil, noSuchState(name, args[0], states)
 	})
-	checked := at.node(syntax.Application, at.literal(refuse), at.variable(name))
+	checked := at.Node(syntax.Application, at.Literal(refuse), at.Variable(name))
 	for _, state := range slices.Backward(states) {
-		checked = at.node(syntax.If, at.operator("==", at.variable(name), at.literal(state)), at.literal(state), checked)
+		checked = at.Node(syntax.If, at.Call("==", at.Variable(name), at.Literal(state)), at.Literal(state), checked)
 	}
-	return at.node(syntax.Application, at.program(checked, name), expression)
+	return at.Node(syntax.Application, at.program(checked, name), expression)
 }
 
 // showsResults reports whether checkResults knows all the values that a policy can give.
@@ -301,7 +301,7 @@ func (b *body) causesFirst(body *syntax.Node) (*syntax.Node, error) {
 	for i, n := range body.Kids {
 		position[definedName(n)] = i
 	}
-	sorted, done := nodeMaker{body.Pos}.node(syntax.Block), make([]bool, len(body.Kids))
+	sorted, done := syntax.Maker{Pos: body.Pos}.Node(syntax.Block), make([]bool, len(body.Kids))
 	var reads []*syntax.Node // that led to the present statement
 	var add func(i int) error
 	add = func(i int) error {
@@ -321,7 +321,7 @@ func (b *body) causesFirst(body *syntax.Node) (*syntax.Node, error) {
 			reads = reads[:len(reads)-1]
 		}
 		if len(sorted.Kids) != i {
-			n = nodeMaker{n.Pos}.keptAt(trace.Path(i), n)
+			n = nodeMaker{syntax.Maker{Pos: n.Pos}}.keptAt(trace.Path(i), n)
 		}
 		sorted.Kids, done[i] = append(sorted.Kids, n), true
 		return nil
@@ -329,7 +329,7 @@ func (b *body) causesFirst(body *syntax.Node) (*syntax.Node, error) {
 	last := len(body.Kids) - 1
 	for i, n := range body.Kids {
 		if reads = []*syntax.Node{{Name: definedName(n)}}; done[i] && i == last {
-			sorted.Kids = append(sorted.Kids, nodeMaker{n.Pos}.variable(definedName(n))) // still the model's value
+			sorted.Kids = append(sorted.Kids, syntax.Maker{Pos: n.Pos}.Variable(definedName(n))) // still the model's value
 		} else if done[i] {
 			continue
 		} else if err := add(i); err != nil {

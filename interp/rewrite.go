@@ -121,34 +121,18 @@ func hasKind(n *syntax.Node, kind syntax.Kind) bool {
 	return n.Kind == kind || n.Kind != syntax.Program && slices.ContainsFunc(n.Kids, func(kid *syntax.Node) bool { return hasKind(kid, kind) })
 }
 
-// A nodeMaker makes syntax at one position.
-type nodeMaker struct{ pos syntax.Pos }
-
-func (at nodeMaker) node(kind syntax.Kind, kids ...*syntax.Node) *syntax.Node {
-	return &syntax.Node{Kind: kind, Pos: at.pos, Kids: kids}
-}
-
-func (at nodeMaker) literal(v trace.Value) *syntax.Node {
-	return &syntax.Node{Kind: syntax.Literal, Pos: at.pos, Value: v}
-}
-
-func (at nodeMaker) variable(name string) *syntax.Node {
-	return &syntax.Node{Kind: syntax.Variable, Pos: at.pos, Name: name}
-}
-
-func (at nodeMaker) operator(symbol string, operands ...*syntax.Node) *syntax.Node {
-	return at.node(syntax.Application, append([]*syntax.Node{at.variable(symbol)}, operands...)...)
-}
+// A nodeMaker adds the forms that only this package makes.
+type nodeMaker struct{ syntax.Maker }
 
 func (at nodeMaker) program(body *syntax.Node, params ...string) *syntax.Node {
-	pattern := at.node(syntax.Tuple)
+	pattern := at.Node(syntax.Tuple)
 	for _, name := range params {
-		pattern.Kids = append(pattern.Kids, at.variable(name))
+		pattern.Kids = append(pattern.Kids, at.Variable(name))
 	}
-	return at.node(syntax.Program, pattern, body)
+	return at.Node(syntax.Program, pattern, body)
 }
 
 // keptAt gives an expression an address, wherever it stands.
 func (at nodeMaker) keptAt(address trace.Address, n *syntax.Node) *syntax.Node {
-	return at.node(syntax.WithAddress, at.literal(append(trace.Address{}, address...)), n)
+	return at.Node(syntax.WithAddress, at.Literal(append(trace.Address{}, address...)), n)
 }

@@ -55,27 +55,27 @@ func (b *body) observingAtEnd(observations []*syntax.Node, variables []string) *
 		statements, address = body.Kids, trace.Path(len(body.Kids)-1)
 	}
 	before, last := statements[:len(statements)-1], statements[len(statements)-1]
-	at, needsValue := nodeMaker{last.Pos}, slices.Contains(variables, "")
+	at, needsValue := nodeMaker{syntax.Maker{Pos: last.Pos}}, slices.Contains(variables, "")
 	var ending []*syntax.Node
 	switch {
 	case !needsValue && last != body && last.Kind == syntax.Variable:
 		ending = slices.Concat([]*syntax.Node{last}, observations, []*syntax.Node{new(*last)})
 	case !needsValue && last != body && definedName(last) != "":
-		ending = slices.Concat([]*syntax.Node{last}, observations, []*syntax.Node{at.variable(definedName(last))})
+		ending = slices.Concat([]*syntax.Node{last}, observations, []*syntax.Node{at.Variable(definedName(last))})
 	case !needsValue && !hasKind(last, syntax.Definition):
 		ending = append(apart(observations, last), at.keptAt(address, last))
 	default:
-		observer := at.program(at.node(syntax.Block, append(apart(observations, last), at.variable(returned))...), returned)
-		ending = []*syntax.Node{at.node(syntax.Application, observer, at.keptAt(address, last))}
+		observer := at.program(at.Node(syntax.Block, append(apart(observations, last), at.Variable(returned))...), returned)
+		ending = []*syntax.Node{at.Node(syntax.Application, observer, at.keptAt(address, last))}
 	}
-	return nodeMaker{body.Pos}.node(syntax.Block, slices.Concat(before, ending)...)
+	return syntax.Maker{Pos: body.Pos}.Node(syntax.Block, slices.Concat(before, ending)...)
 }
 
 // apart gives observations addresses that are clear of those of a statement whose place they take.
 func apart(observations []*syntax.Node, statement *syntax.Node) []*syntax.Node {
 	moved := make([]*syntax.Node, len(observations))
 	for i, n := range observations {
-		moved[i] = nodeMaker{n.Pos}.keptAt(trace.Path(n.Name, wrappings(statement)), n)
+		moved[i] = nodeMaker{syntax.Maker{Pos: n.Pos}}.keptAt(trace.Path(n.Name, wrappings(statement)), n)
 	}
 	return moved
 }
@@ -104,25 +104,25 @@ func (m *Model) softObservation(name Name, given any) (*syntax.Node, error) {
 	}
 	var at nodeMaker
 	read := func() *syntax.Node {
-		n := at.variable(name.Variable)
+		n := at.Variable(name.Variable)
 		if name.Variable == "" {
 			n.Name = returned
 		}
 		for _, i := range name.Items {
-			n = at.operator("[]", n, at.literal(int64(i)))
+			n = at.Call("[]", n, at.Literal(int64(i)))
 		}
 		return n
 	}
-	likelihood := at.literal(others)
+	likelihood := at.Literal(others)
 	if math.IsNaN(others) {
-		likelihood = at.node(syntax.Application, at.literal(unlistedState(name.Text)), read())
+		likelihood = at.Node(syntax.Application, at.Literal(unlistedState(name.Text)), read())
 	}
 	for _, l := range slices.Backward(listed) {
-		likelihood = at.node(syntax.If, at.operator("==", read(), at.literal(l.state)), at.literal(l.likelihood), likelihood)
+		likelihood = at.Node(syntax.If, at.Call("==", read(), at.Literal(l.state)), at.Literal(l.likelihood), likelihood)
 	}
 	// The model may have a variable named flip.
-	flip := at.node(syntax.Application, at.literal(Distribution(dist.Lookup("flip"))), likelihood)
-	observation := at.node(syntax.Observe, flip, at.literal(true))
+	flip := at.Node(syntax.Application, at.Literal(Distribution(dist.Lookup("flip"))), likelihood)
+	observation := at.Node(syntax.Observe, flip, at.Literal(true))
 	observation.Name = "soft evidence on " + name.Text
 	return observation, nil
 }

@@ -30,12 +30,12 @@ func (n *Network) Source() Source {
 	for _, v := range order {
 		body.Kids = append(body.Kids, definition(v, tablesName, chooser))
 	}
-	at := nodeMaker{body.Pos}
-	script := at.node(syntax.Block)
+	at := nodeMaker{syntax.Maker{Pos: body.Pos}}
+	script := at.Node(syntax.Block)
 	if chooser != "categorical" {
-		script.Kids = append(script.Kids, at.define(chooser, at.variable("categorical")))
+		script.Kids = append(script.Kids, at.define(chooser, at.Variable("categorical")))
 	}
-	script.Kids = append(script.Kids, at.define("model", at.node(syntax.Program, at.node(syntax.Tuple), body)))
+	script.Kids = append(script.Kids, at.define("model", at.Node(syntax.Program, at.Node(syntax.Tuple), body)))
 	return Source{TablesName: tablesName, Tables: n.tables(), Script: script}
 }
 
@@ -63,42 +63,26 @@ func (v *Variable) key(state int) trace.Key {
 }
 
 func definition(v *Variable, tablesName, chooser string) *syntax.Node {
-	at := nodeMaker{v.Pos}
-	address := at.literal(trace.Address{trace.StringKey(v.Name)})
+	at := nodeMaker{syntax.Maker{Pos: v.Pos}}
+	address := at.Literal(trace.Address{trace.StringKey(v.Name)})
 	if len(v.Parents) > 0 {
-		address = at.call("/…/", at.literal(v.Name))
+		address = at.Call("/…/", at.Literal(v.Name))
 		for _, parent := range v.Parents {
-			address.Kids = append(address.Kids, at.variable(parent.Name))
+			address.Kids = append(address.Kids, at.Variable(parent.Name))
 		}
 	}
-	states := at.node(syntax.Tuple)
+	states := at.Node(syntax.Tuple)
 	for i := range v.States {
-		states.Kids = append(states.Kids, at.literal(v.value(i)))
+		states.Kids = append(states.Kids, at.Literal(v.value(i)))
 	}
-	return at.define(v.Name, at.call(chooser, at.call("*[]", at.variable(tablesName), address), states))
+	return at.define(v.Name, at.Call(chooser, at.Call("*[]", at.Variable(tablesName), address), states))
 }
 
-// nodeMaker makes syntax at one position.
-type nodeMaker struct{ pos syntax.Pos }
-
-func (m nodeMaker) node(kind syntax.Kind, kids ...*syntax.Node) *syntax.Node {
-	return &syntax.Node{Kind: kind, Pos: m.pos, Kids: kids}
-}
-
-func (m nodeMaker) literal(v trace.Value) *syntax.Node {
-	return &syntax.Node{Kind: syntax.Literal, Pos: m.pos, Value: v}
-}
-
-func (m nodeMaker) variable(name string) *syntax.Node {
-	return &syntax.Node{Kind: syntax.Variable, Pos: m.pos, Name: name}
-}
-
-func (m nodeMaker) call(name string, operands ...*syntax.Node) *syntax.Node {
-	return m.node(syntax.Application, append([]*syntax.Node{m.variable(name)}, operands...)...)
-}
+// A nodeMaker adds the forms that only this package makes.
+type nodeMaker struct{ syntax.Maker }
 
 func (m nodeMaker) define(name string, value *syntax.Node) *syntax.Node {
-	return m.node(syntax.Definition, m.variable(name), value)
+	return m.Node(syntax.Definition, m.Variable(name), value)
 }
 
 func (n *Network) tables() *trace.Trace {
