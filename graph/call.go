@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
+	"github.com/metaprobgo/metaprob-go/internal/base/polls"
 	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
 	"github.com/metaprobgo/metaprob-go/interp"
@@ -132,7 +133,7 @@ const (
 	maxForkedCalls = 30_000
 	// callsPerStack is how deep calls go before moving to another goroutine, since
 	// a goroutine's stack is bounded and overflowing it is fatal.
-	callsPerStack = 2000
+	callsPerStack = max(2000/polls.StackDivisor, 25)
 )
 
 // A callStack describes the calls of closures that are under way.

@@ -101,27 +101,15 @@ func pathsAre(count int) string {
 // Explain decides by d-separation whether a tells about b, given the model's
 // evidence, the variables marked adjusted, and those named. Evidence on a and b themselves is set aside.
 func (s *Structure) Explain(a, b string, given ...string) (*Explanation, error) {
-	from, to, named, err := s.findPair(a, b, given)
+	w, err := s.walkBetween(a, b, given)
 	if err != nil {
 		return nil, err
 	}
-	e := &Explanation{A: a, B: b}
-	w := &walker{Structure: s, graph: s.uncut(), known: make([]bool, len(s.Variables))}
-	if len(s.Undirected) > 0 {
-		if w.graph = w.graph.Extend(s.undirected()); w.graph == nil {
-			return nil, dag.ErrNoExtension
-		}
-	}
-	for i, v := range s.Variables {
-		seen := v.Observed || v.Adjusted || slices.Contains(named, i)
-		if w.known[i] = (seen || v.Intervened || v.Constant) && i != from && i != to; w.known[i] && seen {
-			e.Given = append(e.Given, v.Name)
-		}
-	}
-	paths, complete := w.graph.OpenPaths(from, to, dag.Members(w.known), maxOpenPaths)
+	e := &Explanation{A: a, B: b, Given: w.given}
+	paths, complete := w.graph.OpenPaths(w.from, w.to, dag.Members(w.known), maxOpenPaths)
 	why := w.whyOpen
 	if e.Separated = len(paths) == 0; e.Separated {
-		paths, complete = w.graph.Paths(from, to, maxBlockedPaths)
+		paths, complete = w.graph.Paths(w.from, w.to, maxBlockedPaths)
 		why = w.whyBlocked
 	}
 	e.More = !complete
@@ -131,11 +119,49 @@ func (s *Structure) Explain(a, b string, given ...string) (*Explanation, error) 
 	return e, nil
 }
 
-// A walker describes the paths of a structure, given what is known.
+// BlockedPaths lists those of the 100 shortest paths between a and b that are blocked, given what
+// [Structure.Explain] takes as known. More says that there are longer paths.
+func (s *Structure) BlockedPaths(a, b string, given ...string) (blocked []Path, more bool, err error) {
+	w, err := s.walkBetween(a, b, given)
+	if err != nil {
+		return nil, false, err
+	}
+	paths, complete := w.graph.Paths(w.from, w.to, maxOpenPaths)
+	for _, path := range paths {
+		if reason := w.whyBlocked(path); reason != "" {
+			blocked = append(blocked, w.path(path, reason))
+		}
+	}
+	return blocked, !complete, nil
+}
+
+// A walker describes the paths between two variables of a structure, given what is known.
 type walker struct {
 	*Structure
-	graph *dag.Graph
-	known []bool
+	graph    *dag.Graph
+	from, to int
+	known    []bool
+	given    []string
+}
+
+func (s *Structure) walkBetween(a, b string, given []string) (*walker, error) {
+	from, to, named, err := s.findPair(a, b, given)
+	if err != nil {
+		return nil, err
+	}
+	w := &walker{Structure: s, graph: s.uncut(), from: from, to: to, known: make([]bool, len(s.Variables))}
+	if len(s.Undirected) > 0 {
+		if w.graph = w.graph.Extend(s.undirected()); w.graph == nil {
+			return nil, dag.ErrNoExtension
+		}
+	}
+	for i, v := range s.Variables {
+		seen := v.Observed || v.Adjusted || slices.Contains(named, i)
+		if w.known[i] = (seen || v.Intervened || v.Constant) && i != from && i != to; w.known[i] && seen {
+			w.given = append(w.given, v.Name)
+		}
+	}
+	return w, nil
 }
 
 func (w *walker) path(vertices []int, reason string) Path {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
+	"github.com/metaprobgo/metaprob-go/internal/base/polls"
 	"github.com/metaprobgo/metaprob-go/internal/base/tracemeta"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -18,7 +19,7 @@ const (
 	// Weight counts the expressions open on Go's stack. A goroutine's stack is bounded, and
 	// overflowing it cannot be recovered from, so evaluation moves to a new one now and then.
 	maxWeight       = 8_000_000
-	weightPerStack  = 200_000
+	weightPerStack  = 200_000 / polls.StackDivisor
 	weightOfBuiltin = 8
 	// Tail calls take no stack, but in a traced run each can add to the address.
 	maxSiteDepth = 20_000_000
@@ -133,6 +134,7 @@ func (m *evaluator) poll(pos *syntax.Pos) bool {
 }
 
 func (m *evaluator) checkContext(pos *syntax.Pos) bool {
+	polls.Yield()
 	if m.ctx.Err() != nil {
 		m.halt(pos, context.Cause(m.ctx))
 		memory.Remember(m.ctx, m.err)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/format/network"
+	"github.com/metaprobgo/metaprob-go/interp"
 )
 
 // A networkOrigin is what a network's file has to say beyond its model.
@@ -52,4 +53,12 @@ func (o *networkOrigin) openDecisions(q Query) (warnings []string) {
 
 func openDecision(name string) string {
 	return fmt.Sprintf("the decision node %s is not set, so its options are taken as equally likely; choose one with do", name)
+}
+
+// keepPlaces gives the default model the positions that its file has in comments.
+func (w *Workspace) keepPlaces(path, source string) {
+	drawn := network.PlacesInSource(path, source, w.preferred)
+	if program, ok := w.program(w.preferred).(*interp.Program); ok && len(drawn) > 0 {
+		w.network = Model{program: program, origin: &networkOrigin{drawn: drawn}}
+	}
 }

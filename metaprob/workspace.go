@@ -118,7 +118,7 @@ func (w *Workspace) lastProgram(filename, source string) string {
 // Metaprob source. The first three define model. A diagram defines it as its text, and such a model
 // has a [Model.Structure] but no probabilities.
 func (w *Workspace) Load(ctx context.Context, rng *rand.Rand, path string) error {
-	data, err := text.ReadBytes(path)
+	data, err := text.ReadBytesIn(ctx, path)
 	if err != nil {
 		return err
 	}
@@ -144,8 +144,11 @@ func (w *Workspace) Load(ctx context.Context, rng *rand.Rand, path string) error
 		if err != nil {
 			return fmt.Errorf("%s: %w", path, err)
 		}
-		_, err = w.eval(ctx, rng, path, source, true)
-		return err
+		if _, err = w.eval(ctx, rng, path, source, true); err != nil {
+			return err
+		}
+		w.keepPlaces(path, source)
+		return nil
 	}
 	if _, err := w.env.EvalSource(ctx, rng, syntax.ToTrace(script)); err != nil {
 		return err

@@ -14,7 +14,9 @@ func (p *parser) statements() []*Node {
 		if p.accept(";") {
 			continue
 		}
+		start := p.tok.start
 		list = append(list, p.statement())
+		p.noteSpan(list[len(list)-1], start)
 		if !done() && !p.accept(";") && !p.mend(list[len(list)-1]) {
 			p.missingSemicolon()
 		}

@@ -80,7 +80,9 @@ func (p *parser) traceLiteral() *Node {
 	open := p.next()
 	var triples []*Node
 	for !p.tok.is("}") && p.tok.kind != endOfInput {
+		start := p.tok.start
 		triples = append(triples, p.entry(len(triples) == 0)...)
+		p.noteSpan(triples[len(triples)-3], start)
 		if !p.accept(",") {
 			break
 		}

@@ -64,6 +64,7 @@ type parser struct {
 	// If mending, a statement may end without its semicolon, and missing has the offsets where one belongs.
 	mending bool
 	missing []int
+	spans   map[*Node]Span // nil unless they are wanted
 }
 
 func (p *parser) resumeAt(offset int) {
