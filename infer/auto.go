@@ -27,6 +27,11 @@ func autoChains(ctx context.Context, q *query) int {
 // suit the model, safest first, until one reaches the wanted precision; if none
 // does, it gives the answer that came nearest, with its warnings.
 func runAuto(ctx context.Context, q *query) (*Posterior, error) {
+	if !q.Start.Empty() { // a mistake in them should not depend on the method that is chosen
+		if _, err := startOnEvaluator(ctx, q.rng(surveyStream), q.model, q.Start); err != nil {
+			return nil, err
+		}
+	}
 	if p, err := q.answerExactly(ctx); !errors.Is(err, ErrUnsupported) {
 		if err == nil {
 			p.chosen(p.whyExact())

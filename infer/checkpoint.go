@@ -182,7 +182,9 @@ func (q *query) keepChains() *keptChains {
 
 // begin gives a chain's generator, and what it resumes from, if anything.
 func (k *keptChains) begin(chain int) (*rand.Rand, *savedChain) {
-	k.sources[chain] = k.source(chain)
+	if k.sources[chain] == nil { // else the chain was stranded, and must not repeat itself
+		k.sources[chain] = k.source(chain)
+	}
 	if k.Resume == nil || chain >= k.Resume.Chains() {
 		return rand.New(k.sources[chain]), nil
 	}

@@ -34,48 +34,43 @@ type chainPlan struct {
 	limit func(p *Posterior, draws int) (most, next int)
 	// warmed, if set, is called when all chains have ended their warm-up, and may add to it.
 	warmed func(ctx context.Context) error
+	// standing, if set, says where a chain is, so that a stranded one can be started again.
+	standing func(chain int) standing
+	// reviews lists, in order, the numbers of warm-up draws after which the chains wait for each other.
+	// Stranded ones are sought at the first, or if there is none halfway. Then review is called, if set.
+	reviews []int
+	review  func(ctx context.Context, done int) error
 	// start finds a chain's first state and sets every column of t. It may be
-	// called for several chains at once.
+	// called for several chains at once, and again for a stranded one.
 	start func(ctx context.Context, chain int, rng *rand.Rand, t *sink) (stepFunc, error)
 }
 
 // runChains runs the chains side by side and summarises them. Under auto it goes
 // on until they are precise enough. If ctx ends, the answer is partial.
 func (q *query) runChains(ctx context.Context, plan chainPlan) (*Posterior, error) {
-	chains := q.chains()
 	samples, warmup := cmp.Or(q.Samples, plan.samples), q.warmup(plan.warmup)
-	tallies, steps := make([]*tally.Tally, chains), make([]stepFunc, chains)
-	for i := range tallies {
-		tallies[i] = q.newTally(tally.Chain)
-	}
+	c := q.newChainSet(plan, warmup)
+	tallies := c.tallies
 	// A search for a first run is slow to fail, so let only one chain find that out.
-	var err error
-	if steps[0], err = plan.start(ctx, 0, q.rng(0), tallies[0]); err != nil {
+	if err := c.start(ctx, 0, false); err != nil {
 		return nil, err
 	}
-	for discard := warmup; ; discard = 0 {
-		q.meter.Expect(int64(chains) * (int64(warmup) + int64(samples)))
-		waits := discard > 0 && plan.warmed != nil
-		err := inParallel(ctx, chains, func(ctx context.Context, i int) (err error) {
-			t := tallies[i]
-			if steps[i] == nil {
-				if steps[i], err = plan.start(ctx, i, q.rng(i), t); err != nil {
-					return err
-				}
-			}
-			if err := driver.Repeat(ctx, discard, steps[i], nil, q.meter); err != nil || waits {
-				return err
-			}
-			return driver.Repeat(ctx, samples-t.Draws(), steps[i], t, q.meter)
-		})
-		if err == nil && waits {
-			if err = plan.warmed(ctx); err == nil {
-				continue
-			}
+	for warm := false; ; warm = true {
+		q.meter.Expect(int64(len(tallies)) * (int64(warmup) + int64(samples)))
+		var err error
+		discard := 0
+		if !warm {
+			discard, err = c.warmTogether(ctx, warmup)
+		}
+		if err == nil {
+			err = c.advance(ctx, discard, samples)
 		}
 		p, err := summarizeUnless(ctx, err, tallies)
 		if err != nil || p.Partial {
 			return p, err
+		}
+		if c.restarts > 0 {
+			p.note("stranded chains were started again in warm-up (%d times), since they had settled where the posterior has next to no mass", c.restarts)
 		}
 		if run := tallies[0].LastRun(); run != nil {
 			p.lastState = q.stateAt(run)

@@ -145,11 +145,12 @@ func (q *query) runOnEvaluator(ctx context.Context, plan chainPlan, mover func(p
 // runOnStates is runOnEvaluator with a function that gives each chain its first state and its generator.
 func (q *query) runOnStates(ctx context.Context, plan chainPlan, mover func(propose.State, *rand.Rand) stepFunc,
 	begin func(context.Context, int, *rand.Rand) (propose.State, *rand.Rand, error)) (*Posterior, error) {
-	var first propose.State
+	states := make([]propose.State, q.chains())
+	plan.standing = func(chain int) standing { return standingOf(states[chain]) }
 	plan.start = func(ctx context.Context, chain int, rng *rand.Rand, t *sink) (stepFunc, error) {
 		s, rng, err := begin(ctx, chain, rng)
-		if chain == 0 { // which starts alone
-			first, q.searchFailed = s, errors.Is(err, errNoRun)
+		if states[chain] = s; chain == 0 { // which starts alone
+			q.searchFailed = errors.Is(err, errNoRun)
 		}
 		if err != nil {
 			return nil, err
@@ -159,7 +160,7 @@ func (q *query) runOnStates(ctx context.Context, plan chainPlan, mover func(prop
 	p, err := q.runChains(ctx, plan)
 	if err == nil {
 		p.lastState = func(ctx context.Context, rng *rand.Rand) (propose.State, error) {
-			run, _, err := propose.Generate(ctx, rng, q.model, propose.Choices(first))
+			run, _, err := propose.Generate(ctx, rng, q.model, propose.Choices(states[0]))
 			if err != nil {
 				return nil, err
 			}

@@ -30,8 +30,11 @@ func gibbsOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, er
 		plan.most = max(affordableOnGraph(sweeps.Cost())/q.chains()*2, leastWarmup)
 		plan.samples = min(plan.samples, plan.most)
 	}
-	plan.start = func(ctx context.Context, _ int, rng *rand.Rand, t *sink) (stepFunc, error) {
+	samplers := make([]*gibbs.Sampler, q.chains())
+	plan.standing = q.standingsOn(g, func(i int) []float64 { return samplers[i].Values() })
+	plan.start = func(ctx context.Context, i int, rng *rand.Rand, t *sink) (stepFunc, error) {
 		s, r := sweeps.NewSampler(rng), t.Recorder(g)
+		samplers[i] = s
 		return func(ctx context.Context, warm bool) error {
 			err := s.Sweep(ctx, warm)
 			if err == nil && !warm {

@@ -79,9 +79,12 @@ func mhOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, error
 		}
 	}
 	program, kernel, plan, kept := incremental.Compile(g, incremental.Watch), q.kernel(), q.mhPlan(), q.keepChains()
+	states := make([]*incremental.State, q.chains())
+	plan.standing = q.standingsOn(g, func(i int) []float64 { return states[i].Values() })
 	plan.start = func(ctx context.Context, i int, _ *rand.Rand, t *sink) (_ stepFunc, err error) {
 		rng, saved := kept.begin(i)
 		s, r := program.NewState(rng), t.Recorder(g)
+		states[i] = s
 		if saved == nil {
 			err = q.startOnGraph(ctx, rng, s)
 		} else if _, err = saved.state(ctx, q.model); err == nil {

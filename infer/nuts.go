@@ -30,6 +30,13 @@ func runNUTS(ctx context.Context, q *query) (*Posterior, error) {
 	}
 	dynamics.Settings.Warmup = q.warmup(plan.warmup)
 	chains := make([]*hmc.Chain, q.chains())
+	plan.standing = q.standingsOn(g, func(i int) []float64 {
+		run, _ := chains[i].Density.Run(q.rng(surveyStream), chains[i].Sampler.Position())
+		return run
+	})
+	if warmup := dynamics.Settings.Warmup; warmup > 0 {
+		plan.reviews = []int{min(warmup/2, 150)}
+	}
 	plan.start = func(ctx context.Context, i int, rng *rand.Rand, t *sink) (stepFunc, error) {
 		run, err := q.startingRun(ctx, rng, g)
 		if err != nil {

@@ -45,7 +45,8 @@ type Options struct {
 	Proposal trace.Value
 	// Start holds values that the chains of "mh", "gibbs" or "nuts" begin with: of choices at
 	// their addresses, and of variables at addresses such as /theta/ and /theta/2/. Each
-	// chain draws the rest. They are not evidence, and the chains move them at once.
+	// chain draws the rest. They are not evidence, and the chains move them at once. Under
+	// "auto" they are checked, and used by any chains that it runs.
 	Start *trace.Trace
 	// Resume has "mh" go on with saved chains, without a warm-up unless one is asked for.
 	// The answer summarises the new draws, and Seed has no effect on them.
@@ -102,8 +103,8 @@ func (o *Options) checkChains() error {
 	switch {
 	case saves && o.Method != "mh":
 		return fmt.Errorf("only the chains of mh can be saved and resumed, not those of %s; mh takes any kernel, such as one of NUTS", o.Method)
-	case !o.Start.Empty() && !slices.Contains([]string{"mh", "gibbs", "nuts"}, o.Method):
-		return fmt.Errorf("starting values are for the methods mh, gibbs and nuts, not %s; name one of them", o.Method)
+	case !o.Start.Empty() && !slices.Contains([]string{"auto", "mh", "gibbs", "nuts"}, o.Method):
+		return fmt.Errorf("starting values are for the methods auto, mh, gibbs and nuts, not %s", o.Method)
 	case o.Resume == nil:
 		return nil
 	case !o.Start.Empty():

@@ -78,7 +78,7 @@ func (q *query) sweepCost(ctx context.Context) (int, error) {
 		return 0, err
 	}
 	rng := q.rng(pilotStream)
-	s, err := propose.Start(ctx, rng, q.model, nil)
+	s, err := startOnEvaluator(ctx, rng, q.model, q.Start)
 	if err != nil {
 		q.searchFailed = errors.Is(err, errNoRun)
 		return 0, err

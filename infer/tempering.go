@@ -35,7 +35,7 @@ func runTempered(ctx context.Context, q *query) (*Posterior, error) {
 		l := &ladder{rng: rng, spaceUntil: q.warmup(plan.warmup) / 2}
 		ladders[chain] = l
 		for i := range l.rungs {
-			s, err := propose.Start(ctx, rng, q.model, nil)
+			s, err := startOnEvaluator(ctx, rng, q.model, q.Start)
 			if err != nil {
 				return nil, err
 			}

@@ -10,6 +10,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
 	"github.com/metaprobgo/metaprob-go/internal/base/polls"
 	"github.com/metaprobgo/metaprob-go/internal/engine/overdispersed"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -39,29 +40,37 @@ func Start(ctx context.Context, rng *rand.Rand, model *interp.Model, given *trac
 	return newState(model, found, false), nil
 }
 
-// search first draws whole runs from the prior. Where the evidence has many hard
+// search first draws whole runs from the prior, with the wild draws of vague priors moderated. Where the evidence has many hard
 // constraints that would never succeed, so it goes on to keep the start of the run
 // that got furthest, and draw only the rest again. Later still it also tries
 // values far out in the tails.
 func search(ctx context.Context, rng *rand.Rand, model *interp.Model, given *trace.Trace) (_ recording, err error) {
 	defer panics.Recover(&err)
 	const (
-		wholeRuns = 100
-		priorRuns = 2000
-		leastRuns = 300       // however large the model
-		mostWork  = 2_000_000 // in choices and observations
-		mostLong  = 50        // times more while the search is gaining ground
-		runCost   = 10
-		suspicion = 20 // times the cost, for a run that may have failed because of a given value
+		moderateRuns = 10 // after which every other run keeps its wild draws, as the evidence may need
+		wholeRuns    = 100
+		priorRuns    = 2000
+		leastRuns    = 300       // however large the model
+		mostWork     = 2_000_000 // in choices and observations
+		mostLong     = 50        // times more while the search is gaining ground
+		runCost      = 10
+		suspicion    = 20 // times the cost, for a run that may have failed because of a given value
 	)
 	runner := model.Runner(rng)
 	var best, trial attempt
-	var missed error // of a possible run that lacks a given choice
+	var extreme error // a fault that may be only a vague prior's far tail
+	var missed error  // of a possible run that lacks a given choice
 	reach, work, idle, sinceBest := -1, 0, 0, 0
 	for runs := 0; runs < leastRuns || (idle < mostWork && work < mostLong*mostWork); runs++ {
+		if runs == wholeRuns && extreme != nil {
+			return recording{}, extreme
+		}
 		trial = attempt{records: trial.records[:0]}
 		if !given.Empty() {
 			trial.given = interp.NewLocator(given)
+		}
+		if runs < moderateRuns || runs < wholeRuns && runs%2 == 0 {
+			trial.moderator = &overdispersed.Moderator{Rand: rng, KeepWide: runs < moderateRuns && overdispersed.IsWide(ctx)}
 		}
 		if runs >= wholeRuns {
 			// Step back by 1, 2, 4, ... choices, each about as often.
@@ -77,6 +86,8 @@ func search(ctx context.Context, rng *rand.Rand, model *interp.Model, given *tra
 		}
 		result, err := runner.Run(limited, &trial)
 		switch {
+		case numeric.RoundingMayExplain(err) && runs < wholeRuns && ctx.Err() == nil:
+			extreme, trial.steps = err, 0
 		case err != nil && (trial.rng == nil || ctx.Err() != nil):
 			return recording{}, err
 		case err != nil: // such extreme values are not the model's fault
@@ -118,6 +129,7 @@ type attempt struct {
 	steps         int // choices and observations made
 	given         *interp.Locator
 	rng           *rand.Rand // set to make overdispersed draws
+	moderator     *overdispersed.Moderator
 }
 
 func (a *attempt) Observed(*interp.Choice, trace.Value, float64) { a.steps++ }
@@ -141,6 +153,9 @@ func (a *attempt) Choose(c *interp.Choice) (trace.Value, error) {
 	v, err := draw()
 	if err != nil {
 		return nil, err
+	}
+	if a.moderator != nil && !isGiven {
+		v = a.moderator.Value(c.Distribution(), v)
 	}
 	logDensity, err := c.LogDensity(v)
 	if isGiven && math.IsInf(logDensity, -1) {

@@ -15,14 +15,15 @@ import (
 // chainFlags are the flags of query that say how Markov chains begin, move and end.
 type chainFlags struct {
 	kernel, proposal, resume, save string
-	start                          []string
+	start, init                    []string
 }
 
 func (f *chainFlags) add(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringVar(&f.kernel, "kernel", "", "the step of mh: an `EXPRESSION` in the file's scope, such as 'block_kernel(\"x\")'")
 	flags.StringVar(&f.proposal, "proposal", "", "the proposal of importance, smc or mh: a program's `NAME`, or an expression")
-	flags.StringArrayVar(&f.start, "start", nil, "a value that the chains of mh, gibbs or nuts begin with, as `NAME=VALUE`; repeatable")
+	flags.StringArrayVar(&f.start, "start", nil, "a value that Markov chains begin with, as `NAME=VALUE`; repeatable")
+	flags.StringArrayVar(&f.init, "init", nil, "another name for --start, with the same `NAME=VALUE`")
 	flags.StringVar(&f.save, "save", "", "write where the chains of mh end to a `FILE`, also if they are stopped early")
 	flags.StringVar(&f.resume, "resume", "", "go on with the chains saved in a `FILE`")
 }
@@ -30,7 +31,11 @@ func (f *chainFlags) add(cmd *cobra.Command) {
 // apply adds the flags to a query on a model of the workspace.
 func (f *chainFlags) apply(cmd *cobra.Command, w *metaprob.Workspace, model *metaprob.Model, query *metaprob.Query) (err error) {
 	o, rng := &query.Options, rand.New(rand.NewPCG(query.Options.Seed, 1))
-	if query.Start, err = parseSettings("start", f.start); err != nil {
+	flag := "start"
+	if len(f.init) > 0 {
+		flag = "init"
+	}
+	if query.Start, err = parseSettings(flag, append(f.start, f.init...)); err != nil {
 		return err
 	}
 	if o.KeepChains = f.save != ""; f.resume != "" {

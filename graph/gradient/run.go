@@ -7,8 +7,10 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
+	"github.com/metaprobgo/metaprob-go/internal/engine/overdispersed"
 )
 
 // Run returns the run at x, with its predictions drawn from rng. It holds the
@@ -112,17 +114,20 @@ var ErrNoStart = errors.New("no starting point has a finite log density")
 // where it failed, and otherwise ErrNoStart.
 //
 // It takes the best of a few candidates. Half are drawn from the prior, which finds
-// the right scale and meets narrow conditions. Half come from a box around zero,
-// which avoids the absurd values that a vague prior gives; the box grows and shrinks
-// while nothing is found.
+// the right scale and meets narrow conditions, though without the absurd values of
+// a vague prior. Half come from a box around zero, which grows and shrinks while nothing is found.
 func (d *Density) Start(ctx context.Context, rng *rand.Rand, x []float64) (err error) {
 	defer panics.Recover(&err)
-	const candidates = 6
+	const smallWork = 5000
+	first, candidates := 0, 6
+	if overdispersed.IsWide(ctx) && d.Work() < smallWork { // the best of several would always be in the same mode
+		first, candidates = 1, 2
+	}
 	attempts := max(200, min(20_000, 50_000_000/d.plan.g.Len()))
 	trial, grad := make([]float64, d.dim), make([]float64, d.dim)
 	best, bestRun := math.Inf(-1), make([]float64, len(d.values))
 	var failure error
-	for attempt := 0; attempt < candidates || attempt < attempts && !isFinite(best); attempt++ {
+	for attempt := first; attempt < candidates || attempt < attempts && !isFinite(best); attempt++ {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
@@ -131,7 +136,11 @@ func (d *Density) Start(ctx context.Context, rng *rand.Rand, x []float64) (err e
 			radius = math.Exp2(8*rng.Float64() - 4)
 		}
 		d.walk(trial, func(s *site) bool {
-			return (fromPrior || s.transform == nil) && d.draw(rng, s)
+			drawn := (fromPrior || s.transform == nil) && d.draw(rng, s)
+			if drawn && s.Family.Domain == dist.Real {
+				d.values[s.Node] = overdispersed.Moderator{Rand: rng, KeepWide: true}.Real(s.Family, s.params, d.values[s.Node])
+			}
+			return drawn
 		}, func() float64 { return radius * (2*rng.Float64() - 1) })
 		logDensity := d.LogDensity(trial, grad)
 		if attempt < candidates && (isFinite(logDensity) || d.undefined != nil) {

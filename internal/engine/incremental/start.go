@@ -24,8 +24,8 @@ const (
 // and in the tails.
 func (s *State) Start(ctx context.Context) (found bool, err error) {
 	var extreme error // a fault that may be only a vague prior's far tail
-	for range priorTries {
-		if possible(s.forward(s.body, nil)) && s.Load(s.values) {
+	for try := range priorTries {
+		if s.drawStart(try, overdispersed.IsWide(ctx)) && s.Load(s.values) {
 			return true, nil
 		}
 		if err := s.trouble(ctx); numeric.RoundingMayExplain(err) {
@@ -49,6 +49,34 @@ func (s *State) Start(ctx context.Context) (found bool, err error) {
 		return true, nil
 	}
 	return s.filterUpTo(ctx, filter, 4*fewParticles, most)
+}
+
+// drawStart draws a run from the prior, and reports whether it is possible. The first tries
+// moderate wild draws, and later ones take turns with the plain prior, which the evidence may need.
+func (s *State) drawStart(try int, wide bool) bool {
+	const firstTries = 10
+	if try >= firstTries && try%2 == 1 {
+		return possible(s.forward(s.body, nil))
+	}
+	m := overdispersed.Moderator{Rand: s.rng, KeepWide: wide && try < firstTries}
+	for i, at := range s.body {
+		if !possible(s.forward(s.body[i:i+1], nil)) {
+			return false
+		}
+		in := &s.code[at]
+		if in.kind != choosing || s.values[s.terms[in.term].guard] == 0 {
+			continue
+		}
+		switch c := s.g.Choice(in.node); c.Family.Domain {
+		case dist.Real:
+			s.values[c.Node] = m.Real(c.Family, s.paramsOf(&s.terms[in.term]), s.values[c.Node])
+		case dist.Vector:
+			m.Vector(s.values[c.Node:][:len(c.Value)], func(x []float64) float64 {
+				return c.Family.Array(c.Dim).LogProb(x, s.g.Params(nil, c, s.values))
+			})
+		}
+	}
+	return true
 }
 
 // searchTails looks for a possible run with a few choices far out in their priors.
