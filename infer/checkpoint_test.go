@@ -77,8 +77,8 @@ func TestEveryChainMethodHeedsTheStart(t *testing.T) {
 			assert.InDelta(t, 50, p.Variables[0].Mean, 0.5, method)
 		}
 	}
-	_, err := infer.Run(t.Context(), model, infer.Options{Start: valuesOf(t, `{{ x = 50.0 }}`)})
-	assert.ErrorContains(t, err, "for the methods mh, gibbs and nuts, not auto")
+	_, err := infer.Run(t.Context(), model, infer.Options{Method: "smc", Start: valuesOf(t, `{{ x = 50.0 }}`)})
+	assert.ErrorContains(t, err, "for the methods auto, mh, gibbs and nuts, not smc")
 }
 
 const changingBody = `bs = replicate(3, () ~> flip()); xs = map((b) ~> if (b) normal(0, 1) else 0, bs); s = gamma(2, 1); y = normal(sum(xs), s);`
