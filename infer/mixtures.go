@@ -12,10 +12,10 @@ import (
 )
 
 // MixtureGibbs draws the cluster of each point again, in every mixture that the model has: a
-// Chinese restaurant, a Dirichlet process, stick breaking, or a finite mixture of unknown size.
-// Clusters are labelled afresh and their parameters go with them, so the order of the labels does
-// not hold it back. Conjugate parameters are integrated out and then drawn again. Other parameters,
-// and all other choices, need a kernel of their own.
+// Chinese restaurant, a Dirichlet process or a hierarchy of them, stick breaking, or a finite mixture
+// of unknown size. Clusters are labelled afresh and their parameters go with them, so the order of
+// the labels does not hold it back. Conjugate parameters are integrated out and then drawn again.
+// Other parameters, and all other choices, need a kernel of their own.
 //
 // It is exact for any program, and it is an error if the model has no such mixture.
 func MixtureGibbs() Kernel { return mixtureKernel((*mixture.Sampler).Gibbs) }

@@ -1,8 +1,8 @@
 // Package mixture moves the guests of a mixture model between its tables, in any program.
 //
-// A run's choices are of three kinds: those that label the guests (seats in a restaurant, sticks
-// and their flips, or weights and the draws from them), the parameters that belong to one label,
-// and the rest. With the rest held still, a few probing runs show what the mixture looks like, and
+// A run's choices are of three kinds: those that label the guests (seats in one restaurant or a
+// franchise, sticks and their flips, or weights and the draws from them), the parameters that belong
+// to one label, and the rest. With the rest held still, a few probing runs show what the mixture looks like, and
 // that surrogate is sampled in plain Go by a reversible kernel. The result is proposed to the
 // program and corrected by Metropolis-Hastings, as in the surrogate transition method of Liu (2001).
 // So a move is exact whatever the program does, and always accepted if the surrogate is right.

@@ -209,7 +209,7 @@ func (p *components) draw(rng *rand.Rand, partition *labels) (*labels, []int) {
 	for table, label := range byTable {
 		alphas[label] += float64(counts[table])
 	}
-	return &labels{renamed(partition.of, byTable), drawDirichlet(rng, alphas), s.value}, byTable
+	return &labels{of: renamed(partition.of, byTable), weights: drawDirichlet(rng, alphas), size: s.value}, byTable
 }
 
 // plain takes the fewest components that will do.
@@ -218,7 +218,7 @@ func (p *components) plain(of []int) *labels { return p.withAtLeast(slices.Max(o
 func (p *components) withAtLeast(least int, of []int) *labels {
 	for _, s := range p.sizes {
 		if s.components >= least {
-			return &labels{of, slices.Repeat([]float64{1 / float64(s.components)}, s.components), s.value}
+			return &labels{of: of, weights: slices.Repeat([]float64{1 / float64(s.components)}, s.components), size: s.value}
 		}
 	}
 	return nil

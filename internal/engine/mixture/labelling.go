@@ -14,6 +14,7 @@ type labels struct {
 	of      []int     // by guest, counting from 0
 	weights []float64 // of a finite mixture, or the lengths of the sticks
 	size    trace.Value
+	visits  []visit // by guest, in a franchise
 }
 
 // counts gives the number of guests by label, up to the last in use.
@@ -75,6 +76,7 @@ type labelWalk struct {
 	newTable int64
 	depth    int // the sticks that the present guest has passed
 	weights  trace.Value
+	dishes   map[[2]int]int // of a franchise, by restaurant and table
 }
 
 const mostLabels = 1 << 16

@@ -113,7 +113,7 @@ func (r *runner) survey(ctx context.Context) (run *reading, found []labelling) {
 		if trial == nil {
 			continue
 		}
-		here := slices.Concat(findRestaurants(trial), findSticks(trial), findFinite(trial, replay))
+		here := slices.Concat(findFranchises(trial), findRestaurants(trial), findSticks(trial), findFinite(trial, replay))
 		if len(here) > 0 {
 			if run, found = trial, here; !math.IsInf(run.logJoint, -1) {
 				break
@@ -165,8 +165,11 @@ func (r *runner) learnLayout(ctx context.Context, run *reading, labelling labell
 		}
 		apart = follow(spread, together, false)
 	}
-	if apart == nil || !sameGuests(run, together) || !sameGuests(run, apart) {
-		return nil
+	_, followsBranches := labelling.(*franchise)
+	for _, other := range []*reading{together, apart} {
+		if other == nil || len(other.of) != len(run.of) || !followsBranches && !sameGuests(run, other) {
+			return nil
+		}
 	}
 	l.compare(together, apart)
 	return l
@@ -179,7 +182,7 @@ func sameGuests(a, b *reading) bool {
 	for _, e := range a.choices {
 		restaurants[e.site.ID()] = e.restaurant
 	}
-	return len(a.of) == len(b.of) && !slices.ContainsFunc(b.choices, func(e event) bool {
+	return !slices.ContainsFunc(b.choices, func(e event) bool {
 		before, shared := restaurants[e.site.ID()]
 		return shared && before != e.restaurant
 	})

@@ -63,7 +63,8 @@ func TestStructureIsSeen(t *testing.T) {
 func TestKernelsAreUnbiased(t *testing.T) {
 	// Between them these have every labelling and every move. The blocks have a test of their own.
 	checked := []string{"unknown alpha and noise", "a Dirichlet process", "sticks", "finite", "mean and sd", "lazy parameters",
-		"labels in the structure", "pairs of tables", "observed seats"}
+		"labels in the structure", "pairs of tables", "observed seats", "a franchise", "hidden states from the first",
+		"hidden states from the top", "hidden states with heavy tails", "hidden states from urns"}
 	for _, m := range models {
 		if !slices.Contains(checked, m.name) {
 			continue
@@ -120,7 +121,7 @@ func TestRestaurantsThatSendGuestsToEachOtherAreLeftAlone(t *testing.T) {
 		top = make_chinese_restaurant_sampler(1);
 		room = mem((s) -> make_chinese_restaurant_sampler(1));
 		dish = mem((s, table) ~> top());
-		reduce((s, _) ~> dish(s, room(s)()), 0, range(20))
+		reduce(((r, s), _) ~> (s, dish(10 * r + s, room(10 * r + s)())), (0, 0), range(20))
 	};`))
 	require.NoError(t, err)
 	assert.Empty(t, sampler.Exact())

@@ -1,6 +1,9 @@
 package mixture_test
 
-import "fmt"
+import (
+	"fmt"
+	"strings"
+)
 
 // A model has the inputs xs, which are some numbers to go with the points, and defines ys.
 type model struct {
@@ -18,6 +21,15 @@ func seated(definitions, point string) string {
 }
 
 const centre = `centre = mem((k) ~> normal(1, 2))`
+
+// franchised defines next(j), a dish from branch j.
+const franchised = centre + `; top = make_chinese_restaurant_sampler(1.5); branch = mem((j) -> make_chinese_restaurant_sampler(0.8));
+	dish = mem((j, t) ~> top()); next = (j) ~> dish(j, branch(j)());`
+
+// hidden is an infinite hidden Markov model that starts in some state, with the distribution of a point at state k.
+func hidden(start, point string) string {
+	return fmt.Sprintf(`(_, ks) = reduce(((s, ks), x) ~> { k = next(s); (k, append(ks, k)) }, (%s, []), xs); ys = map((k) ~> %s, ks)`, start, point)
+}
 
 var (
 	collapsed, atoms, reseat = []string{"collapsed"}, []string{"atoms"}, []string{"reseat"}
@@ -69,6 +81,24 @@ var (
 		{name: "finite, with values", exact: collapsed, body: `k = 2 + geometric(0.5); centres = replicate(k, () ~> normal(0, 2));
 			w = dirichlet(replicate(k, () -> 1)); ys = map((x) ~> normal(categorical(w, centres), 1), xs)`},
 
+		{name: "a franchise", exact: collapsed, body: franchised + `ys = map((x) ~> normal(centre(next(x)), 1), xs)`},
+		{name: "hidden states", exact: collapsed, body: franchised + hidden("0", `normal(centre(k), 1)`)},
+		{name: "hidden states from the first", exact: collapsed, body: franchised + hidden("1", `normal(centre(k), 1)`)},
+		{name: "hidden states from the top", exact: collapsed, body: franchised + hidden("top()", `normal(centre(k), 1)`)},
+		{name: "two chains of hidden states", exact: collapsed, body: franchised + `ys = replicate(2, () ~> {` + strings.Replace(hidden("0", `normal(centre(k), 1)`), "ys =", "", 1) + `})`},
+		{name: "hidden states with inputs", exact: collapsed, body: franchised +
+			`(_, ks) = reduce(((s, ks), x) ~> { k = next(3 * s + x); (k, append(ks, k)) }, (0, []), xs); ys = map((k) ~> normal(centre(k), 1), ks)`},
+		{name: "a tree of hidden states", exact: collapsed, body: franchised +
+			`ks = reduce((ks, i) ~> append(ks, next(ks[floor(i / 2)])), [next(0)], range(length(xs) - 1)); ys = map((k) ~> normal(centre(k), 1), ks)`},
+		{name: "hidden states with unknown alphas", exact: collapsed, body: centre + `; alpha = gamma(2, 1); top = make_chinese_restaurant_sampler(gamma(2, 1));
+			branch = mem((j) -> make_chinese_restaurant_sampler(alpha)); dish = mem((j, t) ~> top()); next = (j) ~> dish(j, branch(j)());` +
+			hidden("0", `normal(centre(k), 1)`)},
+		{name: "a hierarchical Dirichlet process", exact: collapsed, body: `top = make_sampler(dirichlet_process(1.5, () ~> normal(0, 2)));
+			branch = mem((j) -> make_sampler(dirichlet_process(1, top))); ys = map((x) ~> normal(branch(x)(), 1), xs)`},
+		{name: "hidden states from urns", exact: collapsed, body: `top = make_sampler(dirichlet_process(1.5, () ~> normal(0, 2)));
+			branch = mem((j) -> make_sampler(dirichlet_process(1, top))); next = (j) ~> branch(j)();` + hidden("top()", `normal(k, 1)`)},
+
+		{name: "hidden states with heavy tails", exact: atoms, body: franchised + hidden("0", `student_t(3, centre(k), 1)`)},
 		{name: "mean and sd", exact: atoms, integrated: true, body: seated(centre+`; sd = mem((k) ~> gamma(3, 3))`, `normal(centre(k), sd(k))`)},
 		{name: "a flat prior", exact: atoms, integrated: true, body: seated(`centre = mem((k) ~> uniform(-3, 3))`, `normal(centre(k), 1)`)},
 		{name: "a log rate", exact: atoms, integrated: true, body: seated(`r = mem((k) ~> normal(1, 1))`, `poisson(exp(r(k)))`)},

@@ -14,6 +14,7 @@ type table struct {
 	// One of these is set: the sufficient statistics of the guests, or the parameters.
 	stats []float64
 	atom  *atom
+	dish  int // its number on a menu
 }
 
 // A likelihood is that of the guests at a table.
@@ -32,6 +33,7 @@ type likelihood interface {
 type partition struct {
 	likelihood
 	prior  prior
+	menu   *menu // only for a franchise
 	rng    *rand.Rand
 	tables []*table
 	seats  []*table // by guest
@@ -73,6 +75,9 @@ func (p *partition) labels() (*labels, []*table) {
 		number, ok := numbers[t]
 		if !ok {
 			number, numbers[t], ordered = len(ordered), len(ordered), append(ordered, t)
+			if p.menu != nil {
+				l.weights = append(l.weights, p.menu.weights[t.dish])
+			}
 		}
 		l.of[guest] = number
 	}
@@ -97,6 +102,9 @@ func (p *partition) sample(ctx context.Context, e effort, spares int) {
 		steps += guests
 	}
 	for pass := 0; pass < e.passes && ctx.Err() == nil; pass++ {
+		if pass > 0 && p.menu != nil {
+			p.menu.reweigh()
+		}
 		for step := range steps {
 			if backwards {
 				step = steps - 1 - step
@@ -113,16 +121,25 @@ func (p *partition) sample(ctx context.Context, e effort, spares int) {
 // reseat draws a guest's table given all the others. With the parameters integrated out that is
 // algorithm 3 of Neal (2000), and otherwise the reuse algorithm of Favaro and Teh (2013).
 func (p *partition) reseat(guest int) {
-	old := p.seats[guest]
+	old, menu := p.seats[guest], p.menu
 	if p.move(old, guest, -1); old.size == 0 {
 		p.drop(old)
 		p.spares[p.rng.IntN(len(p.spares))] = p.clear(old)
+	}
+	logOpen := p.prior.logOpen(len(p.tables))
+	if menu != nil {
+		if menu.leave(guest); old.size == 0 {
+			menu.drop(old.dish)
+		}
+		for _, t := range p.tables {
+			t.logJoin = menu.logJoin(guest, t.dish)
+		}
+		logOpen, p.gains = menu.logOpen(guest), p.gains+len(p.tables)
 	}
 	logWeights := p.logWeights[:0]
 	for _, t := range p.tables {
 		logWeights = append(logWeights, t.logJoin+p.gain(t, guest))
 	}
-	logOpen := p.prior.logOpen(len(p.tables))
 	if len(p.spares) > 1 {
 		logOpen -= math.Log(float64(len(p.spares)))
 	}
@@ -133,10 +150,14 @@ func (p *partition) reseat(guest int) {
 	i := pick(p.rng, logWeights)
 	if spare := i - len(p.tables); spare >= 0 {
 		i, p.tables = len(p.tables), append(p.tables, p.spares[spare])
-		p.spares[spare] = p.open()
+		if p.spares[spare] = p.open(); menu != nil {
+			p.tables[i].dish = menu.open()
+		}
 	}
 	p.seats[guest] = p.tables[i]
-	p.move(p.tables[i], guest, 1)
+	if p.move(p.tables[i], guest, 1); menu != nil {
+		menu.serve(guest, p.tables[i].dish)
+	}
 }
 
 func (p *partition) drop(t *table) {
@@ -188,19 +209,35 @@ func (p *partition) splitOrMerge() {
 		p.move(parts[side], guest, 1)
 	}
 	p.gains += 4 * (len(p.members) + 2)
+	whole.dish, parts[0].dish, parts[1].dish = first.dish, first.dish, second.dish
 	switch {
-	case splitting && -p.rng.ExpFloat64() < logRatio:
+	case !p.accepts(splitting, parts, seceding, logRatio):
+		return
+	case splitting:
 		*first, p.tables = *parts[0], append(p.tables, parts[1])
 		first = parts[1]
-	case !splitting && -p.rng.ExpFloat64() < -logRatio:
+	default:
 		*first = *whole
 		p.drop(second)
-	default:
-		return
 	}
 	for _, guest := range seceding {
 		p.seats[guest] = first
 	}
+}
+
+// accepts decides a split or a merge, given the ratio of the split.
+func (p *partition) accepts(splitting bool, parts [2]*table, seceding []int, logRatio float64) bool {
+	if p.menu == nil {
+		return splitting && -p.rng.ExpFloat64() < logRatio || !splitting && -p.rng.ExpFloat64() < -logRatio
+	}
+	// The menu's prior takes the place of the one restaurant's.
+	a, b := float64(parts[0].size), float64(parts[1].size)
+	logRatio -= p.menu.logAlpha + lgamma(a) + lgamma(b) - lgamma(a+b)
+	if p.gains += 2 * len(p.seats); !splitting {
+		return p.menu.regroup(seceding, parts[1].dish, parts[0].dish, -logRatio)
+	}
+	parts[1].dish = p.menu.free()
+	return p.menu.regroup(seceding, parts[0].dish, parts[1].dish, logRatio)
 }
 
 // pick draws a position in proportion to the exponentials of the weights, which it overwrites.

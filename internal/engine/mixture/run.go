@@ -37,6 +37,7 @@ type detail struct {
 	args         []trace.Value
 	process      dist.Process
 	restaurant   int // which one a seat is in, counting from 1 in the order of the run
+	newTable     int64
 }
 
 // A param is a choice that belongs to a table.
@@ -330,6 +331,6 @@ func (rs *restaurants) meet(c *interp.Choice, e *event) {
 		rs.number, rs.numbers[seat.Restaurant] = rs.count, rs.count
 	}
 	if e.detail != nil {
-		e.restaurant = rs.number
+		e.restaurant, e.newTable = rs.number, seat.NewTable
 	}
 }

@@ -50,7 +50,8 @@ func New(ctx context.Context, model *interp.Model) (*Sampler, error) {
 	r := newRunner(model)
 	s := &Sampler{model: model, runner: r}
 	run, labellings := r.survey(ctx)
-	for _, labelling := range labellings {
+	for i := 0; i < len(labellings); i++ {
+		labelling := labellings[i]
 		l := r.learnLayout(ctx, run, labelling)
 		if l == nil {
 			continue
@@ -65,9 +66,15 @@ func New(ctx context.Context, model *interp.Model) (*Sampler, error) {
 				m.exact = kind
 			}
 		}
+		if f, ok := labelling.(*franchise); ok && m.exact == reseating {
+			continue // its restaurants may merely take turns
+		} else if ok {
+			labellings = slices.DeleteFunc(labellings, f.includes)
+		}
 		s.mixtures = append(s.mixtures, m)
 	}
 	// Where most restaurants upset each other, the few that seemed not to would only waste runs.
+	labellings = slices.DeleteFunc(labellings, func(l labelling) bool { _, is := l.(*franchise); return is })
 	if 2*len(s.mixtures) <= len(labellings) {
 		s.mixtures = slices.DeleteFunc(s.mixtures, func(m *mixture) bool { return m.exact == reseating })
 	}

@@ -38,6 +38,9 @@ func (s *surrogate) transition(ctx context.Context, rng *rand.Rand, how treatmen
 	if err != nil {
 		return nil, 0, err
 	}
+	if h, ok := s.prior.(*hierarchy); ok {
+		p.menu = newMenu(rng, h, old, tables)
+	}
 	p.sample(ctx, e, how.spares())
 	s.runner.work += p.gains
 	partition, ordered := p.labels()
