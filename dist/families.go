@@ -11,6 +11,7 @@ func Families() []*Family {
 		location, scale = param{"location", finite}, param{"scale", positive}
 		shape, rate     = param{"shape", positive}, param{"rate", positive}
 		df              = param{"df", positive}
+		a, b            = param{"a", positive}, param{"b", positive}
 		p, success      = param{"p", probability}, param{"p", positiveProbability}
 	)
 	zeroOrOne := scalarFamily(bernoulli{takes("bernoulli", p)}, Integer, zero, one)
@@ -27,6 +28,7 @@ func Families() []*Family {
 		scalarFamily(halfNormal{takes("half_normal", sd)}, Real, zero, above),
 		scalarFamily(logNormal{takes("lognormal", mean, sd)}, Real, zero, above),
 		scalarFamily(studentT{takes("student_t", df, location, scale)}, Real, below, above),
+		scalarFamily(halfStudentT{takes("half_student_t", df, scale)}, Real, zero, above),
 		scalarFamily(cauchy{takes("cauchy", location, scale)}, Real, below, above),
 		scalarFamily(halfCauchy{takes("half_cauchy", scale)}, Real, zero, above),
 		scalarFamily(laplace{takes("laplace", location, scale)}, Real, below, above),
@@ -34,10 +36,12 @@ func Families() []*Family {
 		scalarFamily(gamma{takes("gamma", shape, rate)}, Real, zero, above),
 		scalarFamily(inverseGamma{takes("inverse_gamma", shape, scale)}, Real, zero, above),
 		scalarFamily(exponential{takes("exponential", rate)}, Real, zero, above),
+		scalarFamily(weibull{takes("weibull", shape, scale)}, Real, zero, above),
 		scalarFamily(chiSquared{takes("chi_squared", df)}, Real, zero, above),
-		scalarFamily(beta{takes("beta", param{"a", positive}, param{"b", positive})}, Real, zero, one),
+		scalarFamily(beta{takes("beta", a, b)}, Real, zero, one),
 
 		scalarFamily(binomial{takes("binomial", param{"n", count}, p)}, Integer, zero, Bound{Param: 0}),
+		scalarFamily(betaBinomial{takes("beta_binomial", param{"n", count}, a, b)}, Integer, zero, Bound{Param: 0}),
 		scalarFamily(poisson{takes("poisson", param{"rate", nonNegative})}, Integer, zero, above),
 		scalarFamily(geometric{takes("geometric", success)}, Integer, zero, above),
 		scalarFamily(negativeBinomial{takes("negative_binomial", param{"r", positive}, success)}, Integer, zero, above),

@@ -60,6 +60,39 @@ func (d studentT) Quantile(u float64, p []float64) float64 {
 	return location + scale*math.Copysign(distance, u-0.5)
 }
 
+// halfStudentT has the parameters df and scale.
+type halfStudentT struct{ *signature }
+
+func (halfStudentT) Rand(rng *rand.Rand, p []float64) float64 {
+	return math.Abs(studentT{}.Rand(rng, []float64{p[0], 0, p[1]}))
+}
+
+func (halfStudentT) CDF(x float64, p []float64) float64 {
+	df, z := p[0], max(x, 0)/p[1]
+	if z*z < df {
+		return betaCDF(0.5, df/2, z*z/(df+z*z))
+	}
+	return 1 - betaCDF(df/2, 0.5, df/(df+z*z))
+}
+
+func (d halfStudentT) Quantile(u float64, p []float64) float64 {
+	return invert(func(x float64) float64 { return d.CDF(x, p) }, inside(u), tiny, huge)
+}
+
+func (halfStudentT) LogProb(x float64, p []float64) float64 {
+	if x < 0 {
+		return impossible()
+	}
+	return math.Ln2 + studentT{}.LogProb(x, []float64{p[0], 0, p[1]})
+}
+
+func (d halfStudentT) Grad(x float64, p, dp []float64) (logProb, dx float64) {
+	var dWhole [3]float64
+	_, dx = studentT{}.Grad(x, []float64{p[0], 0, p[1]}, dWhole[:])
+	dp[0], dp[1] = dWhole[0], dWhole[2]
+	return d.LogProb(x, p), dx
+}
+
 // cauchy has the parameters location and scale.
 type cauchy struct{ *signature }
 

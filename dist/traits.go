@@ -11,7 +11,7 @@ import (
 
 func (*signature) Traits() traits.Traits  { return traits.Traits{} }
 func (multinomial) Traits() traits.Traits { return traits.Traits{} }
-func (*wishart) Traits() traits.Traits    { return traits.Traits{} }
+func (*wishart) Traits() traits.Traits    { return traits.Traits{Form: traits.Wishart} }
 
 func (normal) Traits() traits.Traits    { return traits.Traits{Form: traits.Normal, LocationScale: true} }
 func (logNormal) Traits() traits.Traits { return traits.Traits{Form: traits.LogNormal} }
@@ -28,6 +28,11 @@ func (*multivariateNormal) Traits() traits.Traits {
 func (gamma) Traits() traits.Traits {
 	return traits.Traits{Form: traits.Gamma, Standard: asGiven, Pooled: true, Statistics: []func(float64) float64{math.Log},
 		Events: func(x float64, p []float64) (count, exposure float64) { return p[0], x }}
+}
+
+func (inverseGamma) Traits() traits.Traits {
+	return traits.Traits{Form: traits.InverseGamma,
+		Events: func(x float64, p []float64) (count, exposure float64) { return p[0], 1 / x }}
 }
 
 func (exponential) Traits() traits.Traits {

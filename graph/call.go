@@ -5,6 +5,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
 	"github.com/metaprobgo/metaprob-go/internal/base/polls"
+	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
 	"github.com/metaprobgo/metaprob-go/interp"
@@ -115,6 +116,8 @@ func (u *unroller) perform(p *program, args []value, at *place, want *goal) valu
 		return u.sample(p.Family, args, at, want)
 	case p.Builtin == "mem" || p.Builtin == "cache":
 		return u.newMemo(args[0], at, p.Builtin == "cache")
+	case families.Measures[p.Builtin] != nil:
+		return u.measure(p, args, at)
 	case p.Differentiable != nil:
 		return u.callFunction(p, args)
 	case isLoop(p.Builtin):

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/traits"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -13,6 +14,9 @@ import (
 
 // sample unrolls a call of a distribution written in Go. With a goal it is an observation.
 func (u *unroller) sample(family *dist.Family, args []value, at *place, want *goal) value {
+	if families.HasVariants(family) {
+		return u.sampleVariant(family, args, at, want)
+	}
 	if family.Domain == dist.Boolean && traitsOf(family).Form == traits.Bernoulli && args[0] == nil {
 		args = []value{0.5}
 	}
@@ -70,6 +74,9 @@ func (u *unroller) sampleScalar(family *dist.Family, args []value, at *place, wa
 	c := Choice{Family: family, Params: u.nodes(args), at: at}
 	if len(args) > 0 {
 		u.byLogOdds(&c)
+	}
+	if traitsOf(family).Improper {
+		return u.sampleImproper(c, want), true
 	}
 	if want == nil {
 		return u.wrap(u.draw(c)[0]), true

@@ -12,6 +12,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
 	"github.com/metaprobgo/metaprob-go/internal/base/tracemeta"
+	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
 	"github.com/metaprobgo/metaprob-go/internal/numeric"
@@ -104,7 +105,8 @@ type unroller struct {
 	constants  map[*trace.Seq]bool
 	rowSets    map[*trace.Seq]rowSet
 	selections map[selection]value // see selectItem
-	functions  map[any]int32       // see addCall
+	resolver   *families.Resolver
+	functions  map[any]int32 // see addCall
 
 	blanks func(*unroller) *blanker // nil unless a pattern is being made
 }
@@ -174,6 +176,7 @@ func unrollWith(ctx context.Context, actual, imagined *interp.Model, held heldVa
 			variants:   map[*dist.Family]*dist.Family{},
 			constants:  map[*trace.Seq]bool{},
 			rowSets:    map[*trace.Seq]rowSet{},
+			resolver:   new(families.Resolver),
 			functions:  map[any]int32{},
 			selections: map[selection]value{},
 		}

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 )
 
 // A sampler's own diagnostics cannot see what it never drew, so its answer is also checked
@@ -52,6 +53,9 @@ func (p *Posterior) outweighs(other *Posterior) bool {
 // auto is running it is sought only where branches or rare values could hide from p.
 func (q *query) referenceAnswer(ctx context.Context, p *Posterior) *Posterior {
 	const mostChoices, mostRunSize = 256, 5000
+	if families.MetImproper(ctx) {
+		return nil // see checkProper
+	}
 	auto := q.adaptation != nil
 	if g := q.unrolling.graph; !auto && (p.Engine == onGraph && latentChoices(g) > mostChoices || p.Engine != onGraph && q.runSize(ctx) > mostRunSize) {
 		return nil

@@ -13,6 +13,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
+	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
@@ -62,8 +63,7 @@ var (
 )
 
 func (w window) model() (*interp.Model, error) {
-	families := dist.Families()
-	pick := interp.Distribution(families[slices.IndexFunc(families, func(f *dist.Family) bool { return f.Name == "uniform_discrete" })])
+	pick := interp.Distribution(dist.Lookup("uniform_discrete"))
 	return interp.NewModel(interp.Func("filter()", func(c *interp.Call, _ []trace.Value) (state trace.Value, err error) {
 		if w.ancestors == nil {
 			state, err = c.At(startAddress, w.start)
@@ -174,6 +174,7 @@ func (f *Filter) extend(ctx context.Context, grow func(context.Context, *rand.Ra
 	}
 	n, rng := len(f.runs), rand.New(rand.NewPCG(numeric.SplitMix64(f.options.Seed), numeric.SplitMix64(uint64(f.steps))))
 	runs, logWeights := slices.Clone(f.runs), slices.Clone(f.logWeights)
+	ctx = families.WatchImproper(ctx)
 	if err := eachParticle(ctx, rng, n, func(ctx context.Context, rng *rand.Rand, i int) (err error) {
 		weight := 0.0
 		if !math.IsInf(logWeights[i], -1) {
@@ -183,6 +184,9 @@ func (f *Filter) extend(ctx context.Context, grow func(context.Context, *rand.Ra
 		return err
 	}); err != nil {
 		return err
+	}
+	if families.MetImproper(ctx) {
+		return errors.New("a filter draws its particles from the prior, and a flat prior is improper; use a proper one, such as normal(0, 100)")
 	}
 	weights, parents := slices.Clone(logWeights), make([]int, n)
 	logMean, effective, err := normalize(weights)

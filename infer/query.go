@@ -1,6 +1,7 @@
 package infer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -13,6 +14,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/base/polls"
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/engine/moves"
+	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 	"github.com/metaprobgo/metaprob-go/interp"
 )
 
@@ -43,6 +45,7 @@ func runAlone(ctx context.Context, model *interp.Model, options Options) (*Poste
 	if err != nil {
 		return nil, err
 	}
+	ctx = families.WatchImproper(ctx)
 	q, err := newQuery(ctx, model, options)
 	if err != nil {
 		return nil, q.explain(ctx, m, err)
@@ -52,6 +55,11 @@ func runAlone(ctx context.Context, model *interp.Model, options Options) (*Poste
 		return nil, q.explain(ctx, m, err)
 	}
 	p.lastState = nil // it holds the whole graph
+	if families.MetImproper(ctx) {
+		if err := q.checkProper(ctx, p); err != nil {
+			return nil, err
+		}
+	}
 	q.poolRounding(p)
 	for _, v := range p.Variables {
 		if v.orderStates(model); slices.ContainsFunc(v.Probs, isUndefined) {
@@ -137,8 +145,12 @@ func (q *query) answer(ctx context.Context, m method) (*Posterior, error) {
 	if len(q.Had) > 0 && !m.counterfactual {
 		return nil, unsupported(errors.New("it does not answer counterfactuals"))
 	}
+	if err := declineImproper(ctx, m); err != nil {
+		return nil, err
+	}
 	q.meter.Restart()
 	p, err := m.run(ctx, q)
+	err = cmp.Or(declineImproper(ctx, m), err)
 	if errors.Is(err, host.ErrStrayed) {
 		return nil, unsupported(err)
 	} else if err != nil {
@@ -181,7 +193,7 @@ func (q *query) explain(ctx context.Context, m method, err error) error {
 func (q *query) alternatives(ctx context.Context, m method) string {
 	var names []string
 	for _, other := range methods() {
-		if other.name != m.name && (other.counterfactual || len(q.Had) == 0) && (other.accepts == nil || other.accepts(ctx, q)) {
+		if other.name != m.name && declineImproper(ctx, other) == nil && (other.counterfactual || len(q.Had) == 0) && (other.accepts == nil || other.accepts(ctx, q)) {
 			names = append(names, other.name)
 		}
 	}

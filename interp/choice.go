@@ -175,6 +175,12 @@ func (c *Choice) Support() ([]trace.Value, error) {
 }
 
 func (m *evaluator) applyChoice(p *Program, args []trace.Value, at cursor, g *constraints, pos *syntax.Pos) trace.Value {
+	if b := p.builtin; b != nil && b.variants != nil {
+		var err error
+		if p, args, err = b.variants.resolve(p, args); err != nil {
+			return m.fail(pos, err)
+		}
+	}
 	c := take(&m.freeChoices)
 	*c = Choice{m: m, program: p, args: args, at: at, pos: pos}
 	var v trace.Value
@@ -239,7 +245,9 @@ func (m *evaluator) choose(c *Choice, g *constraints) trace.Value {
 		}
 	}
 	if g == nil || g.want == nil || firm(g.want) == nil && !c.continuous() {
-		if v := m.draw(r, c); v != nil {
+		if c.improper() {
+			return m.drawImproper(r, c)
+		} else if v := m.draw(r, c); v != nil {
 			return m.announce(c, v)
 		}
 		return nil
@@ -247,6 +255,9 @@ func (m *evaluator) choose(c *Choice, g *constraints) trace.Value {
 	c.inline, c.observed = g.observed, true
 	v, logDensity, err := m.take(c, g)
 	if err == nil {
+		if c.improper() && !math.IsInf(logDensity, -1) {
+			logDensity = 0
+		}
 		err = r.fix(c, v, logDensity)
 	}
 	if err != nil {

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/traits"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -20,7 +21,9 @@ func Distribution(family *dist.Family) *Program {
 		boxed := *family
 		boxed.Scalar, family = nil, &boxed
 	}
-	b.family = family
+	if b.family, b.improper = family, traits.Of(family.Scalar).Improper; families.HasVariants(family) {
+		b.variants = new(variants)
+	}
 	for i, name := range family.Params {
 		b.accepts = append(b.accepts, argument{name, i >= family.Required})
 	}
@@ -87,7 +90,7 @@ func annotateFamily(t *trace.Trace, family *dist.Family) {
 		if err != nil {
 			return nil, err
 		}
-		return d.LogProb(args[0]), nil
+		return families.LogDensity(family, d, args[0]), nil
 	})
 	density.builtin.densityOf, density.builtin.born = family, 0
 	t.Child(densityKey).SetValue(density)

@@ -36,6 +36,8 @@ type builtin struct {
 	inGo      *goFunction
 	plain     *Program // a [Loop], written as a Go function
 	family    *dist.Family
+	variants  *variants // if the family stands for several
+	improper  bool
 	op        *operator.Operator
 	operation *operation.Operation // what it does to numbers, if that is in the table
 	// passes says that run takes charge of the target.

@@ -6,8 +6,8 @@ import (
 	"math"
 	"sync"
 
-	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
+	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -115,7 +115,7 @@ func addressOf(given any) trace.Address {
 // distributions are never shown to source code, so nothing can change them.
 var distributions = sync.OnceValues(func() (map[string]*interp.Program, []string) {
 	programs, names := map[string]*interp.Program{}, []string(nil)
-	for _, family := range dist.Families() {
+	for _, family := range families.All() {
 		programs[family.Name], names = interp.Distribution(family), append(names, family.Name)
 	}
 	return programs, names

@@ -8,7 +8,7 @@ import (
 	"math/rand/v2"
 	"strings"
 
-	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -21,7 +21,7 @@ var sources embed.FS
 // definition changes what the library means, and two calls share nothing. Programs print to out.
 func New(out io.Writer) (*interp.Env, error) {
 	library := interp.NewEnv(out)
-	for _, family := range dist.Families() {
+	for _, family := range families.All() {
 		library.Define(family.Name, inspect.Builtin{Program: interp.Distribution(family)})
 	}
 	files := map[string]*interp.Env{}
@@ -44,6 +44,7 @@ type section struct {
 func sections() []section {
 	return []section{
 		{"Distributions", distributionEntries()},
+		{"Functions of a distribution", measureEntries()},
 		{"Evidence", evidenceEntries()},
 		{"Interpreters", interpreterEntries()},
 		{"Inference written in Metaprob", metaProgramEntries()},
@@ -56,6 +57,7 @@ func sections() []section {
 		{"Memory", memoryEntries()},
 		{"Random processes", processEntries()},
 		{"Sequences", sequenceEntries()},
+		{"Strings", stringEntries()},
 		{"Loops", loopEntries()},
 		{"Traces", traceEntries()},
 		{"Mathematics", mathEntries()},

@@ -131,3 +131,35 @@ random_process(0, 1, (n, x) -> n); // error: random_process: draw: only a progra
 normal_inverse_wishart_process([0, 0], 1, 1, [[1, 0], [0, 1]]); // error: df must be a finite number above 1
 ---
 normal_inverse_wishart_process([0, 0], 1, 3, [[1, 2], [2, 1]]); // error: scale must be a symmetric positive-definite matrix
+---
+"añb"[3]; // error: index 3 is out of range: the string has characters 0 to 2
+---
+"añb"[1:4]; // error: 0 <= start <= end <= 3
+---
+join(["a", 1]); // error: join: strings[1] must be a string, not the number 1
+---
+flat(); // error: flat is an improper prior, so it cannot be drawn from
+---
+trace_choices(() ~> half_flat()); // error: half_flat is an improper prior
+---
+particle_filter(() ~> flat(), (x) ~> x); // error: a flat prior is improper
+---
+truncated(normal(0, 1), 0, 1); // error: write truncated(normal, [0, 1], low = 0), with the inputs apart
+---
+truncated(normal, [0], 0); // error: the inputs of normal are [mean sd], and the sequence has 1 items
+---
+truncated(normal, [0, -1], 0); // error: sd must be a positive
+---
+truncated(normal, [0, 1], 2, 1); // error: has no probability from 2 to 1
+---
+truncated(beta, [1, 1], 2); // error: has no probability
+---
+truncated(poisson, [1], 1.2, 1.8); // error: has no probability
+---
+truncated(flat, [], 0); // error: flat cannot be normalised
+---
+ordered_logistic(0, [1, -1]); // error: the cutpoints must rise
+---
+cdf(dirichlet, [[1, 1]], 0); // error: must be one of single numbers
+---
+log_density(sin, [], 0); // error: must be a program with a density

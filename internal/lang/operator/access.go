@@ -12,7 +12,7 @@ import (
 // Index is t[k]: a subtrace for an address, and the value at the key for anything else.
 func Index(from, k trace.Value) (trace.Value, error) {
 	address, isAddress := k.(trace.Address)
-	if !isAddress {
+	if _, isText := from.(string); isText || !isAddress {
 		return read(from, k)
 	}
 	if _, isSeq := items(from); isSeq && len(address) > 0 {
@@ -65,6 +65,9 @@ func find(from, k trace.Value) (trace.Value, error) {
 		}
 		return nil, nil
 	}
+	if text, isText := from.(string); isText {
+		return character(text, k)
+	}
 	t, err := asTrace(from)
 	if err != nil {
 		return nil, err
@@ -97,6 +100,9 @@ func read(from, k trace.Value) (trace.Value, error) {
 	}
 	if seq, isSeq := items(from); isSeq {
 		return nil, noItem(seq, k)
+	}
+	if text, isText := from.(string); isText {
+		return nil, noCharacter(text, k)
 	}
 	t, _ := asTrace(from)
 	address, _ := addressOf(k, new([1]trace.Key))
@@ -168,22 +174,33 @@ func hasValue(from, k trace.Value) (trace.Value, error) {
 }
 
 func slice(from, start, end trace.Value) (trace.Value, error) {
+	if text, isText := from.(string); isText {
+		return substring(text, start, end)
+	}
 	seq, ok := trace.AsSeq(from)
 	if !ok {
-		return nil, fmt.Errorf("only a sequence can be sliced, not %s", Describe(from))
+		return nil, fmt.Errorf("only a sequence or a string can be sliced, not %s", Describe(from))
 	}
-	if end == nil {
-		end = int64(seq.Len())
-	}
-	i, okI := trace.Integer(start)
-	j, okJ := trace.Integer(end)
-	if !okI || !okJ || i < 0 || i > j || j > int64(seq.Len()) {
-		return nil, fmt.Errorf("the slice [%s:%s] is out of range: it needs integers with 0 <= start <= end <= %d", trace.Brief(start), trace.Brief(end), seq.Len())
+	i, j, err := sliceEnds(start, end, seq.Len())
+	if err != nil {
+		return nil, err
 	}
 	if address, ok := from.(trace.Address); ok {
 		return address[i:j:j], nil
 	}
-	return seq.Slice(int(i), int(j)), nil
+	return seq.Slice(i, j), nil
+}
+
+func sliceEnds(start, end trace.Value, length int) (from, to int, err error) {
+	if end == nil {
+		end = int64(length)
+	}
+	i, okI := trace.Integer(start)
+	j, okJ := trace.Integer(end)
+	if !okI || !okJ || i < 0 || i > j || j > int64(length) {
+		return 0, 0, fmt.Errorf("the slice [%s:%s] is out of range: it needs integers with 0 <= start <= end <= %d", trace.Brief(start), trace.Brief(end), length)
+	}
+	return int(i), int(j), nil
 }
 
 func writable(v, k trace.Value, room *[1]trace.Key) (*trace.Trace, trace.Address, error) {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/internal/numeric"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/traits"
 )
 
 // Within these log odds a family's own CDF and Quantile have ten digits on both sides.
@@ -28,6 +29,10 @@ func (s Scalar) support() (low, high float64) {
 
 // LogOdds returns the log odds of a value no greater than x.
 func (s Scalar) LogOdds(x float64) float64 {
+	if exact, ok := s.Family.Scalar.(traits.Tailed); ok {
+		below, above := exact.LogTails(x, s.Params)
+		return below - above
+	}
 	z := numeric.Logit(s.Family.Scalar.CDF(x, s.Params))
 	low, high := s.support()
 	switch counts := s.Family.Domain == dist.Integer; {
@@ -71,7 +76,14 @@ func (s Scalar) integral(x, end, direction float64) float64 {
 	if !(room > 0) {
 		return math.Inf(-1)
 	}
-	_, slope := s.Family.Scalar.Grad(x, s.Params, make([]float64, len(s.Params)))
+	dp := make([]float64, len(s.Params))
+	logProb, slope := s.Family.Scalar.Grad(x, s.Params, dp)
+	// Near a pole the density is a power of the distance to it, and has mass nearer than any float.
+	if power, nearer := slope*(x-end), x/2+end/2; power < -0.4 && power > -1 {
+		if _, there := s.Family.Scalar.Grad(nearer, s.Params, dp); math.Abs(there*(nearer-end)-power) < 1e-9 {
+			return logProb + math.Log(room) - math.Log1p(power)
+		}
+	}
 	scale := min(1/math.Abs(slope), room)
 	if !(scale > 0 && scale <= math.MaxFloat64) {
 		scale = min(1+math.Abs(x), room)

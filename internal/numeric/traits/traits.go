@@ -18,6 +18,8 @@ const (
 	Categorical             // of weights
 	Dirichlet               // of alphas
 	MultivariateNormal      // of mean and covariance
+	InverseGamma            // of shape and scale
+	Wishart                 // of df and scale
 )
 
 // Traits describe one family. The zero value claims nothing.
@@ -27,6 +29,10 @@ type Traits struct {
 	Standard func(p []float64) (a, b float64, ok bool)
 	// LocationScale says that the last two parameters shift and stretch the value.
 	LocationScale bool
+
+	// Improper says that the density is constant, and that the family's own formulas are those of a
+	// proper stand-in. A factor that follows each choice cancels the stand-in's density.
+	Improper bool
 
 	// Trials is set if the last parameter is a probability q, in which the density at x is
 	// proportional to q^successes (1-q)^failures.
@@ -44,6 +50,18 @@ type Traits struct {
 	// coefficient of statistic i is parameter i less one.
 	Pooled     bool
 	Statistics []func(x float64) float64
+}
+
+// A Tailed family has formulas for the logs of the probabilities up to x and above it,
+// each accurate however small.
+type Tailed interface {
+	LogTails(x float64, p []float64) (below, above float64)
+}
+
+// A Moving family knows how fast the quantile that is now at x moves with parameter i.
+// It gives NaN for a parameter with no such formula.
+type Moving interface {
+	Velocity(x float64, p []float64, i int) float64
 }
 
 type described interface{ Traits() Traits }
