@@ -103,3 +103,25 @@ func Rewrite(name, source string) (string, error) {
 	err = file.Write(&out)
 	return out.String(), err
 }
+
+// Rename gives a variable another name. It and its edges keep their attributes.
+func (f *File) Rename(old, name string) {
+	renamed := func(text string) string {
+		if text == old {
+			return name
+		}
+		return text
+	}
+	for i, v := range f.Structure.Variables {
+		f.Structure.Variables[i].Name = renamed(v.Name)
+	}
+	extras := map[subject][]attribute{}
+	for of, attributes := range f.extras {
+		if of.arrow == "" {
+			extras[subject{from: renamed(of.from)}] = attributes
+		} else {
+			extras[subjectOf(renamed(of.from), of.arrow, renamed(of.to))] = attributes
+		}
+	}
+	f.extras = extras
+}

@@ -212,13 +212,13 @@ func (b *builder) fill(v *Variable, decl *tableDecl, cells int) error {
 			return b.errorf(row.at, "%s is given twice", describeRow(v, i))
 		}
 		given[i] = true
-		if problem := settleRow(row.values, len(v.States)); problem != "" {
+		if problem := SettleRow(row.values, len(v.States)); problem != "" {
 			return b.errorf(row.at, "%s %s", describeRow(v, i), problem)
 		}
 		copy(v.Row(i), row.values)
 	}
 	if decl.fallback != nil {
-		if problem := settleRow(decl.fallback.values, len(v.States)); problem != "" {
+		if problem := SettleRow(decl.fallback.values, len(v.States)); problem != "" {
 			return b.errorf(decl.fallback.at, "the default row of %s %s", v.Name, problem)
 		}
 	}
@@ -256,7 +256,7 @@ func (b *builder) fillFlat(v *Variable, flat *flatDecl, cells int) error {
 		}
 	}
 	for i := range rows {
-		problem := settleRow(v.Row(i), width)
+		problem := SettleRow(v.Row(i), width)
 		switch {
 		case problem == "":
 		case flat.childSlowest && rows > 1:

@@ -207,7 +207,7 @@ func (e *exporter) setTable(v *exported, outcomes map[string]*outcome, rows int)
 		}
 	}
 	for row := range rows {
-		settleRow(v.Row(row), len(v.States))
+		SettleRow(v.Row(row), len(v.States))
 	}
 	if canBeParent {
 		e.namedBy[v.term.Node] = v
@@ -261,7 +261,7 @@ func (e *exporter) enumerate(v *exported, nodes []graph.ID, p float64, visit fun
 func probabilities(choice *graph.Choice, params []float64, low, high float64) []float64 {
 	switch known := traits.Of(choice.Family.Scalar); {
 	case known.Form == traits.Categorical && low == 0 && int(high) == len(params)-1:
-		if settleRow(params, len(params)) == "" {
+		if SettleRow(params, len(params)) == "" {
 			return params
 		}
 	case known.Form == traits.Bernoulli && !known.ByLogOdds && low == 0 && high == 1:

@@ -198,14 +198,14 @@ func TestDeclaredCodePage(t *testing.T) {
 
 func TestRounding(t *testing.T) {
 	for _, row := range [][]float64{{0.33, 0.33, 0.33}, {0.3333333, 0.3333333, 0.3333333}, {0.167, 0.167, 0.167, 0.167, 0.167, 0.167}} {
-		require.Empty(t, settleRow(row, len(row)))
+		require.Empty(t, SettleRow(row, len(row)))
 		assert.InDelta(t, 1/float64(len(row)), row[0], 1e-15)
 	}
 	dipping := []float64{-1e-7, 0.25, 0.7500001}
-	require.Empty(t, settleRow(dipping, 3))
+	require.Empty(t, SettleRow(dipping, 3))
 	assert.Zero(t, dipping[0])
 	for _, row := range [][]float64{{-0.001, 1.001}, {0.5, 0.49}, {0.5, 0.4}, {0.333, 0.333, 0.322}, {0, 0}, {1.5, -0.5}, {1e308, 1e308}} {
-		assert.Contains(t, settleRow(row, len(row)), "not a distribution", row)
+		assert.Contains(t, SettleRow(row, len(row)), "not a distribution", row)
 	}
 }
 

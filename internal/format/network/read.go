@@ -19,7 +19,7 @@ func Read(path string, data []byte) (*Network, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	source, err := decode(data)
+	source, err := Decode(data)
 	format, sniffed := sniff(source)
 	if u, ok := unreadByEnding(path); ok && (!sniffed || format == XMLBIF) {
 		return nil, u.refuse(path)
@@ -64,7 +64,7 @@ func (d *declarations) checkOrder() {
 				continue
 			}
 			for row := range slices.Chunk(inRows(table.flat.values, width, childSlowest), width) {
-				if settleRow(slices.Clone(row), width) != "" {
+				if SettleRow(slices.Clone(row), width) != "" {
 					return table.child.text, true
 				}
 			}
@@ -82,9 +82,9 @@ func (d *declarations) checkOrder() {
 	}
 }
 
-// decode honours the code page that an XML declaration names, unless the bytes
+// Decode gives the text of a file. It honours the code page that an XML declaration names, unless the bytes
 // are plainly Unicode: editors change a file's encoding but not its first line.
-func decode(data []byte) (string, error) {
+func Decode(data []byte) (string, error) {
 	source, guessed, err := text.DecodeForeign(data)
 	if err != nil || !guessed {
 		return source, err

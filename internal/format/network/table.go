@@ -107,7 +107,7 @@ func byNoisyMax(parameters, strengths *flatDecl) filler {
 		}
 		proposals := slices.Collect(slices.Chunk(parameters.values, width))
 		for i, row := range proposals {
-			if problem := settleRow(row, width); problem != "" {
+			if problem := SettleRow(row, width); problem != "" {
 				return b.errorf(parameters.offsets[i*width], "a column of the noisy-MAX node %s %s", v.Name, problem)
 			}
 		}
@@ -130,7 +130,7 @@ func byNoisyMax(parameters, strengths *flatDecl) filler {
 		}
 		for i := range v.Rows() {
 			copy(v.Row(i), table[i*width:])
-			settleRow(v.Row(i), width)
+			SettleRow(v.Row(i), width)
 		}
 		return nil
 	}
@@ -192,9 +192,9 @@ const (
 	negativeTolerance = 1.001e-4
 )
 
-// settleRow rescales a row that misses 1, or dips below 0, by rounding. If the row is no
+// SettleRow rescales a row that misses 1, or dips below 0, by rounding. If the row is no
 // distribution over width states, it says what is wrong.
-func settleRow(row []float64, width int) (problem string) {
+func SettleRow(row []float64, width int) (problem string) {
 	if len(row) != width {
 		return fmt.Sprintf("has %d probabilities for %d states", len(row), width)
 	}
