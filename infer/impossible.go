@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/base/polls"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -33,6 +34,7 @@ type diagnosis struct {
 func (q *query) explainNoRun(outer context.Context, m method, failure error) error {
 	ctx, cancel := context.WithTimeout(outer, diagnosisTime)
 	defer cancel()
+	ctx = polls.Yielding(ctx)
 	evidence := q.model.Evidence()
 	d := &diagnosis{q: q}
 	proved := !errors.Is(failure, errNoRun)

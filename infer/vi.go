@@ -10,6 +10,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/graph/gradient"
+	"github.com/metaprobgo/metaprob-go/internal/base/polls"
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
 	"github.com/metaprobgo/metaprob-go/internal/engine/vi"
 )
@@ -132,7 +133,7 @@ func (q *query) drawApproximation(ctx context.Context, report vi.Report, start d
 		var cancel context.CancelFunc
 		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), grace)
 		defer cancel()
-		drawing.Samples = hurriedDraws
+		ctx, drawing.Samples = polls.Yielding(ctx), hurriedDraws
 	}
 	samples := min(usualDraws, max(hurriedDraws, int(mostRuns*(1-report.Rejected))))
 	p, err := drawing.runDraws(ctx, drawPlan{samples: samples, start: func(_ context.Context, rng *rand.Rand, t *sink) (stepFunc, error) {

@@ -1,11 +1,7 @@
 package main
 
 import (
-	"compress/gzip"
 	"context"
-	"errors"
-	"fmt"
-	"io"
 	"os"
 	"path/filepath"
 	"slices"
@@ -13,15 +9,12 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/base/atomicfile"
 	"github.com/metaprobgo/metaprob-go/internal/base/text"
 	"github.com/metaprobgo/metaprob-go/internal/format/dagitty"
 	"github.com/metaprobgo/metaprob-go/internal/format/dice"
 	"github.com/metaprobgo/metaprob-go/internal/format/network"
-	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
 	"github.com/metaprobgo/metaprob-go/internal/ui/session"
-	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/metaprob"
 )
 
@@ -43,7 +36,6 @@ func convert(cmd *cobra.Command, in, out string) error {
 	format, toNetwork := network.FormatOf(out)
 	switch {
 	case dagitty.IsFile(out):
-		return convertToDiagram(cmd, in, out)
 	case slices.Contains([]string{".dot", ".svg", ".png"}, strings.ToLower(filepath.Ext(out))):
 		return usageErrorf("%s would be a picture; draw it with: metaprob graph %s -o %[1]s", out, in)
 	case format == network.Netica:
@@ -57,59 +49,19 @@ func convert(cmd *cobra.Command, in, out string) error {
 	if _, isExample := session.FindExample(in); err != nil && !isExample {
 		return session.SuggestExample(err, in)
 	}
-	switch fromNetwork := network.IsFile(in, data); {
-	case !toNetwork && !fromNetwork && !dice.IsFile(in):
+	switch {
+	case !toNetwork && !dagitty.IsFile(out) && !network.IsFile(in, data) && !dice.IsFile(in):
 		return usageErrorf("%s is not a network or a Dice program, so there is nothing to convert to .mp", in)
 	case sameFile(in, out):
 		return usageErrorf("%s would be written over itself; give OUT another name", in)
-	case !toNetwork && !fromNetwork:
-		script, err := dice.Read(in, data)
-		if err != nil {
-			return err
-		}
-		return atomicfile.Write(out, func(w io.Writer) error {
-			_, err := io.WriteString(w, strings.TrimSuffix(syntax.Unparse(script), "\n")+"\n")
-			return err
-		})
 	}
-	n, err := loadNetwork(cmd.Context(), in, data)
+	load := func() (*metaprob.Model, metaprob.Query, error) { return loadProgram(cmd.Context(), in) }
+	write, notes, err := session.Convert(cmd.Context(), in, data, load, out)
 	if err != nil {
 		return err
 	}
-	printNotes(cmd, n.Notes)
-	if slices.ContainsFunc(n.Variables, func(v *network.Variable) bool { return v.Undecided }) {
-		printNotes(cmd, []string{"decisions that have no policy are written as chance variables, with their options equally likely"})
-	}
-	if toNetwork && slices.ContainsFunc(n.Variables, func(v *network.Variable) bool { return v.Values != nil }) {
-		printNotes(cmd, []string{"utility nodes, and decisions that have a policy, are written as chance variables with the same tables"})
-	}
-	return atomicfile.Write(out, func(w io.Writer) error { return n.WriteAs(w, out) })
-}
-
-func convertToDiagram(cmd *cobra.Command, in, out string) error {
-	if sameFile(in, out) {
-		return usageErrorf("%s would be written over itself; give OUT another name", in)
-	}
-	model, _, err := loadProgram(cmd.Context(), in)
-	if err != nil {
-		return session.SuggestExample(err, in)
-	}
-	file := &dagitty.File{}
-	if source, isDiagram := model.Program().(string); isDiagram {
-		file, err = dagitty.Parse(in, source) // for its labels and other attributes
-	} else {
-		file.Structure, err = model.Structure(cmd.Context(), metaprob.Query{})
-	}
-	if err != nil {
-		return err
-	}
-	return atomicfile.Write(out, func(w io.Writer) error {
-		if !strings.EqualFold(filepath.Ext(out), ".gz") {
-			return file.Write(w)
-		}
-		packed := gzip.NewWriter(w)
-		return errors.Join(file.Write(packed), packed.Close())
-	})
+	printNotes(cmd, notes)
+	return atomicfile.Write(out, write)
 }
 
 func sameFile(a, b string) bool {
@@ -124,23 +76,6 @@ func printNotes(cmd *cobra.Command, notes []string) {
 	}
 }
 
-// loadNetwork reads a network, or makes one of a program's named variables.
-func loadNetwork(ctx context.Context, path string, data []byte) (*network.Network, error) {
-	if network.IsFile(path, data) {
-		return network.Read(path, data)
-	}
-	model, query, err := loadProgram(ctx, path)
-	if err != nil {
-		return nil, err
-	}
-	n, err := tabulate(ctx, model, query)
-	if err != nil {
-		return nil, fmt.Errorf("%s cannot become a network: %w", path, err)
-	}
-	n.Name, _, _ = strings.Cut(filepath.Base(path), ".")
-	return n, nil
-}
-
 // loadProgram reads a file, or a built-in example and its data.
 func loadProgram(ctx context.Context, path string) (model *metaprob.Model, query metaprob.Query, err error) {
 	if example, ok := session.FindExample(path); ok {
@@ -153,24 +88,4 @@ func loadProgram(ctx context.Context, path string) (model *metaprob.Model, query
 	}
 	model, err = metaprob.Load(ctx, path)
 	return model, query, err
-}
-
-func tabulate(ctx context.Context, model *metaprob.Model, query metaprob.Query) (*network.Network, error) {
-	prepared, err := interp.NewModel(model.Program())
-	if query.Data != "" {
-		prepared, err = model.Prepare(ctx, query)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%w; give the parameter a default", err)
-	}
-	if names := prepared.Variables(); len(names) > 0 {
-		if prepared, err = prepared.Ask(names...); err != nil {
-			return nil, err
-		}
-	}
-	g, err := graph.Unroll(ctx, prepared)
-	if err != nil {
-		return nil, err
-	}
-	return network.FromGraph(ctx, g)
 }

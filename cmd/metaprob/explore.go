@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"fmt"
 	"net"
 	"net/url"
@@ -12,6 +11,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/ui/explorer"
 	"github.com/metaprobgo/metaprob-go/internal/ui/session"
+	"github.com/metaprobgo/metaprob-go/internal/ui/workbench"
 )
 
 func exploreCommand() *cobra.Command {
@@ -47,39 +47,20 @@ It follows the file as it is saved. FILE may also be the name of a built-in exam
 		if err != nil {
 			return err
 		}
-		e := explorer.New(cmd.Context(), func(ctx context.Context, s *session.Session) error {
-			s.SetSeed(seed)
-			return openModel(ctx, s, path, *method, q)
-		}, path, q.data)
+		flags := workbench.Project{Sheet: q.sheet, Program: q.model, Inputs: q.inputs, Method: *method, Seed: fmt.Sprint(seed)}
+		e := explorer.New(workbench.Watched{Model: path, Data: q.data, Flags: flags})
 		if _, err := fmt.Fprintf(cmd.OutOrStdout(), "http://%s/%s\n", listener.Addr(), query); err != nil {
 			return err
 		}
 		cmd.PrintErrln("Open that in a browser. Ctrl-C stops the explorer.")
 		go func() {
-			if err := e.Check(cmd.Context()); err != nil && cmd.Context().Err() == nil {
+			if err := e.Check(cmd.Context()); err != nil {
 				cmd.PrintErrln(err) // the page shows it too, and goes on when the file is mended
 			}
 		}()
 		return e.Serve(cmd.Context(), listener)
 	}
 	return cmd
-}
-
-func openModel(ctx context.Context, s *session.Session, path, method string, q *question) error {
-	err := s.Load(ctx, path)
-	if err == nil {
-		err = s.UseMethod(ctx, method)
-	}
-	if err == nil && q.model != "" {
-		err = s.UseModel(ctx, q.model)
-	}
-	if err == nil {
-		err = s.Set(ctx, session.Input, q.inputs...)
-	}
-	if err == nil && (q.data != "" || q.sheet != "") {
-		err = s.UseData(ctx, session.Data{Path: q.data, Sheet: q.sheet})
-	}
-	return err
 }
 
 // pageQuery puts --observe and --do in the URL, where the page keeps its settings.

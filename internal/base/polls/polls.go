@@ -50,13 +50,3 @@ func (c *limited) Err() error {
 	}
 	return err
 }
-
-// Yielding gives a context that calls [Yield] whenever work polls it.
-func Yielding(ctx context.Context) context.Context { return yielding{ctx} }
-
-type yielding struct{ context.Context }
-
-func (c yielding) Err() error {
-	Yield()
-	return c.Context.Err()
-}

@@ -1,6 +1,7 @@
 package polls
 
 import (
+	"context"
 	"runtime"
 	"time"
 )
@@ -22,4 +23,14 @@ func Yield() {
 		lastYield = time.Now()
 		runtime.Gosched()
 	}
+}
+
+// Yielding gives a context that calls [Yield] whenever work polls it.
+func Yielding(ctx context.Context) context.Context { return yielding{ctx} }
+
+type yielding struct{ context.Context }
+
+func (c yielding) Err() error {
+	Yield()
+	return c.Context.Err()
 }

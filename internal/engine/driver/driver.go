@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
+	"github.com/metaprobgo/metaprob-go/internal/base/polls"
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
 )
 
@@ -62,7 +63,7 @@ func Parallel(ctx context.Context, n int, job func(ctx context.Context, i int) e
 	for i := range n {
 		group.Go(func() {
 			errs[i] = errExited
-			if errs[i] = protected(contexts[i], i); errs[i] != nil {
+			if errs[i] = protected(polls.Yielding(contexts[i]), i); errs[i] != nil {
 				for _, cancel := range cancels[i+1:] {
 					cancel()
 				}

@@ -7,84 +7,68 @@ import (
 	"sync"
 	"time"
 
-	"github.com/metaprobgo/metaprob-go/internal/base/memory"
-	"github.com/metaprobgo/metaprob-go/internal/ui/session"
-	"github.com/metaprobgo/metaprob-go/plot"
+	"github.com/metaprobgo/metaprob-go/internal/ui/workbench"
 )
 
-// Explorer shows the latest version of a model.
+// Explorer serves an engine, and tells the page when the model's files change.
 type Explorer struct {
-	open  func(context.Context, *session.Session) error
-	files []string
+	engine *workbench.Engine
+	files  []string
 
 	mu     sync.Mutex
-	latest *load
+	latest version
 }
 
-// A load is one reading of the files, which may still be under way.
-type load struct {
-	version  int
-	stamp    string
-	done     chan struct{} // closed when view and err are set
-	replaced chan struct{} // closed when there is a newer load
-	cancel   context.CancelFunc
-	view     *view
-	err      error
+// A version is one state of the files. Its context ends when they change, and with it
+// all work that began before, so saving a repair ends an endless loop.
+type version struct {
+	number int
+	stamp  string
+	ctx    context.Context
+	end    context.CancelCauseFunc
 }
 
-// New starts to load a model, by calling open on a new session. It does so
-// again whenever one of the files changes, so no old definition lingers.
-func New(ctx context.Context, open func(context.Context, *session.Session) error, files ...string) *Explorer {
-	e := &Explorer{open: open, files: files}
-	e.reload(ctx, e.stamp())
+// New returns an explorer of some files.
+func New(watched workbench.Watched) *Explorer {
+	e := &Explorer{engine: workbench.NewGuarded(watched), files: []string{watched.Model, watched.Data}}
+	e.advance(e.stamp())
 	return e
 }
 
-// Check waits for the present version to load, and returns what is wrong with it.
+// Check opens the model, and returns what is wrong with it. It gives up, with no error, if the files change.
 func (e *Explorer) Check(ctx context.Context) error {
-	_, err := e.current().wait(ctx)
-	return err
+	ctx, cancel := e.untilChange(ctx)
+	defer cancel()
+	if err := e.engine.Check(ctx); ctx.Err() == nil {
+		return err
+	}
+	return nil
 }
 
-func (e *Explorer) current() *load {
+func (e *Explorer) current() version {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	return e.latest
 }
 
-// reload also stops the last load, so saving a repair ends an endless loop.
-func (e *Explorer) reload(ctx context.Context, stamp string) {
-	ctx, cancel := context.WithCancel(ctx)
-	next := &load{version: 1, stamp: stamp, done: make(chan struct{}), replaced: make(chan struct{}), cancel: cancel}
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	if old := e.latest; old != nil {
-		next.version = old.version + 1
-		old.cancel()
-		close(old.replaced)
+func (e *Explorer) untilChange(ctx context.Context) (context.Context, func()) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	latest := e.current().ctx
+	stop := context.AfterFunc(latest, func() { cancel(context.Cause(latest)) })
+	return ctx, func() {
+		stop()
+		cancel(nil)
 	}
-	e.latest = next
-	go func() {
-		defer close(next.done)
-		next.err = memory.Run(ctx, func(ctx context.Context) error {
-			s, err := session.New(blankScreen{})
-			if err == nil {
-				err = e.open(ctx, s)
-			}
-			if err == nil {
-				next.view, err = newView(ctx, s, next.version)
-			}
-			return err
-		})
-	}()
 }
 
-func (l *load) wait(ctx context.Context) (*view, error) {
-	select {
-	case <-l.done:
-		return l.view, l.err
-	case <-ctx.Done():
-		return nil, ctx.Err()
+func (e *Explorer) advance(stamp string) {
+	e.engine.Forget() // saving the model is how its imports are read again
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	old := e.latest
+	e.latest = version{number: old.number + 1, stamp: stamp}
+	if e.latest.ctx, e.latest.end = context.WithCancelCause(context.Background()); old.end != nil {
+		old.end(fmt.Errorf("the file has changed: %w", context.Canceled))
 	}
 }
 
@@ -101,7 +85,7 @@ func (e *Explorer) watch(ctx context.Context) {
 		}
 		stamp := e.stamp()
 		if stamp == previous && stamp != e.current().stamp {
-			e.reload(ctx, stamp)
+			e.advance(stamp)
 		}
 		previous = stamp
 	}
@@ -117,12 +101,3 @@ func (e *Explorer) stamp() (stamp string) {
 	}
 	return stamp
 }
-
-// blankScreen drops what a file prints and draws: only its model is wanted.
-type blankScreen struct{}
-
-func (blankScreen) Write(text []byte) (int, error)  { return len(text), nil }
-func (blankScreen) Result(string)                   {}
-func (blankScreen) Warn(string)                     {}
-func (blankScreen) Show(plot.Picture, string) error { return nil }
-func (blankScreen) Inline() bool                    { return false }

@@ -1,30 +1,31 @@
 // Package explorer serves the page of `metaprob explore`: a model's graph with
 // a distribution on every node, to observe and intervene on by clicking.
 //
-// The server only reads. A request names variables and values, which are
-// matched against the loaded model and never parsed as source.
+// The server only reads, and its engine is guarded: nothing in a request is run as source.
 package explorer
 
 import (
 	"context"
 	"embed"
-	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
+	"mime"
 	"net"
 	"net/http"
 	"slices"
-	"strconv"
 	"time"
-
-	"golang.org/x/image/font"
-
-	"github.com/metaprobgo/metaprob-go/internal/base/memory"
 )
 
 //go:embed page/*.html page/*.css page/*.js
 var page embed.FS
+
+// Page returns the page's files, which the playground serves too.
+func Page() fs.FS {
+	files, _ := fs.Sub(page, "page") // the name is valid
+	return files
+}
 
 // Serve answers on a loopback listener until the context ends.
 func (e *Explorer) Serve(ctx context.Context, listener net.Listener) error {
@@ -44,53 +45,32 @@ func (e *Explorer) Serve(ctx context.Context, listener net.Listener) error {
 }
 
 func (e *Explorer) routes() http.Handler {
-	files, _ := fs.Sub(page, "page") // the name is valid
 	mux := http.NewServeMux()
-	mux.Handle("GET /", http.FileServerFS(files))
-	mux.Handle("GET /regular.ttf", serveFont(font.WeightNormal))
-	mux.Handle("GET /bold.ttf", serveFont(font.WeightBold))
+	mux.Handle("GET /", http.FileServerFS(Page()))
 	mux.HandleFunc("GET /api/changes", e.sendChanges)
-	mux.Handle("GET /api/model", answering(func(r *http.Request) (any, error) {
-		return e.current().wait(r.Context())
-	}))
-	mux.Handle("GET /api/answer/{version}", answering(func(r *http.Request) (any, error) {
-		latest := e.current()
-		if r.PathValue("version") != strconv.Itoa(latest.version) {
-			return nil, errors.New("the file has changed")
-		}
-		v, err := latest.wait(r.Context())
-		if err != nil {
-			return nil, err
-		}
-		settings, err := v.readSettings(r.URL.Query())
-		if err != nil {
-			return nil, err
-		}
-		var a *answer
-		err = memory.Run(r.Context(), func(ctx context.Context) (err error) {
-			a, err = v.answer(ctx, settings)
-			return err
-		})
-		return a, err
-	}))
+	mux.HandleFunc("POST /api/engine", e.answer)
 	return mux
 }
 
-// answering sends a result as JSON, or a fault in the model or the question as plain text.
-func answering(compute func(*http.Request) (any, error)) http.HandlerFunc {
-	return func(w http.ResponseWriter, r *http.Request) {
-		result, err := compute(r)
-		var body []byte
-		if err == nil {
-			body, err = json.Marshal(result)
-		}
-		if err != nil {
-			http.Error(w, err.Error(), http.StatusUnprocessableEntity)
-			return
-		}
-		w.Header().Set("Content-Type", "application/json")
-		_, _ = w.Write(body) // fails only if the page has gone
+// answer sends the engine's messages as they come, one to a line.
+func (e *Explorer) answer(w http.ResponseWriter, r *http.Request) {
+	const largest = 256 << 20
+	if kind, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type")); kind != "application/json" {
+		http.Error(w, "send application/json", http.StatusUnsupportedMediaType) // which another site's form cannot
+		return
 	}
+	body, err := io.ReadAll(http.MaxBytesReader(w, r.Body, largest))
+	if err != nil {
+		http.Error(w, err.Error(), http.StatusRequestEntityTooLarge)
+		return
+	}
+	ctx, cancel := e.untilChange(r.Context())
+	defer cancel()
+	w.Header().Set("Content-Type", "application/x-ndjson")
+	e.engine.Answer(ctx, body, func(message []byte) {
+		_, _ = w.Write(append(message, '\n')) // these fail only if the page has gone, which ends ctx
+		_ = http.NewResponseController(w).Flush()
+	})
 }
 
 // sendChanges is a stream of server-sent events: one now, and one for each new version.
@@ -98,14 +78,14 @@ func (e *Explorer) sendChanges(w http.ResponseWriter, r *http.Request) {
 	w.Header().Set("Content-Type", "text/event-stream")
 	for {
 		latest := e.current()
-		if _, err := fmt.Fprintf(w, "retry: 1000\ndata: %d\n\n", latest.version); err != nil {
+		if _, err := fmt.Fprintf(w, "retry: 1000\ndata: %d\n\n", latest.number); err != nil {
 			return
 		}
 		if http.NewResponseController(w).Flush() != nil {
 			return
 		}
 		select {
-		case <-latest.replaced:
+		case <-latest.ctx.Done():
 		case <-r.Context().Done():
 			return
 		}
@@ -129,7 +109,7 @@ func onlyOwnPage(next http.Handler) http.Handler {
 			http.Error(w, "the explorer answers only its own page, at 127.0.0.1 or localhost", http.StatusForbidden)
 			return
 		}
-		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'")
+		w.Header().Set("Content-Security-Policy", "default-src 'self'; img-src data: blob:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'")
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
 		next.ServeHTTP(w, r)

@@ -1,21 +1,20 @@
 package explorer
 
 import (
-	"context"
 	"encoding/json"
 	"io"
 	"net"
 	"net/http"
-	"net/url"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/metaprobgo/metaprob-go/internal/ui/session"
+	"github.com/metaprobgo/metaprob-go/internal/ui/workbench"
 )
 
 // P(burglary | alarm) = 0.0855 / 0.144 = 0.59375.
@@ -41,7 +40,7 @@ func serve(t *testing.T, source string) site {
 func serveFile(t *testing.T, path string) site {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	require.NoError(t, err)
-	e := New(t.Context(), func(ctx context.Context, s *session.Session) error { return s.Load(ctx, path) }, path)
+	e := New(workbench.Watched{Model: path})
 	stopped := make(chan error)
 	go func() { stopped <- e.Serve(t.Context(), listener) }()
 	t.Cleanup(func() { require.NoError(t, <-stopped) })
@@ -50,10 +49,15 @@ func serveFile(t *testing.T, path string) site {
 
 func (s site) save(source string) { require.NoError(s, os.WriteFile(s.path, []byte(source), 0o600)) }
 
-// get takes headers as a name and a value in turn.
-func (s site) get(path string, headers ...string) (status int, body string) {
-	request, err := http.NewRequestWithContext(s.Context(), http.MethodGet, s.url+path, nil)
+// send posts a body, if there is one. It takes headers as a name and a value in turn.
+func (s site) send(path, body string, headers ...string) (status int, reply string) {
+	method := http.MethodGet
+	if body != "" {
+		method = http.MethodPost
+	}
+	request, err := http.NewRequestWithContext(s.Context(), method, s.url+path, strings.NewReader(body))
 	require.NoError(s, err)
+	request.Header.Set("Content-Type", "application/json")
 	for i := 0; i < len(headers); i += 2 {
 		request.Header.Set(headers[i], headers[i+1])
 	}
@@ -68,38 +72,24 @@ func (s site) get(path string, headers ...string) (status int, body string) {
 	return response.StatusCode, string(content)
 }
 
-func (s site) answer(query string) (a answer) {
-	status, body := s.get("/api/answer/1?" + query)
-	require.Equal(s, http.StatusOK, status, body)
-	require.NoError(s, json.Unmarshal([]byte(body), &a))
-	return a
+// ask sends a request about the watched project, and returns the lines of the reply.
+func (s site) ask(request map[string]any) string {
+	var hello struct{ Result struct{ Project any } }
+	_, reply := s.send("/api/engine", `{"op": "hello"}`)
+	require.NoError(s, json.Unmarshal([]byte(reply), &hello))
+	request["project"] = hello.Result.Project
+	body, err := json.Marshal(request)
+	require.NoError(s, err)
+	_, reply = s.send("/api/engine", string(body))
+	return reply
 }
 
-func TestObservingDiffersFromDoing(t *testing.T) {
+func TestTheWatchedFileIsAnswered(t *testing.T) {
 	s := serve(t, alarm)
-	seen, done := s.answer("observe=alarm=true"), s.answer("do=alarm=true")
-	assert.InDeltaSlice(t, []float64{0.40625, 0.59375}, seen.Marginals[1].Shares, 1e-12)
-	assert.InDeltaSlice(t, []float64{0.9, 0.1}, done.Marginals[1].Shares, 1e-12)
-	assert.Equal(t, []bool{false, false, false}, seen.Cut)
-	assert.Equal(t, []bool{true, true, false}, done.Cut)
-}
-
-func TestValuesAreNeverCode(t *testing.T) {
-	s := serve(t, "model = () ~> { x = normal(0, 1); `a=b` = flip(); xs = replicate(2, flip) };")
-	assert.Equal(t, []string{"1.5"}, s.answer("do=x=1.5").Marginals[0].Summary)
-	assert.InDeltaSlice(t, []float64{0, 1}, s.answer("do=a=b=true").Marginals[1].Shares, 1e-9)
-	for setting, want := range map[string]string{
-		"x=1 + 1":    "x takes a number",
-		"x=NaN":      "x takes a number",
-		"a=b=flip()": "has no state flip()",
-		"xs=[true]":  "not a single value",
-		"y=1":        "does not set a variable",
-		"":           "does not set a variable",
-	} {
-		status, body := s.get("/api/answer/1?do=" + url.QueryEscape(setting))
-		assert.Equal(t, http.StatusUnprocessableEntity, status, setting)
-		assert.Contains(t, body, want)
-	}
+	seen := map[string]any{"op": "answer", "settings": []any{map[string]any{"verb": "observe", "name": "alarm", "value": "true"}}}
+	assert.Contains(t, s.ask(seen), "true 59.4%")
+	_, reply := s.send("/api/engine", `{"op": "open", "project": {"model": {"name": "house.mp", "text": "model = () ~> { a = flip() };"}}}`)
+	assert.Contains(t, reply, "runs no source from the page")
 }
 
 func TestOnlyItsOwnPageIsAnswered(t *testing.T) {
@@ -109,18 +99,19 @@ func TestOnlyItsOwnPageIsAnswered(t *testing.T) {
 		path    string
 		headers []string
 	}{
-		{http.StatusOK, "/api/model", []string{"Origin", s.url, "Sec-Fetch-Site", "same-origin"}},
-		{http.StatusOK, "/api/model", []string{"Host", "localhost:8000"}}, // as through a tunnel
+		{http.StatusOK, "/api/engine", []string{"Origin", s.url, "Sec-Fetch-Site", "same-origin"}},
+		{http.StatusOK, "/api/engine", []string{"Host", "localhost:8000"}}, // as through a tunnel
 		{http.StatusOK, "/", []string{"Sec-Fetch-Site", "cross-site", "Sec-Fetch-Mode", "navigate"}},
 		{http.StatusForbidden, "/", []string{"Host", "example.test"}},
-		{http.StatusForbidden, "/api/model", []string{"Host", "localhost.example.test:80"}},
-		{http.StatusForbidden, "/api/model", []string{"Origin", "http://example.test"}},
-		{http.StatusForbidden, "/api/model", []string{"Origin", "null"}},
-		{http.StatusForbidden, "/api/model", []string{"Sec-Fetch-Site", "same-site"}},
-		{http.StatusForbidden, "/api/model", []string{"Sec-Fetch-Site", "cross-site", "Sec-Fetch-Mode", "navigate"}},
+		{http.StatusForbidden, "/api/engine", []string{"Host", "localhost.example.test:80"}},
+		{http.StatusForbidden, "/api/engine", []string{"Origin", "http://example.test"}},
+		{http.StatusForbidden, "/api/engine", []string{"Origin", "null"}},
+		{http.StatusForbidden, "/api/engine", []string{"Sec-Fetch-Site", "same-site"}},
+		{http.StatusForbidden, "/api/engine", []string{"Sec-Fetch-Site", "cross-site", "Sec-Fetch-Mode", "navigate"}},
+		{http.StatusUnsupportedMediaType, "/api/engine", []string{"Content-Type", "text/plain"}},
 		{http.StatusNotFound, "/house.mp", nil},
 	} {
-		status, _ := s.get(c.path, c.headers...)
+		status, _ := s.send(c.path, map[string]string{"/api/engine": `{"op": "hello"}`}[c.path], c.headers...)
 		assert.Equal(t, c.want, status, c)
 	}
 }
@@ -128,21 +119,17 @@ func TestOnlyItsOwnPageIsAnswered(t *testing.T) {
 func TestSavingEndsAnEndlessLoad(t *testing.T) {
 	t.Chdir(t.TempDir())
 	s := serve(t, `save_trace(trace = {{ }}, path = "started"); spin = () -> spin(); spin();`)
+	stopped := make(chan string)
+	go func() { stopped <- s.ask(map[string]any{"op": "open"}) }()
 	require.Eventually(t, func() bool { _, err := os.Stat("started"); return err == nil }, time.Minute, 10*time.Millisecond)
 	s.save(alarm)
-	require.Eventually(t, func() bool {
-		status, _ := s.get("/api/model")
-		return status == http.StatusOK
-	}, time.Minute, 10*time.Millisecond)
-	_, body := s.get("/api/answer/1")
-	assert.Contains(t, body, "the file has changed")
+	assert.Contains(t, <-stopped, "the file has changed")
+	assert.Contains(t, s.ask(map[string]any{"op": "open"}), `"name":"burglary"`)
 }
 
 func TestAnExampleOpensWithItsData(t *testing.T) {
 	if testing.Short() {
 		t.Skip("under the race detector its sampling can outlast the explorer's time limit")
 	}
-	status, body := serveFile(t, "pumps").get("/api/model")
-	assert.Equal(t, http.StatusOK, status, body)
-	assert.Contains(t, body, "data pumps.csv")
+	assert.Contains(t, serveFile(t, "pumps").ask(map[string]any{"op": "open"}), "data pumps.csv")
 }

@@ -39,7 +39,7 @@ func EditFile(name, source string, edits []Edit) (newName, text string, notes []
 		notes = append(notes, "decisions that have no policy are now chance variables")
 	}
 	if len(n.Variables) == 0 {
-		return newName, blankModel, notes, nil
+		return newName, BlankModel, notes, nil
 	}
 	var out strings.Builder
 	err = n.WriteAs(&out, newName)

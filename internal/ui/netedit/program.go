@@ -14,7 +14,8 @@ import (
 	"github.com/metaprobgo/metaprob-go/interp"
 )
 
-const blankModel = "model = () ~> {\n};\n"
+// BlankModel is the source of a network with no variables.
+const BlankModel = "model = () ~> {\n};\n"
 
 // A Program is a Metaprob file, seen as the statements of one model's body. It never changes.
 type Program struct {
@@ -73,7 +74,7 @@ func ReadProgram(ctx context.Context, env *interp.Env, path, source, name string
 		if source != "" && !strings.HasSuffix(source, "\n") {
 			source += "\n"
 		}
-		return ReadProgram(ctx, env, path, source+blankModel, "model")
+		return ReadProgram(ctx, env, path, source+BlankModel, "model")
 	}
 	model := definitionOf(script, name)
 	if model == nil || model.Kids[1].Kind != syntax.Program || model.Kids[1].Kids[1].Kind != syntax.Block {

@@ -51,6 +51,23 @@ func isDiagramSource(source string) bool {
 	return last.Kind == syntax.Definition && last.Kids[1].Kind == syntax.Literal
 }
 
+// ExampleModel returns an example's source up to the end of its model. What follows is its own
+// demonstration, which prints and may take seconds.
+func ExampleModel(example examples.Example) string {
+	script, spans, err := syntax.ParseSpans("", example.Source)
+	if err != nil {
+		return example.Source // running it will say what is wrong
+	}
+	for _, statement := range script.Kids {
+		if statement.Kind == syntax.Definition && statement.Kids[0].Name == "model" {
+			end := spans[statement].End
+			rest, _, _ := strings.Cut(example.Source[end:], "\n")
+			return example.Source[:end] + rest + "\n"
+		}
+	}
+	return example.Source
+}
+
 // ExampleData returns the inputs and evidence that come with an example, if any do.
 // A diagram's table is neither: it is for --from.
 func ExampleData(example examples.Example) Data {

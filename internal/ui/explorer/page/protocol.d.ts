@@ -54,7 +54,7 @@ declare namespace Engine {
     others?: File[];
     /** --model: which of the file's programs. */
     program?: string;
-    /** --input, each NAME=VALUE. They are source, so `explore` takes only those of its own command line. */
+    /** --input, each NAME=VALUE. `explore` takes these, and `program`, only from its own command line. */
     inputs?: string[];
     method?: string;
     samples?: number;
@@ -73,7 +73,7 @@ declare namespace Engine {
       request: object;
       result: {
         can: Capabilities;
-        /** Under `explore`: the watched files as they are now, with the flags. */
+        /** Under `explore`: the watched files as they are now, with the flags. Large data has only its name; send it back so. */
         project?: Project;
         examples: { name: string; summary: string }[];
         lessons: { name: string; title: string }[];
@@ -83,7 +83,7 @@ declare namespace Engine {
       };
     };
 
-    /** A built-in example. `table` is for `fit` and `estimate`, if it comes with one. */
+    /** A built-in example, up to the end of its model. `table` is for `fit` and `estimate`, if it comes with one. */
     example: { request: { name: string }; result: { project: Project; table?: File } };
 
     /** Says what an opened or dropped file is, without running it. */
@@ -116,7 +116,7 @@ declare namespace Engine {
         edges: Edge[];
         /** Model.confounded. */
         arcs?: Edge[];
-        /** Each Variable.at. If all are given they are kept, scaled so that the boxes do not overlap. */
+        /** Each Variable.at. If most are given they are kept, moved apart so that the boxes do not overlap. */
         at?: (Point | null)[];
         /** The room on the screen. The layout is the one that can be shown largest in it. */
         room: Size;
@@ -190,7 +190,7 @@ declare namespace Engine {
     };
 
     /**
-     * One entry of the REPL, or one cell of a lesson. Its output comes as messages, and its error as the fault.
+     * One entry of the REPL, or one cell of a lesson. Its output comes as messages, and its error as the fault, in the file "input".
      * `history` has the earlier entries that ended, even in a fault, and not those that were stopped. An engine
      * that lacks that session runs them again in silence. `files` are what :load and others can read: start with
      * the entry ":load NAME" to ask about the page's model, and send ":reload" when that changes.

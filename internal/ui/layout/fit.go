@@ -1,0 +1,34 @@
+package layout
+
+import "context"
+
+// Fit chooses the layout that can be shown largest in some room.
+func Fit(ctx context.Context, nodes []Size, edges []Edge, room Size) (best *Layout, err error) {
+	for _, direction := range []Direction{Down, Right} {
+		l, err := Arrange(ctx, nodes, edges, direction)
+		if err != nil {
+			return nil, err
+		}
+		if best == nil || l.scaleIn(room) > best.scaleIn(room) {
+			best = l
+		}
+	}
+	return best, nil
+}
+
+// scaleIn is how much a layout must shrink to be shown whole.
+func (l *Layout) scaleIn(room Size) float64 { return min(1, room.Width/l.Width, room.Height/l.Height) }
+
+// Keep is [Place] for boxes of which some may have no point.
+func Keep(nodes []Size, at []*Point, edges []Edge) *Layout {
+	var points []Point
+	for _, p := range at {
+		if p != nil {
+			points = append(points, *p)
+		}
+	}
+	if len(points) == 0 || len(points) < len(nodes) {
+		return nil
+	}
+	return Place(nodes, points, edges)
+}
