@@ -1,14 +1,12 @@
-package explorer
+package explorer_test
 
 import (
-	"context"
-	"fmt"
+	"bufio"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"testing"
-	"time"
 
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
@@ -16,153 +14,167 @@ import (
 	"github.com/stretchr/testify/require"
 )
 
-func startChromium(t *testing.T) context.Context {
-	path, err := exec.LookPath("chromium")
-	if err != nil || testing.Short() {
-		t.Skip("needs chromium on the PATH, and no -short")
-	}
-	options := append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(path), chromedp.DisableGPU, chromedp.WSURLReadTimeout(2*time.Minute),
-		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true))
-	if os.Geteuid() == 0 {
-		options = append(options, chromedp.NoSandbox) // it will not start as root otherwise
-	}
-	limited, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), 5*time.Minute)
-	t.Cleanup(cancel)
-	allocator, cancel := chromedp.NewExecAllocator(limited, options...)
-	t.Cleanup(cancel)
-	browser, cancel := chromedp.NewContext(allocator)
-	t.Cleanup(cancel)
-	require.NoError(t, chromedp.Do(browser, chromedp.EmulateViewport(1920, 1080)))
-	return browser
-}
+// P(burglary | alarm) = 0.0855 / 0.144 = 0.59375.
+const house = `model = () ~> {
+  earthquake = flip(0.1);
+  burglary = flip(0.1);
+  alarm = flip(if (burglary) { if (earthquake) 0.9 else 0.85 } else { if (earthquake) 0.2 else 0.05 });
+  calls = flip(if (alarm) 0.8 else 0);
+};`
 
-// A tab is the browser on one site.
-type tab struct {
-	site
-	browser context.Context
-}
-
-func (t tab) do(steps ...chromedp.Action[chromedp.Void]) {
-	require.NoError(t, chromedp.Do(t.browser, steps...))
-}
-
-func (t tab) evaluate(expression string) string {
-	value, err := chromedp.Run(t.browser, chromedp.Evaluate[string]("String("+expression+")"))
+// explore runs `metaprob explore` on a file, and opens a tab for it.
+func (r rig) explore(t *testing.T, path string) tab {
+	server := exec.Command(r.command, "explore", path, "--port", "0", "--seed", "1")
+	output, err := server.StdoutPipe()
 	require.NoError(t, err)
-	return value
+	require.NoError(t, server.Start())
+	t.Cleanup(func() {
+		assert.NoError(t, server.Process.Kill())
+		_ = server.Wait() // it reports the kill
+	})
+	address, err := bufio.NewReader(output).ReadString('\n')
+	require.NoError(t, err)
+	return r.newTab(t, strings.TrimSpace(address))
 }
 
-// expect waits until an expression's value holds the text.
-func (t tab) expect(expression, want string) {
-	t.Helper()
-	for deadline := time.Now().Add(time.Minute); ; time.Sleep(20 * time.Millisecond) {
-		if got := t.evaluate(expression); strings.Contains(got, want) || time.Now().After(deadline) {
-			require.Contains(t, got, want, expression)
-			return
-		}
-	}
+func save(t *testing.T, folder, source string) string {
+	path := filepath.Join(folder, "house.mp")
+	require.NoError(t, os.WriteFile(path, []byte(source), 0o600))
+	return path
 }
 
-// photograph keeps a screenshot if EXPLORER_SCREENSHOTS names a folder.
-func (t tab) photograph(name string) {
-	if folder := os.Getenv("EXPLORER_SCREENSHOTS"); folder != "" {
-		picture, err := chromedp.Run(t.browser, chromedp.CaptureScreenshot())
-		require.NoError(t, err)
-		require.NoError(t, os.WriteFile(filepath.Join(folder, name+".png"), picture, 0o600))
-	}
-}
-
-func state(name, value string) string {
-	return fmt.Sprintf(`[data-name=%q] [data-state=%q]`, name, value)
-}
-
-// texts is an expression for the text of all that a selector finds, joined by commas.
-func texts(selector string) string {
-	return fmt.Sprintf(`Array.from(document.querySelectorAll(%q), (e) => e.textContent)`, selector)
-}
-
-func TestInChromium(t *testing.T) {
-	browser := startChromium(t)
-	visit := func(s site, query string) tab {
-		page := tab{s, browser}
-		page.do(chromedp.Navigate(s.url + "/" + query))
-		page.expect(`document.querySelector("main")?.ariaBusy`, "false")
-		return page
-	}
-	burglary, cuts := texts(state("burglary", "true")+" .share"), `document.querySelectorAll(".edge.cut").length`
+func TestExploreInChromium(t *testing.T) {
+	r := newRig(t)
+	visit := func(t *testing.T, source, query string) tab { return r.explore(t, save(t, t.TempDir(), source)).visit(query) }
+	burglary := share("burglary", "true")
 
 	t.Run("mouse", func(t *testing.T) {
-		page := visit(serve(t, alarm), "")
-		page.expect(burglary, "10.0%")
-		page.do(chromedp.Click(chromedp.CSS(state("alarm", "true"))))
-		page.expect(burglary, "59.4%")
-		page.expect(texts("#moved"), "10.0% → 59.4%")
-		page.do(chromedp.Click(chromedp.CSS("#mode-do")), chromedp.Click(chromedp.CSS(state("alarm", "true"))))
-		page.expect(cuts, "2")
-		page.expect(burglary, "10.0%")
-		assert.Equal(t, "?do=alarm=true", page.evaluate("location.search"))
+		page := visit(t, house, "")
+		page.shows(burglary, "10.0%")
+		page.click(state("alarm", "true"))
+		page.shows(burglary, "59.4%")
+		page.shows("#moved", "10.0% → 59.4%")
+		page.click("#tool-do", state("alarm", "true"))
+		page.counts(".edge.cut", 2)
+		page.shows(burglary, "10.0%")
+		page.equal("location.search", "?do=alarm=true")
 		page.evaluate("history.back()")
-		page.expect(burglary, "59.4%")
+		page.shows(burglary, "59.4%")
+		page.counts("#editor [contenteditable]", 0)
+		page.shows("#editor .tok-number", "0.85")
 	})
 
 	t.Run("keyboard", func(t *testing.T) {
-		page := visit(serve(t, alarm), "")
-		page.do(chromedp.Focus(chromedp.CSS(state("burglary", "false"))), chromedp.KeyEvent(kb.Tab+kb.ArrowDown+"o"))
-		page.expect(burglary, "59.4%")
-		page.do(chromedp.KeyEvent("s"))
-		page.expect(burglary, "59.4%,10.0%")
-		page.photograph("side_by_side")
-		page.do(chromedp.KeyEvent(kb.Delete)) // works only if the focus outlived both redrawings
-		page.expect(burglary, "10.0%,10.0%")
+		page := visit(t, house, "")
+		page.press("/ala" + kb.Enter + kb.ArrowDown + "o")
+		page.shows(burglary, "59.4%")
+		page.press("s")
+		page.shows(burglary, "59.4%,10.0%")
+		page.press(kb.Delete) // works only if the focus outlived both redrawings
+		page.shows(burglary, "10.0%,10.0%")
+
+		page.press("s5n")
+		page.equal("document.activeElement.value", "x1")
+		page.press("dog" + kb.Enter)
+		page.counts(node("dog"), 1)
+		page.press(kb.Escape + "l/calls" + kb.Enter + kb.Enter)
+		page.counts(`.edge[data-from="dog"][data-to="calls"]`, 1)
+		page.settle()
+		page.press(kb.Delete)
+		page.counts(node("calls"), 0)
+		page.press("z", kb.ModifierCtrl)
+		page.counts(node("calls"), 1)
 	})
 
 	t.Run("impossible evidence in a link", func(t *testing.T) {
-		page := visit(serve(t, alarm), "?observe=alarm=false&observe=calls=true&view=both")
-		page.expect(texts(".observe .notes"), "impossible")
-		page.expect(texts(".pane.do "+state("calls", "true")), "100%")
+		page := visit(t, house, "?observe=alarm=false&observe=calls=true&view=both")
+		page.shows(".observe .notes", "impossible")
+		page.shows(".pane.do "+state("calls", "true"), "100%")
 		page.photograph("impossible")
+		page.visit("?observe=alarn=true").shows(".pane .notes", "no such variable or state: observe alarn = true")
 	})
 
 	t.Run("saving the file", func(t *testing.T) {
-		page := visit(serve(t, alarm), "?do=alarm=true")
-		page.save(strings.Replace(alarm, "burglary = flip(0.1)", "burglary = flip(0.1", 1))
-		page.expect(texts("#problem"), "house.mp:3:")
+		folder := t.TempDir()
+		page := r.explore(t, save(t, folder, house)).visit("?do=alarm=true")
+		save(t, folder, strings.Replace(house, "burglary = flip(0.1)", "burglary = flip(0.1", 1))
+		page.shows("#problem", "house.mp:3:")
+		page.shows("#editor .faulty", "burglary = flip(0.1;")
 		page.photograph("error")
-		page.save(strings.Replace(alarm, "burglary = flip(0.1)", "burglary = flip(0.25)", 1))
-		page.expect(burglary, "25.0%")
-		page.expect(`document.getElementById("problem").hidden`, "true")
-		page.expect(cuts, "2")
+		save(t, folder, strings.Replace(house, "burglary = flip(0.1)", "burglary = flip(0.25)", 1))
+		page.shows(burglary, "25.0%")
+		page.counts("#problem[hidden]", 1)
+		page.counts(".edge.cut", 2)
 	})
 
 	t.Run("names, numbers and sequences", func(t *testing.T) {
-		page := visit(serve(t, "model = () ~> { `<b>&x=1</b>` = uniform_sample([\"<i>a</i>\", \"b & c\"]);\n"+
-			"mu = normal(0, 1); y = normal(mu, 1); more = replicate(8, () ~> normal(mu, 1)); count = poisson(exp(mu)) };"), "")
-		page.do(chromedp.Click(chromedp.CSS(`[data-state="b & c"]`)))
-		page.expect(texts(".pane h2"), "observe <b>&x=1</b> = b & c")
-		page.expect(texts(`.sheet .bar`), "<i>a</i>0%,b & c100%")
-		assert.Equal(t, "null", page.evaluate(`document.querySelector("b, i")`))
-		page.do(chromedp.Focus(chromedp.CSS(`[data-name="y"] .stop`)), chromedp.KeyEvent("o4\r"))
-		page.expect(texts(".pane h2"), "observe y = 4")
-		page.expect(`Math.abs(parseFloat(`+texts(`[data-name="mu"] .line`)+`) - 2) < 0.2`, "true") // the posterior mean is y / 2
+		page := visit(t, "model = () ~> { `<b>&x=1</b>` = uniform_sample([\"<i>a</i>\", \"b & c\"]);\n"+
+			"mu = normal(0, 1); y = normal(mu, 1); more = replicate(8, () ~> normal(mu, 1)); count = poisson(exp(mu)) };", "")
+		page.click(`[data-state="b & c"]`)
+		page.reload()
+		page.shows(".pane h2", "observe <b>&x=1</b> = b & c")
+		page.shows(".bar text", "<i>a</i>,0%,b & c,100%")
+		page.counts("b, i", 0)
+		page.click(node("y"))
+		page.press("o4" + kb.Enter)
+		page.shows(".pane h2", "observe y = 4")
+		page.equal(`Math.abs(parseFloat(`+texts(node("mu")+" .line")+`) - 2) < 0.2`, "true") // the posterior mean is y / 2
 		page.photograph("numbers")
 	})
 
-	t.Run("the alarm network", func(t *testing.T) {
-		path := "../../../../shared/data/networks/alarm.bif.gz"
-		if _, err := os.Stat(path); err != nil {
-			t.Skip("needs", path)
-		}
-		page := visit(serveFile(t, path), "?observe=BP=LOW&do=CO=HIGH")
-		page.expect(`document.querySelectorAll(".node").length`, "37")
-		page.expect(`document.fonts.status`, "loaded")
-		page.photograph("alarm_network")
-		const clipped = `Array.from(document.querySelectorAll(".viewport, .node .name, .node .state"))
-			.filter((e) => e.scrollWidth > e.clientWidth || e.scrollHeight > e.clientHeight + 1).map((e) => e.textContent)`
-		assert.Empty(t, page.evaluate(clipped), "all must fit on a projector, with no scrolling")
-		page.expect(`document.querySelector(".node .bar").getBoundingClientRect().height >= 14`, "true")
-		page.do(chromedp.KeyEvent("sp"))
-		page.expect(`document.querySelectorAll(".node").length`, "74")
-		page.photograph("alarm_network_side_by_side")
+	t.Run("paths", func(t *testing.T) {
+		page := r.explore(t, "kidney_stones").visit("")
+		page.click("#tool-paths", node("open_surgery"), node("cured"))
+		page.counts(".edge.causal", 1)
+		page.counts(".edge.open", 2)
+		page.shows(".formula", "large")
+		page.click(key("Adjust for large"))
+		page.counts(".edge.blocked", 2)
+		page.reload()
+		page.shows(".paths .blocked", "open_surgery ← large → cured")
 	})
+
+	t.Run("trace", func(t *testing.T) {
+		page := visit(t, house, "?pane=trace")
+		page.shows(".score output", "0.0000")
+		page.click(key("Set /1/burglary/flip/ to true"))
+		page.shows(".score output", "−2.3026") // log 0.1
+		page.click(key("an intervention"), key("Set /0/earthquake/flip/ to true"), key("a target"), key("Set /2/alarm/flip/ to true"))
+		page.shows(".score output", "−2.4079") // log (0.1 × 0.9), and nothing for the earthquake
+		page.reload()
+		page.shows(".score output", "−2.4079")
+		page.click(key("Set /2/alarm/flip/ to false"), key("Set /3/calls/flip/ to true"))
+		page.shows(".score", "impossible")
+	})
+
+	t.Run("tablet", func(t *testing.T) {
+		page := r.explore(t, save(t, t.TempDir(), house))
+		page.do(chromedp.EmulateViewport(820, 1180, chromedp.EmulateTouch))
+		page.visit("")
+		page.touch([]point{page.centre(state("alarm", "true"))})
+		page.shows(burglary, "59.4%")
+		page.evaluate(`window.widthOf = () => document.querySelector(".node .frame").getBoundingClientRect().width, window.before = widthOf()`)
+		page.touch([]point{{100, 400}, {300, 400}}, []point{{125, 400}, {275, 400}}, []point{{150, 400}, {250, 400}})
+		page.equal(`(widthOf() / before).toFixed(1)`, "0.5")
+		page.equal("location.search", "?observe=alarm=true")
+		page.equal("document.documentElement.scrollWidth", "820")
+	})
+
+	for name, count := range map[string]int{"asia": 8, "alarm": 37, "hailfinder": 56} {
+		t.Run(name, func(t *testing.T) {
+			path := "../../../../shared/data/networks/" + name + ".bif.gz"
+			if _, err := os.Stat(path); err != nil {
+				t.Skip("needs", path)
+			}
+			page := r.explore(t, path).visit("")
+			page.counts(".node", count)
+			page.equal(`[...document.querySelectorAll(".node")].filter((node) => {
+				const [box, room, name] = [node.getBoundingClientRect(), node.closest("svg").getBoundingClientRect(), node.querySelector(".name")];
+				const inView = box.left >= room.left && box.right <= room.right && box.top >= room.top && box.bottom <= room.bottom;
+				return !inView || name.getAttribute("font-size") * name.getScreenCTM().a < 8.5;
+			}).map((node) => node.dataset.name)`, "")
+			page.photograph(name)
+			page.agrees(".pane", path)
+		})
+	}
 }

@@ -3,9 +3,8 @@ import globals from "globals";
 
 export default [
   js.configs.recommended,
+  { files: ["page/*.js", "editor/editor.js"], languageOptions: { globals: globals.browser } },
   {
-    files: ["page/*.js"],
-    languageOptions: { globals: globals.browser },
     rules: {
       eqeqeq: "error",
       "no-eval": "error",

@@ -1,7 +1,6 @@
 // The playground's editor: CodeMirror behind the page's SourceView interface.
-// It has no history of its own, since the page has one for text and graph together.
 
-import { defaultKeymap } from "@codemirror/commands";
+import { defaultKeymap, history, historyKeymap } from "@codemirror/commands";
 import { StreamLanguage, bracketMatching, indentOnInput, syntaxHighlighting } from "@codemirror/language";
 import { lintGutter, setDiagnostics } from "@codemirror/lint";
 import { highlightSelectionMatches, search, searchKeymap } from "@codemirror/search";
@@ -17,17 +16,19 @@ const fromPage = Annotation.define();
  * @param {EditorOptions} options
  * @returns {SourceView}
  */
-export function createEditor(parent, { nextToken, onChange }) {
+export function createEditor(parent, { label, text, nextToken, onChange, ownHistory }) {
   const view = new EditorView({
     parent,
     state: EditorState.create({
+      doc: text,
       extensions: [
         lineNumbers(), lintGutter(), drawSelection(), highlightActiveLine(), highlightSelectionMatches(),
         bracketMatching(), indentOnInput(), search({ top: true }),
         language(nextToken), syntaxHighlighting(classHighlighter),
         keymap.of([...defaultKeymap, ...searchKeymap]), // Tab is left to move the focus
+        ownHistory ? [history(), keymap.of(historyKeymap)] : [],
         EditorView.lineWrapping,
-        EditorView.contentAttributes.of({ "aria-label": "Source of the model" }),
+        EditorView.contentAttributes.of({ "aria-label": label }),
         EditorView.updateListener.of((update) => {
           if (update.docChanged && !update.transactions.some((t) => t.annotation(fromPage))) onChange(update.state.doc.toString());
         }),

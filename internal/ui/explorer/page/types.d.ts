@@ -1,67 +1,116 @@
-// What the server sends (see view.go), and what the page makes of it.
+// The page's own types. What the engine sends is in protocol.d.ts.
 
-interface Point { x: number; y: number }
-interface Box extends Point { width: number; height: number }
+type Point = Engine.Point;
+type Size = Engine.Size;
+type Box = Point & Size;
+type Setting = Engine.Setting;
+type Verb = Setting["verb"];
+/** What a click on the graph does. */
+type Tool = Verb | "paths" | "edit";
+type Tab = "source" | "trace" | "data" | "repl" | "lessons" | "none";
+type Marginal = Engine.World["marginals"][number];
 
-interface Placement {
-  width: number;
-  height: number;
-  boxes: Box[];
-  /** For each edge: a start, then three points for each cubic piece. */
-  curves: Point[][];
-  /** For each edge: where a cut is drawn, and the edge's angle there in degrees. */
-  cuts: (Point & { angle: number })[];
+/** What a user edits, and Undo restores. It is replaced, never changed. */
+interface Work {
+  project: Engine.Project;
+  table?: Engine.Table;
+  /** The centres of the nodes, once one has been dragged. */
+  positions?: [string, Point][];
+  /** Until the first edit: the example that it is, or that it is the file under `explore`. */
+  example?: string;
+  watched?: boolean;
 }
 
-interface Variable {
-  name: string;
-  /** rows: a few states. columns: many states, or bins of numbers. items: a sequence. */
-  form: "rows" | "columns" | "items";
-  /** The values that can be chosen; empty where a number is typed instead. */
-  states: string[];
-  numeric: boolean;
-  computed: boolean;
-  repeats: number;
-  /** Whether the data, or the model itself, observes it. */
-  given: boolean;
+interface Draft { id: string; saved: number; work: Work }
+
+/** All that the address holds besides the work. */
+interface Question {
+  settings: Setting[];
+  both: boolean;
+  tool: Tool;
+  cause: string;
+  outcome: string;
+  given: string[];
+  unmeasured: string[];
+  /** Empty to let the page choose. */
+  tab: Tab | "";
+  lesson: string;
+  /** The seed of the run in the trace view. */
+  run: number;
+  interventions: Engine.Entry[];
+  targets: Engine.Entry[];
 }
 
-interface Marginal {
-  /** A probability for each state or bin. */
-  shares: number[];
-  /** Lines of text, such as a mean and standard deviation. */
-  summary: string[];
+/** A project that the engine has loaded. */
+interface Loaded {
+  project: Engine.Project;
+  model: Engine.Model;
+  prior?: Engine.World;
 }
-
-interface Answer {
-  method: string;
-  warnings: string[];
-  marginals: Marginal[];
-  /** For each edge, whether an intervention cut it. */
-  cut: boolean[];
-}
-
-interface Model {
-  title: string;
-  version: number;
-  variables: Variable[];
-  edges: { from: number; to: number }[];
-  placements: Placement[];
-  prior: Answer;
-}
-
-type Verb = "observe" | "do";
-interface Setting { verb: Verb; name: string; value: string }
 
 /** One pane's question, and its answer or why there is none. */
-interface World { settings: Setting[]; verb?: Verb; answer?: Answer; error?: string }
+interface World {
+  title: string;
+  /** The settings that hold in it. */
+  settings: Setting[];
+  /** Side by side: its colour, and its name in the panel. */
+  verb?: Verb;
+  label?: string;
+  answer?: Engine.World;
+  error?: string;
+}
 
-interface Actions {
-  /** Puts a setting in force, or lifts it if it already is. */
-  toggle(setting: Setting): void;
-  clear(name: string): void;
-  choose(name: string): void;
-  /** Moves the keyboard to where a value for the chosen variable is given. */
-  enterValue(): void;
-  mode(): Verb;
+interface Placement {
+  boxes: Box[];
+  /** For each edge, undirected edge and confounded pair: a line from centre to centre. */
+  routes: Point[][];
+}
+
+interface State {
+  hello?: Engine.Result<"hello">;
+  work?: Work;
+  /** Names the work across its edits, in the browser's history and among the drafts. */
+  id: string;
+  /** Whether the last edit was a keystroke, so that more may follow. */
+  typing: boolean;
+  question: Question;
+  /** The last model that loaded. It stays on show, dimmed, while there is a fault. */
+  loaded?: Loaded;
+  placement?: Placement;
+  worlds: World[];
+  relation?: Engine.Result<"relate"> | { error: string };
+  fault?: Engine.Fault & { stopped?: boolean };
+  busy: boolean;
+  /** Counts presses of "Run again". */
+  attempt: number;
+  /** Set while the engine has work. */
+  progress?: Engine.Progress;
+  chosen: string;
+  /** The variable whose next arrow is being drawn. */
+  linking: string;
+  /** The path that is pointed at in the panel. */
+  path?: Engine.Path;
+  search: string;
+  defaultTab: Tab;
+  panel: boolean;
+  large: boolean;
+}
+
+/** What a view of source can do, be it the editor or the plain one. */
+interface SourceView {
+  setText(text: string): void;
+  setFault(fault: { message: string; line: number; column: number } | undefined): void;
+  reveal(line: number, focus: boolean): void;
+}
+
+/** Reads the token that starts at an index of a line. Its kind is one of Lezer's tags, or empty. */
+type Tokenizer = (line: string, start: number, state: { inComment: boolean }) => { kind: string; end: number };
+
+interface EditorOptions {
+  label: string;
+  text: string;
+  nextToken: Tokenizer;
+  onChange(text: string): void;
+  /** Whether it has an undo history apart from the page's. */
+  ownHistory: boolean;
 }

@@ -1,0 +1,103 @@
+// The panel for asking. It repeats the essentials in large type, so they can
+// be read from the back of a room however small the graph has to be drawn.
+
+import { button, html, input, section, svg } from "./dom.js";
+import { describe, percent } from "./format.js";
+import { drawColumns } from "./node.js";
+import { currentVerb, inForce, toggle, verbs } from "./question.js";
+import { names, state } from "./state.js";
+
+const mostStates = 300;
+
+/** @returns {HTMLElement} */
+export function drawSettings() {
+  const chips = state.question.settings.map((setting) =>
+    button(`${describe(setting)} ×`, () => toggle(setting), { className: `chip ${setting.verb}`, label: `Lift ${describe(setting)}` }));
+  return section("In force", html("div", "chips", ...(chips.length > 0 ? chips : [html("span", "quiet", "Nothing yet")])));
+}
+
+/**
+ * @param {Loaded} loaded
+ * @returns {HTMLElement[]} the chosen variable's distribution in each world, and the ways to set it
+ */
+export function drawDetail(loaded) {
+  const index = names().indexOf(state.chosen);
+  if (index < 0) return [];
+  const { name, states, numeric, form, bins } = loaded.model.variables[index];
+  if (states.length > 0) {
+    return states.slice(0, mostStates).flatMap((value, i) => {
+      const buttons = verbs.map((verb) => {
+        const setting = { verb, name, value };
+        return button(verb, () => toggle(setting), { className: verb, key: `${verb} ${i}`, label: describe(setting), pressed: inForce(setting) });
+      });
+      return [html("div", "choice", html("span", "state", value), ...buttons), ...bars(loaded, index, i)];
+    });
+  }
+
+  const parts = state.worlds.map((world) => {
+    const now = world.answer?.marginals[index];
+    const part = html("div", `summary ${world.verb ?? ""}`, ...(now?.summary ?? []).map((line) => html("div", "", line)));
+    if (form === "columns") {
+      const columns = drawColumns(loaded.prior?.marginals[index].shares ?? [], now?.shares ?? [], { x: 0, y: 0, width: 240, height: 60 });
+      part.prepend(svg("svg", { viewBox: "0 0 240 60", "aria-hidden": "true" }, ...columns),
+        html("small", "axis", html("span", "", bins[0] ?? ""), html("span", "", bins.at(-1) ?? "")));
+    }
+    if (world.label) part.prepend(html("strong", "", world.label));
+    return part;
+  });
+  return numeric ? [...parts, numberEntry(name)] : parts;
+}
+
+/**
+ * @param {string} name
+ * @returns {HTMLElement}
+ */
+function numberEntry(name) {
+  const entry = Object.assign(input("Value", ""), { type: "number", step: "any", required: true, placeholder: "value" });
+  /** @param {Verb} verb */
+  const submit = (verb) => {
+    if (entry.reportValidity()) toggle({ verb, name, value: String(entry.valueAsNumber) });
+  };
+  entry.addEventListener("keydown", (event) => {
+    if (event.key === "Enter") submit(currentVerb());
+  });
+  return html("div", "choice", entry, ...verbs.map((verb) => button(verb, () => submit(verb), { className: verb })));
+}
+
+/**
+ * @param {Loaded} loaded
+ * @param {number} variable
+ * @param {number} index of a state
+ * @returns {HTMLElement[]} a bar for each world, against the prior
+ */
+function bars(loaded, variable, index) {
+  const prior = loaded.prior?.marginals[variable].shares[index];
+  return state.worlds.map((world) => {
+    const now = world.answer?.marginals[variable].shares[index];
+    const change = world.settings.length > 0 && prior !== undefined ? `${percent(prior)} → ${percent(now)}` : percent(now);
+    const bar = html("div", `meter ${world.verb ?? ""}`, html("span", "", world.label ?? ""), html("span", "", change));
+    bar.style.setProperty("--prior", `${100 * (prior ?? 0)}%`);
+    bar.style.setProperty("--now", `${100 * (now ?? 0)}%`);
+    return bar;
+  });
+}
+
+/**
+ * Lists the states whose probability rose most, one for each variable.
+ * @param {Loaded} loaded
+ * @returns {HTMLElement}
+ */
+export function drawMoved(loaded) {
+  const [shown, noticeable] = [5, 0.0005];
+  const rises = loaded.model.variables.flatMap(({ name, states }, variable) => {
+    if (states.length === 0 || !loaded.prior || state.worlds.every((world) => world.settings.some((s) => s.name === name))) return [];
+    const gains = loaded.prior.marginals[variable].shares.map((prior, i) =>
+      Math.max(...state.worlds.map((world) => (world.answer?.marginals[variable].shares[i] ?? prior) - prior)));
+    const gain = Math.max(...gains);
+    const index = gains.indexOf(gain);
+    return gain < noticeable ? [] : [{ gain, variable, index, label: `${name} = ${states[index]}` }];
+  });
+  const entries = rises.sort((a, b) => b.gain - a.gain).slice(0, shown)
+    .flatMap(({ variable, index, label }) => [html("div", "choice", html("span", "state", label)), ...bars(loaded, variable, index)]);
+  return Object.assign(section("Moved most", ...(entries.length > 0 ? entries : [html("span", "quiet", "No state has moved")])), { id: "moved" });
+}

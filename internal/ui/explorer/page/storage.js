@@ -1,0 +1,91 @@
+// What the browser keeps between visits: drafts, which may be large, and small notes.
+
+import { notify } from "./dom.js";
+
+/** @type {Promise<IDBDatabase> | undefined} */
+let database;
+
+/**
+ * @template T
+ * @param {IDBRequest<T>} request
+ * @returns {Promise<T>}
+ */
+function outcome(request) {
+  return new Promise((resolve, reject) => {
+    request.addEventListener("success", () => resolve(request.result));
+    request.addEventListener("error", () => reject(request.error));
+  });
+}
+
+/**
+ * @param {IDBTransactionMode} mode
+ * @returns {Promise<IDBObjectStore>}
+ */
+async function drafts(mode) {
+  if (!database) {
+    const request = indexedDB.open("metaprob", 1);
+    request.addEventListener("upgradeneeded", () => request.result.createObjectStore("drafts", { keyPath: "id" }));
+    database = outcome(request);
+  }
+  return (await database).transaction("drafts", mode).objectStore("drafts");
+}
+
+/** @returns {Promise<Draft[]>} the newest first; none if the browser allows no storage */
+export async function listDrafts() {
+  /** @type {Draft[]} */
+  const all = await drafts("readonly").then((store) => outcome(store.getAll())).catch(() => []);
+  return all.sort((a, b) => b.saved - a.saved);
+}
+
+/**
+ * @param {string} id
+ * @returns {Promise<Draft | undefined>}
+ */
+export const readDraft = (id) => drafts("readonly").then((store) => outcome(store.get(id))).catch(() => undefined);
+
+/** @param {string} id */
+export const deleteDraft = (id) => drafts("readwrite").then((store) => outcome(store.delete(id)));
+
+/** @param {Draft} draft */
+export async function writeDraft(draft) {
+  try {
+    const store = await drafts("readwrite");
+    store.transaction.addEventListener("abort", cannotKeep);
+    store.put(draft);
+    store.transaction.commit(); // at once, in case the page is about to go
+  } catch {
+    cannotKeep();
+  }
+}
+
+function cannotKeep() {
+  notify("This browser is not keeping your work: its storage is full or switched off. Download the model, or keep its link.", "error");
+}
+
+/**
+ * @template T
+ * @param {"localStorage" | "sessionStorage"} where
+ * @param {string} key
+ * @param {T} otherwise
+ * @returns {T}
+ */
+export function readNote(where, key, otherwise) {
+  try {
+    return JSON.parse(window[where].getItem(`metaprob.1.${key}`) ?? "null") ?? otherwise;
+  } catch {
+    return otherwise;
+  }
+}
+
+/**
+ * @param {"localStorage" | "sessionStorage"} where
+ * @param {string} key
+ * @param {unknown} value
+ */
+export function writeNote(where, key, value) {
+  try {
+    window[where].setItem(`metaprob.1.${key}`, JSON.stringify(value));
+  } catch {
+    cannotKeep();
+  }
+}
