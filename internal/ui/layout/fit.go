@@ -13,7 +13,7 @@ func Fit(ctx context.Context, nodes []Size, edges []Edge, room Size) (best *Layo
 			best = l
 		}
 	}
-	return best, nil
+	return packedIfBetter(ctx, best, nodes, edges, room)
 }
 
 // scaleIn is how much a layout must shrink to be shown whole.
