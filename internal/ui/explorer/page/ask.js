@@ -30,7 +30,7 @@ export function drawDetail(loaded) {
         const setting = { verb, name, value };
         return button(verb, () => toggle(setting), { className: verb, key: `${verb} ${i}`, label: describe(setting), pressed: inForce(setting) });
       });
-      return [html("div", "choice", html("span", "state", value), ...buttons), ...bars(loaded, index, i)];
+      return [html("div", "choice", html("span", "state", value), html("span", "row", ...buttons)), ...bars(loaded, index, i)];
     });
   }
 

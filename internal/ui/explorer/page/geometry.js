@@ -56,6 +56,10 @@ export function flatten(curve) {
   return line;
 }
 
+/** @type {(line: Point[], from: Box, to: Box, obstacles: Box[], margin: number) => number} */
+export const crossings = (line, from, to, obstacles, margin) =>
+  obstacles.filter((box) => box !== from && box !== to && line.some((p) => holds(box, p, margin))).length;
+
 /**
  * Joins two boxes by the straightest of a few arcs that crosses fewest others.
  * @param {Box} from
@@ -70,7 +74,7 @@ export function route(from, to, obstacles, bowed) {
   let best = { line: [a, b], crossed: Infinity };
   for (const bend of [0, 120, -120, 220, -220, 340, -340].slice(bowed ? 1 : 0)) {
     const line = [a, ...bezier([a, { x: middle.x + (bend * (b.y - a.y)) / length, y: middle.y - (bend * (b.x - a.x)) / length }, b])];
-    const crossed = obstacles.filter((box) => box !== from && box !== to && line.some((p) => holds(box, p, 10))).length;
+    const crossed = crossings(line, from, to, obstacles, 10);
     if (crossed < best.crossed) best = { line, crossed };
     if (crossed === 0) break;
   }

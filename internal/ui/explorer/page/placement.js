@@ -2,15 +2,19 @@
 
 import { byId } from "./dom.js";
 import { call } from "./engine.js";
-import { centre, flatten, route } from "./geometry.js";
+import { centre, crossings, flatten, route } from "./geometry.js";
 import { boxSize, crowd } from "./node.js";
 
 /** Beyond this a drawing is no help, and would make the page crawl. */
 export const mostNodes = 1200;
 const mostAvoided = 120; // bending lines round boxes takes time for each pair
 
-/** The engine's last layout. It is kept while its graph and the shape of the room are, so nodes hold still. */
-let last = /** @type {{key: string, shape: number, placement: Placement} | undefined} */ (undefined);
+/**
+ * The engine's last layout. It is kept while its graph and the shape of the room are, so nodes
+ * hold still. Its routes, which are better than the page's, serve for as long as their ends stay.
+ * @type {{key: string, shape: number, placement: Placement, routes: Map<string, Point[]>} | undefined}
+ */
+let last;
 
 /**
  * @param {Engine.Model} model
@@ -53,8 +57,16 @@ export async function place(loaded, positions, panes, signal) {
  */
 export function joined(model, boxes) {
   const obstacles = boxes.length > mostAvoided ? [] : boxes;
-  return { boxes, routes: linksOf(model).map(({ from, to, arrow }) => route(boxes[from], boxes[to], obstacles, arrow === "<->")) };
+  const routes = linksOf(model).map(({ from, to, arrow }) => {
+    const [a, b] = [boxes[from], boxes[to]];
+    const kept = last?.routes.get(keyOf(a, arrow, b));
+    return kept && crossings(kept, a, b, obstacles, 0) === 0 ? kept : route(a, b, obstacles, arrow === "<->");
+  });
+  return { boxes, routes };
 }
+
+/** @type {(a: Box, arrow: string, b: Box) => string} */
+const keyOf = (a, arrow, b) => [a, b].map(centre).map(({ x, y }) => `${Math.round(x)} ${Math.round(y)}`).join(arrow);
 
 /**
  * @param {Loaded} loaded
@@ -72,8 +84,9 @@ export async function arrange(loaded, at, panes, signal) {
   if (last?.key === key && Math.abs(Math.log(shape / last.shape)) < tolerance) return last.placement;
 
   const { boxes, curves } = await call("layout", { ...graph, room }, signal);
-  const routes = linksOf(model).map(({ from, to }, i) => [centre(boxes[from]), ...flatten(curves[i]), centre(boxes[to])]);
-  last = { key, shape, placement: { boxes, routes } };
+  const links = linksOf(model);
+  const routes = links.map(({ from, to }, i) => [centre(boxes[from]), ...flatten(curves[i]), centre(boxes[to])]);
+  last = { key, shape, placement: { boxes, routes }, routes: new Map(links.map(({ from, to, arrow }, i) => [keyOf(boxes[from], arrow, boxes[to]), routes[i]])) };
   return last.placement;
 }
 

@@ -4,6 +4,7 @@ import { Camera } from "./camera.js";
 import { byId, html, refill, setAttributes, svg } from "./dom.js";
 import { describe } from "./format.js";
 import { bounds } from "./geometry.js";
+import { crowd } from "./node.js";
 import { mostNodes, stacked } from "./placement.js";
 import { applies } from "./question.js";
 import { drawScene } from "./scene.js";
@@ -118,6 +119,7 @@ function drawPanes() {
   panes.slice(worlds.length).forEach((pane) => pane.element.remove());
   if (!loaded) return;
   const { model } = loaded;
+  byId("panes").classList.toggle("crowded", model.variables.length > crowd);
   const idle = question.settings.filter((s) => !applies(s, model)).map((s) => `Left out, since the model has no such variable or state: ${describe(s)}`);
   used().forEach(({ element, heading, notes, empty }, i) => {
     const world = worlds[i];
