@@ -3,7 +3,9 @@ package dist
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 
+	arrays "github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -24,6 +26,9 @@ func scalarFamily(s describedScalar, domain Domain, low, high Bound) *Family {
 	f.New = func(args []trace.Value) (Distribution, error) {
 		d := &number{family: f}
 		if err := sig.unbox(args, d.params()); err != nil {
+			if slices.ContainsFunc(args, arrays.Is) {
+				return newElementwise(f, args)
+			}
 			return nil, err
 		}
 		if err := s.Check(d.params()); err != nil {

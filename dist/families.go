@@ -49,6 +49,7 @@ func Families() []*Family {
 		dirichletFamily(),
 		multinomialFamily(),
 		multivariateNormalFamily(),
+		multivariateNormalCholeskyFamily(),
 		wishartFamily(),
 	}
 }

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	arrays "github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -25,23 +26,35 @@ func multivariateNormalFamily() *Family {
 		return &multivariateNormal{dim, newCholesky(dim), make([]float64, dim)}
 	}, "mean", "covariance")
 	f.New = func(args []trace.Value) (Distribution, error) {
-		if err := checkArity(f.Name, args, 2, 2); err != nil {
-			return nil, err
-		}
-		mean, err := numbersParam(f.Name, "mean", args[0])
+		mean, covariance, err := meanAndMatrix(f, args)
 		if err != nil {
 			return nil, err
 		}
-		covariance, dim, ok := squareMatrix(args[1])
-		if !ok {
-			return nil, badParam(f.Name, "covariance", wantSquare, args[1])
+		d, err := newArray(f, len(mean), slices.Concat(mean, covariance))
+		if err == nil && slices.ContainsFunc(args, arrays.Is) {
+			return asArray{d.(*array)}, nil
 		}
-		if dim != len(mean) {
-			return nil, badParam(f.Name, "covariance", fmt.Sprintf("%[1]d by %[1]d to match mean", len(mean)), args[1])
-		}
-		return newArray(f, dim, slices.Concat(mean, covariance))
+		return d, err
 	}
 	return f
+}
+
+// meanAndMatrix reads the parameters of a normal vector.
+func meanAndMatrix(f *Family, args []trace.Value) (mean, matrix []float64, err error) {
+	if err := checkArity(f.Name, args, 2, 2); err != nil {
+		return nil, nil, err
+	}
+	if mean, err = numbersParam(f.Name, "mean", args[0]); err != nil {
+		return nil, nil, err
+	}
+	matrix, dim, ok := squareMatrix(args[1])
+	if !ok {
+		return nil, nil, badParam(f.Name, f.Params[1], wantSquare, args[1])
+	}
+	if dim != len(mean) {
+		return nil, nil, fmt.Errorf("%w, which is %[2]d by %[2]d", badParam(f.Name, f.Params[1], fmt.Sprintf("%[1]d by %[1]d to match mean", len(mean)), args[1]), dim)
+	}
+	return mean, matrix, nil
 }
 
 func (d *multivariateNormal) share() Array {

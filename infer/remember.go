@@ -183,6 +183,9 @@ func (d *detacher) value(v trace.Value, depth int) trace.Value {
 	switch v := v.(type) {
 	case bool, int64, float64, string, trace.Address:
 	case *trace.Seq:
+		if v.KnownPlain() {
+			return v
+		}
 		items := v.Items()
 		for i, item := range items {
 			items[i] = d.value(item, depth+1)

@@ -200,7 +200,7 @@ func (m *evaluator) chooseConstrained(c *Choice, g *constraints) trace.Value {
 	}
 	// Single items cannot be scored or set before the whole value is drawn.
 	_, splits := m.observablePart(c, here.want)
-	passes := here.force == nil && (partial(here.want) == nil || splits)
+	passes := here.force == nil && (partial(here.want) == nil || splits || m.run.model != nil && c.isElementwise())
 	v := m.constrained(g, &c.at, passes, c.pos, func(g *constraints) trace.Value { return m.choose(c, g) })
 	if notes := c.program.notes; g.watched && v != nil && notes != nil && notes.onChoice != nil {
 		return m.run.watcher.note(v, link{site: c.Site(), entry: true})
@@ -248,7 +248,7 @@ func (m *evaluator) choose(c *Choice, g *constraints) trace.Value {
 		if c.improper() {
 			return m.drawImproper(r, c)
 		} else if v := m.draw(r, c); v != nil {
-			return m.announce(c, v)
+			return m.announce(c, c.asDrawn(v))
 		}
 		return nil
 	}
@@ -282,9 +282,14 @@ func (m *evaluator) take(c *Choice, g *constraints) (v trace.Value, logWeight fl
 		observed = want.observed
 		v, logWeight, err = m.takeRoot(c, want)
 	case Items:
-		v, logWeight, err = m.takePart(c, want)
+		if c.isElementwise() {
+			v, logWeight, err = m.takeElements(c, want)
+		} else {
+			v, logWeight, err = m.takePart(c, want)
+			v = c.asDrawn(v)
+		}
 	default:
-		v = want
+		v = c.asDrawn(want)
 		if logWeight, err = c.LogDensity(v); math.IsInf(logWeight, -1) && m.run.model != nil {
 			c.noteNearMisses(v)
 		}

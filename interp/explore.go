@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -92,7 +93,7 @@ func nudged(v trace.Value, rng *rand.Rand) trace.Value {
 		for i, item := range items {
 			items[i] = nudged(item, rng)
 		}
-		return trace.NewSeq(items...)
+		return array.Like(v, trace.NewSeq(items...))
 	}
 	return v
 }

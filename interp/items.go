@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/operator"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -161,7 +162,7 @@ func replaceItems(v, force trace.Value) (trace.Value, error) {
 			items[i], err = replaceItems(items[i], given.Values[i])
 		}
 	}
-	return trace.NewSeq(items...), err
+	return array.Like(seq, trace.NewSeq(items...)), err
 }
 
 // settingValue is [trace.ValueOf] for a value that may be Items.

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -85,7 +86,7 @@ func (m *evaluator) watch(e expr, fr *frame, site *Site, v trace.Value) trace.Va
 // noteItems links the items of a sequence that a built-in has just made.
 func (w *watcher) noteItems(v trace.Value, site *Site, path []int) trace.Value {
 	seq, ok := v.(*trace.Seq)
-	if !ok || seq.Len() == 0 || w.links[boxOf(v)] != nil || w.links[boxOf(seq.At(0))] != nil || w.links[boxOf(seq.At(seq.Len()-1))] != nil {
+	if !ok || seq.Len() == 0 || array.Is(v) || w.links[boxOf(v)] != nil || w.links[boxOf(seq.At(0))] != nil || w.links[boxOf(seq.At(seq.Len()-1))] != nil {
 		return v
 	}
 	items := seq.Items()
@@ -99,7 +100,7 @@ func (w *watcher) noteItems(v trace.Value, site *Site, path []int) trace.Value {
 }
 
 func unlinked(v trace.Value) trace.Value {
-	if seq, ok := v.(*trace.Seq); ok {
+	if seq, ok := v.(*trace.Seq); ok && !array.Is(v) {
 		items := seq.Items()
 		for i, item := range items {
 			items[i] = unlinked(item)

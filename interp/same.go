@@ -7,6 +7,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/base/tracemeta"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operator"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -30,6 +31,9 @@ func (r *Recording) sameWithin(a, b trace.Value, depth int, budget *int) bool {
 		return ok && math.Float64bits(x) == math.Float64bits(y) && (r.run.rounded == nil || !nearCertain(x) || sameBox(a, b))
 	case *trace.Seq:
 		y, ok := b.(*trace.Seq)
+		if ok && (array.Is(x) || array.Is(y)) {
+			return sameArrays(x, y)
+		}
 		return ok && (x == y || x.Len() == y.Len() && depth > 0 && x.Pair(y, func(_ int, a, b trace.Value) bool {
 			*budget--
 			return *budget > 0 && r.sameWithin(a, b, depth-1, budget)

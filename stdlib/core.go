@@ -33,6 +33,7 @@ func distributionEntries() []entry {
 		{signature: "dirichlet(alphas)", doc: "A sequence of reals that sum to 1."},
 		{signature: "multinomial(n, weights)", doc: "How often each index comes up in `n` draws of `categorical(weights)`."},
 		{signature: "multivariate_normal(mean, covariance)", doc: "A sequence of correlated Gaussians. A matrix is a sequence of rows."},
+		{signature: "multivariate_normal_cholesky(mean, factor)", doc: "An array of correlated Gaussians, whose covariance has the lower triangular `factor` as its `cholesky`."},
 		{signature: "wishart(df, scale)", doc: "A positive-definite matrix with mean `df` times the matrix `scale`."},
 		{signature: "lkj", file: "lkj.mp"},
 		{signature: "lkj_cholesky", file: "lkj.mp"},

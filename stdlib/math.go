@@ -16,14 +16,14 @@ func mathEntries() []entry {
 	return append([]entry{
 		{signature: "pi", value: math.Pi, doc: "3.14159..."},
 		{signature: "infinity", value: math.Inf(1), doc: "The real greater than all others. An impossible run scores `-infinity`."},
-		{signature: "abs(x)", run: abs, doc: "The size of a number. An integer stays an integer."},
-		{signature: "min(...xs)", run: extreme("<"), doc: "The least of several numbers, or of one sequence of numbers."},
-		{signature: "max(...xs)", run: extreme(">"), doc: "The greatest of several numbers, or of one sequence of numbers."},
-		{signature: "floor(x)", run: rounding("floor"), doc: "The greatest integer that is not above `x`."},
-		{signature: "ceil(x)", run: rounding("ceil"), doc: "The least integer that is not below `x`."},
-		{signature: "round(x, digits?)", run: round,
+		{signature: "abs(x)", run: orOnArrays("abs", abs), doc: "The size of a number. An integer stays an integer."},
+		{signature: "min(...xs)", run: orOnArrays("min", extreme("<")), doc: "The least of several numbers, or of one sequence of numbers."},
+		{signature: "max(...xs)", run: orOnArrays("max", extreme(">")), doc: "The greatest of several numbers, or of one sequence of numbers."},
+		{signature: "floor(x)", run: orOnArrays("floor", rounding("floor")), doc: "The greatest integer that is not above `x`."},
+		{signature: "ceil(x)", run: orOnArrays("ceil", rounding("ceil")), doc: "The least integer that is not below `x`."},
+		{signature: "round(x, digits?)", run: orOnArrays("round", round),
 			doc: "The nearest integer, with halves going away from zero. With `digits`, the nearest real of that many decimal places."},
-		{signature: "atan2(y, x)", run: atan2, doc: "The angle of the point `(x, y)`, between `-pi` and `pi`."},
+		{signature: "atan2(y, x)", run: orOnArrays("atan2", atan2), doc: "The angle of the point `(x, y)`, between `-pi` and `pi`."},
 	}, slices.Concat(functionEntries(), operatorEntries())...)
 }
 
@@ -32,7 +32,7 @@ func functionEntries() []entry {
 	var entries []entry
 	for _, o := range operation.All() {
 		if o.Doc != "" {
-			entries = append(entries, entry{signature: o.Name + "(x)", run: onReal(o.Unary), doc: o.Doc})
+			entries = append(entries, entry{signature: o.Name + "(x)", run: orOnArrays(o.Name, onReal(o.Unary)), doc: o.Doc})
 		}
 	}
 	return entries

@@ -32,10 +32,10 @@ func sequenceEntries() []entry {
 			doc: "The items in the order of trace keys: booleans, numbers, strings, sequences. With a program `key`, in the order of its values. Ties keep their order."},
 		{signature: "contains(xs, x)", run: contains, doc: "Whether some item equals `x`."},
 		{signature: "set_difference(xs, ys)", run: setDifference, doc: "The items of `xs`, in order, that equal no item of `ys`."},
-		{signature: "sum(xs)", run: sum, doc: "The sum of a sequence of numbers."},
-		{signature: "dot(xs, ys)", run: dot, doc: "The sum of the products of two sequences of one length."},
+		{signature: "sum(xs, axis?)", run: orOnArrays("sum", sum), doc: "The sum of a sequence of numbers, of all the elements of an array, or along one of its axes."},
+		{signature: "dot(xs, ys)", run: orOnArrays("dot", dot), doc: "The sum of the products of two sequences of one length."},
 		{signature: "normalize(weights)", run: normalize, doc: "The weights scaled to sum to 1."},
-		{signature: "logsumexp(xs)", run: logSumExp, doc: "`log(sum(map(exp, xs)))`, without overflow or underflow."},
+		{signature: "logsumexp(xs, axis?)", run: orOnArrays("logsumexp", logSumExp), doc: "`log(sum(map(exp, xs)))`, without overflow or underflow. It takes an array as `sum` does."},
 	}
 }
 

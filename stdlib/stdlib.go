@@ -58,6 +58,7 @@ func sections() []section {
 		{"Random processes", processEntries()},
 		{"Sequences", sequenceEntries()},
 		{"Strings", stringEntries()},
+		{"Arrays", arrayEntries()},
 		{"Loops", loopEntries()},
 		{"Traces", traceEntries()},
 		{"Mathematics", mathEntries()},

@@ -178,6 +178,9 @@ func (d decoder) tagged(tag string, content any) (Value, error) {
 			return d.traces[v], nil
 		}
 	case *Seq:
+		if tag == "array" && v.Len() == 2 {
+			return savedArray(v.At(0), v.At(1))
+		}
 		if tag == "address" {
 			address := make(Address, v.Len())
 			for i, item := range v.All() {
@@ -189,4 +192,23 @@ func (d decoder) tagged(tag string, content any) (Value, error) {
 		}
 	}
 	return nil, fmt.Errorf("{%s: %s} is not a value", Brief(tag), Brief(v))
+}
+
+func savedArray(lengths, elements Value) (Value, error) {
+	damaged := errors.New("an array must be [shape, elements], with integers in the first and numbers in the second")
+	axes, isSeq := lengths.(*Seq)
+	items, isAlsoSeq := elements.(*Seq)
+	if !isSeq || !isAlsoSeq {
+		return nil, damaged
+	}
+	data, ok := items.Floats()
+	shape := make([]int, axes.Len())
+	for i, length := range axes.All() {
+		n, isInteger := length.(int64)
+		shape[i], ok = int(min(n, math.MaxInt32)), ok && isInteger && n >= 0
+	}
+	if !ok {
+		return nil, damaged
+	}
+	return NewArray(shape, data)
 }

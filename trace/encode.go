@@ -15,7 +15,7 @@ import (
 
 const (
 	formatName    = "metaprob-trace"
-	formatVersion = 1
+	formatVersion = 2 // which adds arrays
 	maxFileBytes  = 1 << 30
 )
 
@@ -28,13 +28,15 @@ const (
 // Booleans, strings and sequences are JSON's own. A real has a point or an exponent and an integer
 // has neither. The other values are {"real": "infinity"}, {"real": "-infinity"},
 // {"address": [keys]}, {"trace": index} and, for a string that is not UTF-8, {"bytes": base64}.
+//
+// An array is {"array": [shape, elements]}, with the elements row by row. Only a file that holds
+// one has the version 2.
 func Encode(w io.Writer, t *Trace) error {
 	root := t.find()
-	e := encoder{traces: []*node{root}, index: map[*node]int{}}
+	e := encoder{traces: []*node{root}, index: map[*node]int{}, version: 1}
 	if root != nil {
 		e.index[root] = 0
 	}
-	e.printf("{\"format\": %q, \"version\": %d, \"traces\": [", formatName, formatVersion)
 	for i := 0; i < len(e.traces); i++ {
 		if i > 0 {
 			e.WriteByte(',')
@@ -44,6 +46,9 @@ func Encode(w io.Writer, t *Trace) error {
 		}
 	}
 	e.WriteString("\n]}\n")
+	if _, err := fmt.Fprintf(w, "{\"format\": %q, \"version\": %d, \"traces\": [", formatName, e.version); err != nil {
+		return err
+	}
 	_, err := e.WriteTo(w)
 	return err
 }
@@ -55,8 +60,9 @@ func Save(path string, t *Trace) error {
 
 type encoder struct {
 	bytes.Buffer
-	traces []*node
-	index  map[*node]int
+	traces  []*node
+	index   map[*node]int
+	version int // the oldest that can hold what has been written
 }
 
 func (e *encoder) printf(format string, args ...any) {
@@ -119,6 +125,12 @@ func (e *encoder) value(v Value, depth int) error {
 		defer e.WriteString("}")
 		return e.value(keys, depth)
 	case *Seq:
+		if shape, data, ok := v.Array(); ok {
+			e.version = formatVersion
+			e.WriteString("{\"array\": ")
+			defer e.WriteString("}")
+			return e.value(NewSeq(shape, SeqFunc(len(data), func(i int) Value { return data[i] })), 0)
+		}
 		e.WriteByte('[')
 		for i, item := range v.All() {
 			if i > 0 {

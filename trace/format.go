@@ -68,22 +68,36 @@ func (p *printer) value(v Value, depth int) {
 	case string:
 		p.WriteString(strconv.Quote(v))
 	case *Seq:
-		p.WriteByte('[')
-		for i, item := range v.All() {
-			if p.full() {
-				return
-			}
-			if i > 0 {
-				p.WriteString(", ")
-			}
-			p.value(item, depth+1)
+		if v.array() == nil {
+			p.items(v, depth)
+			return
 		}
-		p.WriteByte(']')
+		p.WriteString("array(")
+		p.items(v, depth)
+		p.WriteByte(')')
 	case *Trace:
 		p.trace(v.find(), depth)
 	default:
 		fmt.Fprint(&p.Builder, v)
 	}
+}
+
+func (p *printer) items(s *Seq, depth int) {
+	p.WriteByte('[')
+	for i, item := range s.All() {
+		if p.full() {
+			return
+		}
+		if i > 0 {
+			p.WriteString(", ")
+		}
+		if row, ok := item.(*Seq); ok && s.array() != nil {
+			p.items(row, depth+1)
+		} else {
+			p.value(item, depth+1)
+		}
+	}
+	p.WriteByte(']')
 }
 
 func (p *printer) trace(root *node, depth int) {

@@ -69,7 +69,7 @@ func TestDamagedFiles(t *testing.T) {
 	for content, says := range map[string]string{
 		"{\n\"format\":": "line 2",
 		`{"x": 1}`:       "not a saved trace",
-		`{"format": "metaprob-trace", "version": 2}`:                                         "upgrade",
+		`{"format": "metaprob-trace", "version": 3}`:                                         "upgrade",
 		head + `{"depth": 2, "key": 1}]]}`:                                                   "depth 2",
 		head + `{"depth": 1, "key": 1, "valu": 1}]]}`:                                        "damaged",
 		head + `{"depth": 1, "key": 1, "value": null}]]}`:                                    "not a value",

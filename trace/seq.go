@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+
+	"github.com/metaprobgo/metaprob-go/internal/base/tracemeta"
 )
 
 // Seq is an immutable sequence. Slicing, joining and adding at either end take logarithmic time
@@ -17,10 +19,11 @@ type Seq struct {
 	height      int
 }
 
-// itemSource makes the items of a leaf on demand: item i is at(start + i).
+// itemSource makes the items of a leaf on demand: item i is at(start + i), unless the leaf is an array.
 type itemSource struct {
 	at    func(int) Value
 	start int
+	array *tracemeta.Array
 }
 
 // Joining copies leaves up to this size, so that item-by-item growth does not make a node each.
@@ -54,14 +57,19 @@ func SeqFunc(n int, at func(i int) Value) *Seq {
 	return &Seq{source: &itemSource{at: at}, length: max(n, 0)}
 }
 
-// KnownPlain reports whether the sequence is one that [SeqFunc] made, or a slice of one. A search
-// for traces or programs can then pass it by.
-func (s *Seq) KnownPlain() bool { return s.source != nil }
+// KnownPlain reports whether the sequence is an array, one that [SeqFunc] made, or a slice of one.
+// A search for traces or programs can then pass it by.
+func (s *Seq) KnownPlain() bool {
+	return s.source != nil && (s.source.array == nil || s.source.array.Data != nil)
+}
 
 // item makes item i of a leaf that has a source.
 func (s *Seq) item(i int) Value {
 	if i < 0 || i >= s.length {
 		panic(fmt.Sprintf("index %d is outside a sequence of length %d", i, s.length))
+	}
+	if a := s.source.array; a != nil {
+		return arrayItem(a, i)
 	}
 	return lenient(s.source.at(s.source.start + i))
 }
@@ -122,6 +130,9 @@ func (s *Seq) appendTo(items []Value) []Value {
 
 // Floats returns the items as reals, if all are numbers.
 func (s *Seq) Floats() ([]float64, bool) {
+	if shape, data, ok := s.Array(); ok && len(shape) == 1 {
+		return slices.Clone(data), true
+	}
 	xs := make([]float64, s.length)
 	for i := range xs {
 		var ok bool
@@ -139,7 +150,10 @@ func (s *Seq) Slice(start, end int) *Seq {
 	case start == 0 && end == s.length:
 		return s
 	case s.source != nil && 0 <= start && start <= end && end <= s.length:
-		return &Seq{source: &itemSource{s.source.at, s.source.start + start}, length: end - start}
+		if a := s.source.array; a != nil && start < end {
+			return arrayPart(a, start, append([]int{end - start}, a.Shape[1:]...), end-start)
+		}
+		return &Seq{source: &itemSource{at: s.source.at, start: s.source.start + start}, length: end - start}
 	case s.left == nil:
 		return leaf(s.items[start:end])
 	}
@@ -158,7 +172,7 @@ func (s *Seq) Slice(start, end int) *Seq {
 func (s *Seq) With(i int, v Value) *Seq {
 	switch {
 	case s.left == nil && s.length > smallLeaf:
-		return s.divided().With(i, v)
+		return s.ordinary().divided().With(i, v)
 	case s.left == nil:
 		items := s.Items()
 		items[i] = lenient(v)
@@ -220,6 +234,9 @@ func (s *Seq) Prepend(v Value) *Seq { return NewSeq(v).Concat(s) }
 
 // Concat returns the items of s followed by those of t.
 func (s *Seq) Concat(t *Seq) *Seq {
+	if s.source != nil || t.source != nil {
+		s, t = s.ordinary(), t.ordinary()
+	}
 	switch {
 	case s.length == 0:
 		return t

@@ -10,7 +10,7 @@ import (
 )
 
 // Value is a Metaprob value: a bool, int64, float64, string, [Address], [*Seq], [*Trace] or
-// program. It is never nil and never NaN. [ValueOf] converts other Go values.
+// program. It is never nil and never NaN. An array is a *Seq; see [NewArray]. [ValueOf] converts other Go values.
 type Value = any
 
 // Traceable is a value, such as a program, that can show itself as a trace.

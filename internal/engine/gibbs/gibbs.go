@@ -20,7 +20,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
-	"github.com/metaprobgo/metaprob-go/internal/numeric"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
 
 // A Plan is the moves of a sweep over one graph. It never changes.
@@ -275,7 +275,7 @@ func (s *Sampler) pick(logWeights []float64) int {
 	for i, w := range logWeights {
 		logWeights[i] = w - top
 	}
-	numeric.Exp(logWeights, logWeights)
+	vector.Exp(logWeights, logWeights)
 	for i, weight := range logWeights {
 		total += weight
 		logWeights[i] = total

@@ -11,7 +11,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
-	"github.com/metaprobgo/metaprob-go/internal/numeric"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
 
 // A Particles is the particles of a filter, as flat arrays. It can be run many times.
@@ -205,7 +205,7 @@ func (w *Particles) weighBlock(b *block) {
 	weights := w.weights[b.from:b.to]
 	copy(weights, w.LogWeights[b.from:b.to])
 	floats.AddConst(-max(b.top, -math.MaxFloat64), weights)
-	numeric.Exp(weights, weights)
+	vector.Exp(weights, weights)
 	b.total, b.squares = floats.Sum(weights), floats.Dot(weights, weights)
 }
 

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -40,7 +41,7 @@ func (m marks) layoutOf(v trace.Value) *layout {
 		return &layout{site: site}
 	}
 	seq, isSeq := v.(*trace.Seq)
-	if !isSeq {
+	if !isSeq || array.Is(v) {
 		return &layout{computed: v}
 	}
 	l := &layout{isSeq: true, items: make([]*layout, seq.Len())}

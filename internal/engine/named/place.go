@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -226,7 +227,7 @@ func ErrComputed(name Name, given, got trace.Value) error {
 
 func leaves(v trace.Value) (n int) {
 	seq, isSeq := v.(*trace.Seq)
-	if !isSeq {
+	if !isSeq || array.Is(v) {
 		return 1
 	}
 	for _, item := range seq.All() {
@@ -256,7 +257,7 @@ type placer struct {
 }
 
 func (r *placer) mark(p part, v trace.Value) trace.Value {
-	if seq, isSeq := v.(*trace.Seq); isSeq {
+	if seq, isSeq := v.(*trace.Seq); isSeq && !array.Is(v) {
 		items := seq.Items()
 		for i, item := range items {
 			items[i] = r.mark(part{p.change, Name{Items: p.items}.item(i).Items}, item)

@@ -8,7 +8,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
-	"github.com/metaprobgo/metaprob-go/internal/numeric"
+	vectors "github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
 
 // A rowScorer scores any family, a row at a time.
@@ -117,7 +117,7 @@ func (k *logistic) Score(values []float64) float64 {
 		largeOdds   = 1e280 // leaves room for one more factor
 	)
 	margins := k.margin.forward(values)
-	numeric.Exp(k.odds, margins)
+	vectors.Exp(k.odds, margins)
 	score, product := 0.0, 1.0
 	for i, margin := range margins {
 		if margin > largeMargin {
@@ -166,7 +166,7 @@ func (k *logLinear) Rows() int { return k.logRate.rows }
 // Score leaves the rates in the adjoint of their logarithms.
 func (k *logLinear) Score(values []float64) float64 {
 	logRates, rates := k.logRate.forward(values), k.logRate.adjoint
-	numeric.Exp(rates, logRates)
+	vectors.Exp(rates, logRates)
 	total := floats.Sum(rates)
 	if math.IsInf(total, 1) {
 		return math.NaN()

@@ -104,6 +104,9 @@ func (id *Identity) sequence(seq *trace.Seq) {
 		id.Pointer(seq)
 		return
 	}
+	if shape, _, isArray := seq.Array(); isArray {
+		id.tagged('A', uint64(len(shape)))
+	}
 	id.tagged('[', uint64(seq.Len()))
 	for _, item := range seq.All() {
 		if id.Value(item); id.Unknown {

@@ -34,7 +34,7 @@ type Operation struct {
 
 	// Vector and VectorSlopes are quicker forms of the loops in Forward and Backward, or nil.
 	Vector       func(dst, a, b []float64)
-	VectorSlopes func(toA, toB, adjoint, a, b []float64)
+	VectorSlopes func(toA, toB, adjoint, a, b, y []float64)
 
 	// Code is the number of the operation as a graph.Op.
 	Code uint8
@@ -95,11 +95,14 @@ func (o *Operation) Forward(dst, a, b []float64) {
 // For an operation of one operand, b is a again and toB is toA.
 func (o *Operation) Backward(toA, toB, adjoint, a, b, y []float64) {
 	if o.VectorSlopes != nil {
-		o.VectorSlopes(toA, toB, adjoint, a, b)
+		o.VectorSlopes(toA, toB, adjoint, a, b, y)
 		return
 	}
 	for i, d := range adjoint {
-		da, db := o.Slopes(a[i], b[i], y[i])
+		var da, db float64
+		if d != 0 { // a row that the score does not read may have any slope, even NaN
+			da, db = o.Slopes(a[i], b[i], y[i])
+		}
 		toB[i] = d * db
 		toA[i] = d * da
 	}

@@ -3,10 +3,10 @@ package operation
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mathext"
 
 	"github.com/metaprobgo/metaprob-go/internal/numeric"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
 
 type inverses = [2]*Inverse
@@ -19,32 +19,19 @@ var table = []*Operation{
 	{Name: "add", Symbol: "+", Binary: func(a, b float64) float64 { return a + b }, Result: KeepsKind, Bounds: sumBounds,
 		Slopes:   func(_, _, _ float64) (da, db float64) { return 1, 1 },
 		Inverses: inverses{inverse("y - c", "0"), inverse("y - c", "0")},
-		Vector:   func(dst, a, b []float64) { floats.AddTo(dst, a, b) },
-		VectorSlopes: func(toA, toB, adjoint, _, _ []float64) {
-			copy(toA, adjoint)
-			copy(toB, adjoint)
-		}},
+		Vector:   vector.Add, VectorSlopes: sumSlopes},
 	{Name: "sub", Symbol: "-", Binary: func(a, b float64) float64 { return a - b }, Result: KeepsKind, Bounds: differenceBounds,
 		Slopes:   func(_, _, _ float64) (da, db float64) { return 1, -1 },
 		Inverses: inverses{inverse("y + c", "0"), inverse("c - y", "0")},
-		Vector:   func(dst, a, b []float64) { floats.SubTo(dst, a, b) },
-		VectorSlopes: func(toA, toB, adjoint, _, _ []float64) {
-			copy(toA, adjoint)
-			floats.ScaleTo(toB, -1, adjoint)
-		}},
+		Vector:   vector.Sub, VectorSlopes: differenceSlopes},
 	{Name: "mul", Symbol: "*", Binary: func(a, b float64) float64 { return a * b }, Result: KeepsKind, Bounds: productBounds,
 		Slopes:   func(a, b, _ float64) (da, db float64) { return b, a },
 		Inverses: inverses{inverse("y / c", "-log(abs(c))", 0), inverse("y / c", "-log(abs(c))", 0)},
-		Vector:   func(dst, a, b []float64) { floats.MulTo(dst, a, b) },
-		VectorSlopes: func(toA, toB, adjoint, a, b []float64) {
-			toA, toB, a, b = toA[:len(adjoint)], toB[:len(adjoint)], a[:len(adjoint)], b[:len(adjoint)]
-			for i, d := range adjoint {
-				toA[i], toB[i] = d*b[i], d*a[i]
-			}
-		}},
+		Vector:   vector.Mul, VectorSlopes: productSlopes},
 	{Name: "div", Symbol: "/", Binary: func(a, b float64) float64 { return a / b }, Bounds: quotientBounds,
 		Slopes:   func(_, b, y float64) (da, db float64) { return 1 / b, -y / b },
-		Inverses: inverses{inverse("y * c", "log(abs(c))"), inverse("c / y", "log(abs(c)) - 2 * log(abs(y))", 0)}},
+		Inverses: inverses{inverse("y * c", "log(abs(c))"), inverse("c / y", "log(abs(c)) - 2 * log(abs(y))", 0)},
+		Vector:   vector.Div, VectorSlopes: quotientSlopes},
 	{Name: "mod", Symbol: "%", Binary: flooredMod, Result: KeepsKind, Jumps: true, Bounds: remainderBounds,
 		Slopes: func(a, b, _ float64) (da, db float64) {
 			if b == 0 {
@@ -52,12 +39,15 @@ var table = []*Operation{
 			}
 			return 1, -math.Floor(a / b)
 		}},
-	{Name: "pow", Symbol: "**", Binary: math.Pow, Result: KeepsKind, Bounds: powerBounds, Slopes: powerSlopes,
+	{Name: "pow", Symbol: "**", Binary: power, Result: KeepsKind, Bounds: powerBounds, Slopes: powerSlopes,
+		Vector: powers, VectorSlopes: powersSlopes,
 		Inverses: inverses{
 			inverse("y ** (1 / c)", "(1 / c - 1) * log(y) - log(abs(c))", 0).with(parity),
 			inverse("log(y) / log(c)", "-log(y * abs(log(c)))", 0, 1)}},
-	{Name: "min", Binary: func(a, b float64) float64 { return min(a, b) }, Result: KeepsKind, Bounds: monotone, Slopes: slopesOfPicked},
-	{Name: "max", Binary: func(a, b float64) float64 { return max(a, b) }, Result: KeepsKind, Bounds: monotone, Slopes: slopesOfPicked},
+	{Name: "min", Binary: func(a, b float64) float64 { return min(a, b) }, Result: KeepsKind, Bounds: monotone, Slopes: slopesOfPicked,
+		Vector: minima, VectorSlopes: pickedSlopes},
+	{Name: "max", Binary: func(a, b float64) float64 { return max(a, b) }, Result: KeepsKind, Bounds: monotone, Slopes: slopesOfPicked,
+		Vector: maxima, VectorSlopes: pickedSlopes},
 	{Name: "atan2", Binary: math.Atan2, Bounds: within(-math.Pi, math.Pi),
 		Slopes: func(a, b, _ float64) (da, db float64) { return b / (a*a + b*b), -a / (a*a + b*b) }},
 
@@ -69,17 +59,19 @@ var table = []*Operation{
 	{Name: "not", Unary: func(a float64) float64 { return truth(a == 0) }, Result: Boolean, Jumps: true, Bounds: monotone, Slopes: flat},
 
 	{Name: "neg", Symbol: "-x", Unary: func(a float64) float64 { return -a }, Result: KeepsKind, Bounds: monotone,
-		Slopes: func(_, _, _ float64) (da, db float64) { return -1, 0 }, Inverses: inverses{inverse("-y", "0")}},
+		Slopes: func(_, _, _ float64) (da, db float64) { return -1, 0 }, Inverses: inverses{inverse("-y", "0")},
+		Vector: negations, VectorSlopes: negationSlopes},
 	{Name: "abs", Unary: math.Abs, Result: KeepsKind, Bounds: turnsAtZero,
 		Slopes:   func(a, _, _ float64) (da, db float64) { return math.Copysign(1, a), 0 },
 		Inverses: inverses{inverse("y", "0").with(even)}},
 	{Name: "exp", Doc: "e to the power `x`.", Unary: math.Exp, Bounds: monotone,
 		Slopes:   func(_, _, y float64) (da, db float64) { return y, 0 },
 		Inverses: inverses{inverse("log(y)", "-log(y)")},
-		Vector:   func(dst, a, _ []float64) { numeric.Exp(dst, a) }},
+		Vector:   ofOne(vector.Exp), VectorSlopes: expSlopes},
 	{Name: "log", Doc: "The natural logarithm. `log(0)` is `-infinity`.", Unary: math.Log, Domain: nonNegative, Bounds: monotone,
 		Slopes:   func(a, _, _ float64) (da, db float64) { return 1 / a, 0 },
-		Inverses: inverses{inverse("exp(y)", "y")}},
+		Inverses: inverses{inverse("exp(y)", "y")},
+		Vector:   ofOne(vector.Log), VectorSlopes: logSlopes},
 	{Name: "log1p", Doc: "`log(1 + x)`, accurate near 0.", Unary: math.Log1p, Domain: Interval{-1, math.Inf(1)}, Bounds: monotone,
 		Slopes:   func(a, _, _ float64) (da, db float64) { return 1 / (1 + a), 0 },
 		Inverses: inverses{inverse("expm1(y)", "y")}},
@@ -88,10 +80,12 @@ var table = []*Operation{
 		Inverses: inverses{inverse("log1p(y)", "-log1p(y)")}},
 	{Name: "sqrt", Doc: "The square root.", Unary: math.Sqrt, Domain: nonNegative, Bounds: monotone,
 		Slopes:   func(_, _, y float64) (da, db float64) { return 0.5 / y, 0 },
-		Inverses: inverses{inverse("y * y", "log(2 * y)")}},
+		Inverses: inverses{inverse("y * y", "log(2 * y)")},
+		Vector:   ofOne(vector.Sqrt), VectorSlopes: sqrtSlopes},
 	{Name: "sigmoid", Doc: "`1 / (1 + exp(-x))`: the probability for log odds `x`.", Unary: numeric.Sigmoid, Bounds: monotone,
 		Slopes:   func(_, _, y float64) (da, db float64) { return y * (1 - y), 0 },
-		Inverses: inverses{inverse("logit(y)", "-log(y) - log1p(-y)")}},
+		Inverses: inverses{inverse("logit(y)", "-log(y) - log1p(-y)")},
+		Vector:   sigmoids, VectorSlopes: sigmoidSlopes},
 	{Name: "lgamma", Doc: "The logarithm of the size of the gamma function. `lgamma(n + 1)` is the log of n factorial.", Unary: lgamma, Bounds: unbounded,
 		Slopes: func(a, _, _ float64) (da, db float64) { return mathext.Digamma(a), 0 }},
 	{Name: "sin", Doc: "The sine of an angle in radians.", Unary: math.Sin, Bounds: within(-1, 1),
@@ -117,7 +111,8 @@ var table = []*Operation{
 		Inverses: inverses{inverse("log(y + sqrt(y * y - 1))", "-log(y * y - 1) / 2").with(even)}},
 	{Name: "tanh", Doc: "The hyperbolic tangent.", Unary: math.Tanh, Bounds: monotone,
 		Slopes:   func(_, _, y float64) (da, db float64) { return 1 - y*y, 0 },
-		Inverses: inverses{inverse("(log1p(y) - log1p(-y)) / 2", "-log1p(-y * y)")}},
+		Inverses: inverses{inverse("(log1p(y) - log1p(-y)) / 2", "-log1p(-y * y)")},
+		Vector:   ofOne(vector.Tanh), VectorSlopes: tanhSlopes},
 	{Name: "erf", Doc: "The error function.", Unary: math.Erf, Bounds: monotone,
 		Slopes:   func(a, _, _ float64) (da, db float64) { return 2 / math.SqrtPi * math.Exp(-a*a), 0 },
 		Inverses: inverses{inverse("erfinv(y)", "erfinv(y) ** 2 + log(sqrt(asin(1) / 2))")}},
@@ -143,6 +138,19 @@ var table = []*Operation{
 	{Name: "erfc", Doc: "`1 - erf(x)`, accurate for large `x`.", Unary: math.Erfc, Bounds: monotone,
 		Slopes:   func(a, _, _ float64) (da, db float64) { return -2 / math.SqrtPi * math.Exp(-a*a), 0 },
 		Inverses: inverses{inverse("erfinv(1 - y)", "erfinv(1 - y) ** 2 + log(sqrt(asin(1) / 2))")}},
+	{Name: "softplus", Doc: "`log(1 + exp(x))`, without overflow: a smooth `max(x, 0)`.", Unary: softplus, Bounds: monotone,
+		Slopes:   func(a, _, _ float64) (da, db float64) { return numeric.Sigmoid(a), 0 },
+		Inverses: inverses{inverse("y + log(-expm1(-y))", "-log(-expm1(-y))")}},
+}
+
+func softplus(x float64) float64 { return numeric.LogAddExp(x, 0) }
+
+// power spares a square the cost of math.Pow.
+func power(a, b float64) float64 {
+	if b == 2 {
+		return a * a
+	}
+	return math.Pow(a, b)
 }
 
 func truth(b bool) float64 {

@@ -6,12 +6,16 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
 // Index is t[k]: a subtrace for an address, and the value at the key for anything else.
 func Index(from, k trace.Value) (trace.Value, error) {
 	address, isAddress := k.(trace.Address)
+	if _, isSeq := k.(*trace.Seq); isSeq && array.Is(from) {
+		return OnArrays("lookup", from, k)
+	}
 	if _, isText := from.(string); isText || !isAddress {
 		return read(from, k)
 	}

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -45,8 +46,10 @@ func notNumbers(a trace.Value, symbol string, b trace.Value) error {
 		hint = "; to count a boolean b, write if (b) 1 else 0"
 	case symbol == "+" && textA != textB:
 		hint = "; string(x) turns x into a string"
+	case array.Is(a) || array.Is(b):
+		hint = "; a comparison does not act on each element, so write map((x) -> ..., xs), or use min or max"
 	case seqA != seqB:
-		hint = "; an operator does not act on each item, so write map((x) -> ..., xs)"
+		hint = "; an operator does not act on each item, so write map((x) -> ..., xs), or make it array(xs)"
 	}
 	return fmt.Errorf("cannot apply %s to %s and %s%s", symbol, Describe(a), Describe(b), hint)
 }
@@ -58,7 +61,7 @@ func defined(result float64, a trace.Value, symbol string, b trace.Value) (trace
 	return result, nil
 }
 
-// Add adds numbers, and joins strings, addresses and sequences.
+// Add adds numbers and arrays, and joins strings, addresses and sequences.
 func Add(a, b trace.Value) (trace.Value, error) {
 	if i, j, ok := integers(a, b); ok {
 		if sum := i + j; (sum > i) == (j > 0) {
@@ -68,6 +71,9 @@ func Add(a, b trace.Value) (trace.Value, error) {
 	}
 	if x, y, ok := reals(a, b); ok {
 		return defined(x+y, a, "+", b)
+	}
+	if array.Is(a) || array.Is(b) {
+		return onArrays(a, "+", b)
 	}
 	return join(a, b)
 }
@@ -121,7 +127,7 @@ func Sub(a, b trace.Value) (trace.Value, error) {
 	if x, y, ok := reals(a, b); ok {
 		return defined(x-y, a, "-", b)
 	}
-	return nil, notNumbers(a, "-", b)
+	return onArrays(a, "-", b)
 }
 
 func multiply(i, j int64) (int64, bool) {
@@ -140,7 +146,7 @@ func Mul(a, b trace.Value) (trace.Value, error) {
 	if x, y, ok := reals(a, b); ok {
 		return defined(x*y, a, "*", b)
 	}
-	return nil, notNumbers(a, "*", b)
+	return onArrays(a, "*", b)
 }
 
 // Div divides numbers, and always gives a real.
@@ -148,7 +154,7 @@ func Div(a, b trace.Value) (trace.Value, error) {
 	if x, y, ok := reals(a, b); ok {
 		return defined(x/y, a, "/", b)
 	}
-	return nil, notNumbers(a, "/", b)
+	return onArrays(a, "/", b)
 }
 
 var realRemainder = operation.Named("mod").Binary
@@ -164,7 +170,7 @@ func Mod(a, b trace.Value) (trace.Value, error) {
 	}
 	x, y, ok := reals(a, b)
 	if !ok {
-		return nil, notNumbers(a, "%", b)
+		return onArrays(a, "%", b)
 	}
 	remainder := math.NaN()
 	if y != 0 {
@@ -193,7 +199,7 @@ func Pow(a, b trace.Value) (trace.Value, error) {
 	if x, y, ok := reals(a, b); ok {
 		return defined(math.Pow(x, y), a, "**", b)
 	}
-	return nil, notNumbers(a, "**", b)
+	return onArrays(a, "**", b)
 }
 
 func ordering(symbol, name string, holds func(order int) bool) *Operator {
@@ -230,11 +236,14 @@ func negate(v trace.Value) (trace.Value, error) {
 	case float64:
 		return -n, nil
 	}
+	if array.Is(v) {
+		return OnArrays("neg", v)
+	}
 	return nil, fmt.Errorf("- needs a number, not %s", Describe(v))
 }
 
 func positive(v trace.Value) (trace.Value, error) {
-	if _, ok := trace.Number(v); ok {
+	if _, ok := trace.Number(v); ok || array.Is(v) {
 		return v, nil
 	}
 	return nil, fmt.Errorf("+ needs a number, not %s", Describe(v))

@@ -6,6 +6,7 @@ package operator
 import (
 	"fmt"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -95,6 +96,9 @@ func Describe(v trace.Value) string {
 	case trace.Address, Anchored:
 		kind = "address"
 	case *trace.Seq:
+		if a := array.Of(v); a != nil {
+			return describeShape(a.Shape)
+		}
 		kind = "sequence"
 	case *trace.Trace:
 		kind = "trace"

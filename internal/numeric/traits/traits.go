@@ -20,6 +20,7 @@ const (
 	MultivariateNormal      // of mean and covariance
 	InverseGamma            // of shape and scale
 	Wishart                 // of df and scale
+	CholeskyNormal          // of mean and the lower Cholesky factor of the covariance
 )
 
 // Traits describe one family. The zero value claims nothing.

@@ -1,10 +1,12 @@
 package transform
 
 import (
+	"encoding/binary"
 	"math"
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -23,6 +25,8 @@ func Unboxed(d dist.Distribution) (family *dist.Family, params []float64) {
 type Shape struct {
 	Domain dist.Domain
 	Dim    int // 0 for a single real
+	// axes has the lengths of an array's axes, in a form that == can compare. Dim is then its size.
+	axes string
 }
 
 // ShapeOf reports whether a choice is continuous. Unless its distribution, which may be nil, is
@@ -31,7 +35,14 @@ func ShapeOf(d dist.Distribution, v trace.Value) (_ Shape, continuous bool) {
 	items, isSeq := v.(*trace.Seq)
 	family, _ := Unboxed(d)
 	_, listed := d.(dist.Finite)
-	switch {
+	switch drawn, isArray := d.(array.Drawn); {
+	case isArray:
+		lengths, continuous := drawn.Elements()
+		var axes []byte
+		for _, n := range lengths {
+			axes = binary.BigEndian.AppendUint32(axes, uint32(n))
+		}
+		return Shape{dist.Vector, lengths.Size(), string(axes)}, continuous
 	case listed:
 		return Shape{}, false
 	case family != nil && family.Domain == dist.Real:
@@ -41,9 +52,9 @@ func ShapeOf(d dist.Distribution, v trace.Value) (_ Shape, continuous bool) {
 		if !isSeq || !family.Domain.Continuous() {
 			return Shape{}, false
 		}
-		return Shape{family.Domain, items.Len()}, true
+		return Shape{Domain: family.Domain, Dim: items.Len()}, true
 	case isSeq:
-		return Shape{dist.Vector, items.Len()}, items.Len() > 0 && !slices.ContainsFunc(items.Items(), func(v trace.Value) bool { return !isReal(v) })
+		return Shape{Domain: dist.Vector, Dim: items.Len()}, items.Len() > 0 && !slices.ContainsFunc(items.Items(), func(v trace.Value) bool { return !isReal(v) })
 	}
 	return Shape{}, isReal(v)
 }
@@ -54,7 +65,16 @@ func isReal(v trace.Value) bool {
 }
 
 // Box turns unboxed numbers into a value. It does not keep them.
-func (s Shape) Box(value []float64) trace.Value { return Box(slices.Clone(value), s.Domain, s.Dim) }
+func (s Shape) Box(value []float64) trace.Value {
+	if s.axes == "" {
+		return Box(slices.Clone(value), s.Domain, s.Dim)
+	}
+	var lengths array.Shape
+	for axis := range slices.Chunk([]byte(s.axes), 4) {
+		lengths = append(lengths, int(binary.BigEndian.Uint32(axis)))
+	}
+	return array.Box(lengths, slices.Clone(value))
+}
 
 // Free appends the numbers of v that its density is a density of: all but the last of a simplex,
 // and the lower triangle of a symmetric matrix.

@@ -1,0 +1,31 @@
+package array
+
+// A Pointwise is an operation on one or two numbers, as the table of operations has it.
+type Pointwise interface {
+	Forward(dst, a, b []float64)
+	Backward(toA, toB, adjoint, a, b, y []float64)
+}
+
+// Elementwise applies an operation of one or two operands to each element.
+type Elementwise struct {
+	Pointwise Pointwise
+	Stretched
+}
+
+func (k *Elementwise) Forward(f *Frame) {
+	a := k.operand(f, 0)
+	b := a
+	if len(f.In) > 1 {
+		b = k.operand(f, 1)
+	}
+	k.Pointwise.Forward(f.Out, a, b)
+}
+
+func (k *Elementwise) Backward(f *Frame) {
+	last := len(f.In) - 1
+	toA, toB := f.room(2, len(f.Out)), f.room(2+last, len(f.Out))
+	k.Pointwise.Backward(toA, toB, f.DOut, k.again(f, 0), k.again(f, last), f.Out)
+	if k.passBack(f, 0, toA); last > 0 {
+		k.passBack(f, 1, toB)
+	}
+}
