@@ -23,6 +23,7 @@ func arrayCases() []arrayCase {
 		{"dirichlet", 2, []float64{0.5, 1.5}, []float64{0.25, 0.75}, []float64{0.0625, 0.0625}},
 		{"multinomial", 3, []float64{50, 2, 3, 5}, []float64{10, 15, 25}, []float64{8, 10.5, 12.5}},
 		{"multivariate_normal", 3, []float64{1, -2, 3, 4, 1, -1, 1, 2, 0.5, -1, 0.5, 3}, []float64{1, -2, 3}, []float64{4, 2, 3}},
+		{"multivariate_normal_cholesky", 2, []float64{1, -2, 2, 0, 1, 3}, []float64{1, -2}, []float64{4, 10}},
 		{"wishart", 2, []float64{7, 2, 0.5, 0.5, 1}, []float64{14, 3.5, 3.5, 7}, []float64{56, 15.75, 15.75, 14}},
 	}
 }
@@ -81,7 +82,7 @@ func TestArrayGradients(t *testing.T) {
 				}
 			}
 			for i := range c.p {
-				if f.Domain.Continuous() || i > 0 {
+				if aboveDiagonal := c.family == "multivariate_normal_cholesky" && c.p[i] == 0; !aboveDiagonal && (f.Domain.Continuous() || i > 0) {
 					assertSlope(t, slope(&c.p[i]), dp[i], "parameter %d", i)
 				}
 			}

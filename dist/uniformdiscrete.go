@@ -5,7 +5,9 @@ import (
 	"math"
 	"math/bits"
 	"math/rand/v2"
+	"slices"
 
+	arrays "github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -48,6 +50,9 @@ func uniformDiscreteFamily() *Family {
 	f.New = func(args []trace.Value) (Distribution, error) {
 		if err := checkArity(f.Name, args, 2, 2); err != nil {
 			return nil, err
+		}
+		if slices.ContainsFunc(args, arrays.Is) {
+			return newElementwise(f, args)
 		}
 		var ends [2]int64
 		for i, arg := range args {

@@ -24,7 +24,7 @@ const (
 func useOf(p *program, i int, args []value) use {
 	switch p.Builtin {
 	case "lookup", "slice", "get", "has_value", "del", "set", "length", "first", "rest", "last", "reverse",
-		"is_pair", "append", "trace_copy", "trace_subkeys", "trace_has_key", "addresses_of":
+		"is_pair", "is_array", "append", "trace_copy", "trace_subkeys", "trace_has_key", "addresses_of":
 		switch {
 		case i == 0:
 			return opened
@@ -63,6 +63,9 @@ func (u *unroller) builtin(p *program, args []value) value {
 		if v, ok := u.saturated(args[0]); ok {
 			return v
 		}
+	}
+	if v, ok := u.onArrays(p, args); ok {
+		return v
 	}
 	direct := true
 	for i, arg := range args {

@@ -97,7 +97,7 @@ func (u *unroller) apply(p *program, args []value, at *place, want *goal) value 
 	isChoice := p.Family != nil || p.Annotations != nil
 	passes := isChoice || p.memo != nil && !p.memo.deterministic || p.Builtin == "map" || p.Builtin == "replicate"
 	return u.constrained(at, want, passes, func(want *goal) value {
-		if isChoice && want != nil && (want.force != nil || isPartial(want.value)) {
+		if isChoice && want != nil && (want.force != nil || isPartial(want.value) && !isElementwise(p.Family, args)) {
 			// Single items cannot be scored or set before the whole value is drawn.
 			return u.constrained(at.private(), want, false, func(*goal) value { return u.perform(p, args, at, nil) })
 		}

@@ -20,6 +20,9 @@ func (u *unroller) sample(family *dist.Family, args []value, at *place, want *go
 	if family.Domain == dist.Boolean && traitsOf(family).Form == traits.Bernoulli && args[0] == nil {
 		args = []value{0.5}
 	}
+	if v, ok := u.sampleOfArrays(family, args, at, want); ok {
+		return v
+	}
 	if !hasUnboxedForm(family, args) {
 		return u.sampleBoxed(family, args, at, want)
 	}
@@ -193,6 +196,9 @@ func (u *unroller) addChoice(c Choice) []ID {
 
 // support gives the type and bounds of each number in a choice's value, and how many there are.
 func (u *unroller) support(c *Choice) (typ Type, bounds interval, size int) {
+	if c.Shape != nil {
+		return u.wholeSupport(c)
+	}
 	family := c.Family
 	switch family.Domain {
 	case dist.Boolean:

@@ -13,6 +13,8 @@
 // the [Term] of an asked name turns numbers back into values. A categorical
 // choice likewise holds the position of its value.
 //
+// An array is a node for each element, unless the graph is from [UnrollArrays].
+//
 // # Guards
 //
 // Both sides of a random branch are in the graph, and [OpIf] picks between their

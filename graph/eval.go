@@ -11,7 +11,8 @@ import (
 
 // Eval computes a node from the values of its arguments. It is total: outside
 // an operation's domain it gives NaN or an infinity. For an OpChoice or OpPart,
-// which are not computed, it returns values[id].
+// which are not computed, it returns values[id]. A node that holds an array writes
+// its elements to values, and gives 0.
 func (g *Graph) Eval(id ID, values []float64) float64 {
 	n := &g.nodes[id]
 	args := g.args[n.first : n.first+n.size]
@@ -49,6 +50,8 @@ func (g *Graph) Eval(id ID, values []float64) float64 {
 		return g.couplings[n.detail].eval(gather(nil, args, values), g.Idle(id))
 	case OpCall:
 		return g.Call(id, values, nil)
+	case OpArray:
+		return g.evalArray(id, values)
 	case OpChoice, OpPart:
 		return values[id]
 	}
@@ -100,6 +103,8 @@ func (g *Graph) Params(buf []float64, c *Choice, values []float64) []float64 {
 func (g *Graph) LogDensity(c *Choice, values []float64) float64 {
 	if values[c.Guard] == 0 {
 		return 0
+	} else if c.Shape != nil {
+		return g.Bind(c.Node, values, nil).Forward()
 	}
 	params := g.Params(nil, c, values)
 	if c.Dim > 0 {
@@ -117,7 +122,9 @@ func (g *Graph) Failure(id ID, values []float64) error {
 		return nil
 	}
 	var err error
-	if c := g.Choice(id); c != nil {
+	if c := g.Choice(id); c != nil && c.Shape != nil {
+		err = g.Bind(id, values, nil).check()
+	} else if c != nil {
 		err = check(c, g.Params(nil, c, values))
 	} else if op == OpFail {
 		err = g.errors[g.nodes[id].detail]
@@ -136,7 +143,7 @@ func check(c *Choice, params []float64) error {
 }
 
 // Sample runs the model once, drawing each choice from its prior, into values,
-// which must have length Len. It returns the score, the run's importance weight.
+// which must have length Size. It returns the score, the run's importance weight.
 // Once that is -Inf it stops, and the remaining values mean nothing.
 func (g *Graph) Sample(rng *rand.Rand, values []float64) (score float64, err error) {
 	_, score, err = g.run(rng, values)
@@ -184,6 +191,8 @@ func (g *Graph) run(rng *rand.Rand, values []float64) (logPrior, score float64, 
 // draw gives a choice its value, and reports whether the parameters allowed it.
 func (g *Graph) draw(rng *rand.Rand, c *Choice, params, values []float64) bool {
 	switch {
+	case c.Shape != nil:
+		return g.drawArray(rng, c, values)
 	case values[c.Guard] == 0:
 		for _, id := range c.Value {
 			values[id] = g.Idle(id)

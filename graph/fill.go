@@ -13,6 +13,7 @@ import (
 func (g *Graph) filled(data []float64) *Graph {
 	u := &unroller{builder: newBuilder()}
 	u.g.columns, u.g.errors, u.g.functions = g.columns, g.errors, g.functions
+	u.g.hasArrays = g.hasArrays
 	u.grow(extent{len(g.nodes), min(len(g.args), 4*len(g.nodes)), len(g.choices)})
 	u.shared = make(map[uint64]ID, len(g.nodes))
 	renamed := make([]ID, len(g.nodes))

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -113,7 +114,7 @@ func overlay(under, over value) value {
 	for i, item := range items.Values {
 		all[i] = overlay(all[i], item)
 	}
-	return trace.NewSeq(all...)
+	return array.Like(under, trace.NewSeq(all...))
 }
 
 func mergeItems(x, y interp.Items, merge func(a, b value) value) interp.Items {
@@ -160,7 +161,7 @@ func (u *unroller) replaceItems(v, force value) value {
 			return nil
 		}
 	}
-	return trace.NewSeq(items...)
+	return u.like(v, trace.NewSeq(items...))
 }
 
 // agree rules out the runs in which a computed value is not the wanted one, and returns the value.
@@ -173,12 +174,12 @@ func (u *unroller) agree(v, wanted value, d datum) value {
 	}
 	if seq, ok := v.(*trace.Seq); ok {
 		// A condition for each item keeps the items independent.
-		return u.collect(seq.Len(), &goal{value: wanted, datum: d}, func(i int, want *goal) value {
+		return u.like(v, u.collect(seq.Len(), &goal{value: wanted, datum: d}, func(i int, want *goal) value {
 			if want == nil {
 				return seq.At(i)
 			}
 			return u.agree(seq.At(i), want.value, want.datum)
-		})
+		}))
 	}
 	if u.isNumber(v) && u.isNumber(wanted) && (isRandom(v) || isRandom(wanted) || u.guard != True && trace.Equal(v, wanted)) {
 		return u.agreeNumber(v, wanted, d)

@@ -44,6 +44,11 @@ type Graph struct {
 	asked     []Asked
 
 	pointMasses int
+
+	hasArrays bool
+	arrays    []*arrayNode // of OpArray
+	starts    []int        // where each node's elements are in a run
+	elements  int          // how many a run holds
 }
 
 type node struct {
@@ -100,6 +105,9 @@ type Choice struct {
 	Family *dist.Family
 	// Dim is the argument for Family.Array, or 0 for a family of single values.
 	Dim int
+	// Shape is set, by UnrollArrays only, if the value is an array. Dim is then its size, Value is
+	// the one node that holds it, and a parameter may be an array too. See Graph.Bind.
+	Shape []int
 
 	// Params holds the parameters, unless Rows is set: then it holds the indices
 	// of the row of Rows that does. Only categorical choices have Rows; its rows
@@ -125,8 +133,9 @@ type Choice struct {
 	// but the density of a single run counts it too.
 	Auxiliary bool
 
-	at     *place
-	inline bool // its value was given to observe
+	density *arrayNode // if there is a Shape
+	at      *place
+	inline  bool // its value was given to observe
 }
 
 // Len returns the number of nodes.

@@ -3,6 +3,7 @@ package graph
 import (
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -14,12 +15,16 @@ func (u *unroller) merge(test ID, yes, no value) value {
 // A kind groups the values that can be merged into one without cases.
 type kind struct {
 	boolean, number bool
-	length          int // of a sequence, plus one
+	length          int    // of a sequence, plus one
+	shape           string // of an array
 	other           any
 }
 
 func (u *unroller) kindOf(v value) kind {
 	if seq, ok := v.(*trace.Seq); ok {
+		if a := array.Of(v); a != nil {
+			return kind{length: seq.Len() + 1, shape: array.Shape(a.Shape).String()}
+		}
 		return kind{length: seq.Len() + 1}
 	}
 	if boolean, number := u.isBoolean(v), u.isNumber(v); boolean || number {
@@ -171,12 +176,14 @@ func (u *unroller) mergeKind(c *cases, k kind) value {
 		return only
 	case k.length == 0:
 		return u.choose(c.by, c.dims, alts)
+	case k.shape != "" && u.arrays.whole:
+		return u.pickArray(&cases{by: c.by, dims: c.dims, alts: alts}, only)
 	}
 	items, sequences := make([]value, k.length-1), &cases{by: c.by, dims: c.dims, alts: alts}
 	for i := range items {
 		items[i] = u.mapCases(sequences, func(v value) value { return v.(*trace.Seq).At(i) })
 	}
-	return trace.NewSeq(items...)
+	return u.like(only, trace.NewSeq(items...))
 }
 
 // mapCases applies a function without effects to each alternative.

@@ -89,6 +89,9 @@ const (
 	// OpCall is a Go function that gives its gradient: guard, numbers... It is pure, and holds 0
 	// if the guard is false. See Graph.Call.
 	OpCall
+	// OpArray, in a graph from UnrollArrays only, is an operation on whole arrays, or a constant one.
+	// It is pure, and holds a number or an array. See Graph.Extent and Graph.Bind.
+	OpArray
 )
 
 // Functions that have no constant here, such as log2, have Ops of their own beyond these.
@@ -98,7 +101,7 @@ var nodeNames = [...]string{
 	OpConst: "const", OpSum: "sum", OpDot: "dot", OpLogSumExp: "logsumexp", OpIf: "if", OpSelect: "select",
 	OpTable: "table", OpChoice: "choice", OpPart: "part",
 	OpObserve: "observe", OpFactor: "factor", OpCondition: "condition", OpFail: "fail", OpCouple: "couple", OpCall: "call",
-	OpCDF: "cdf", OpQuantile: "quantile",
+	OpArray: "array", OpCDF: "cdf", OpQuantile: "quantile",
 }
 
 // String returns the operation's name in lower case, such as "add".

@@ -145,6 +145,8 @@ func (b *builder) copyPure(n node, args []ID) ID {
 	switch {
 	case n.op == OpConst:
 		return b.constant(n.bounds.Low, n.typ)
+	case n.op == OpArray:
+		return b.share(n, args...)
 	case !n.op.computed():
 		return b.detailed(n, args)
 	}

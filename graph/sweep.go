@@ -33,6 +33,7 @@ func (g *Graph) sweep() {
 	for i := range g.asked {
 		g.asked[i].Term.rename(renamed)
 	}
+	g.layOut()
 }
 
 func (g *Graph) liveNodes() []bool {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/operator"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -78,6 +79,8 @@ func (u *unroller) isConstantWithin(v value, depth int) bool {
 		const worthRemembering = 8
 		if v.KnownPlain() || u.constants[v] {
 			return true
+		} else if array.Is(v) {
+			return false
 		}
 		lasting := v.Len() > worthRemembering
 		for _, item := range v.All() {
@@ -316,6 +319,9 @@ func (u *unroller) term(v value) Term {
 	}
 	if u.isConstant(v) {
 		return Term{Kind: TermConst, Const: v}
+	}
+	if array.Is(v) {
+		return u.arrayTerm(v)
 	}
 	if seq, ok := v.(*trace.Seq); ok {
 		return Term{Kind: TermSequence, Items: u.terms(seq.Items())}

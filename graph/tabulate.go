@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -225,7 +226,9 @@ func (u *unroller) expand(name string, v value) value {
 	for i, item := range items {
 		items[i] = u.expand(name, item)
 	}
-	return u.tabulate(name, items, func(items []value) (value, error) { return trace.NewSeq(slices.Clone(items)...), nil })
+	return u.tabulate(name, items, func(items []value) (value, error) {
+		return array.Like(seq, trace.NewSeq(slices.Clone(items)...)), nil
+	})
 }
 
 func (u *unroller) expandCases(name string, c *cases) value {

@@ -14,6 +14,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
 	"github.com/metaprobgo/metaprob-go/internal/lang/provenance"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -106,8 +107,8 @@ func (p *pattern) size() memory.Bytes {
 func (t *Template) makePattern(ctx context.Context, m *interp.Model, onlyReals bool, plain *unroller) *Graph {
 	const times, slack = 8, 4096
 	ctx, log := provenance.Begin(ctx)
-	u, err := unrollWith(polls.Limit(ctx, (times*plain.steps+slack)/stepsBetweenLooks+plain.steps/times), m, nil, nil, func(u *unroller) *blanker {
-		return t.newBlanker(ctx, m, onlyReals, u)
+	u, err := unrollWith(polls.Limit(ctx, (times*plain.steps+slack)/stepsBetweenLooks+plain.steps/times), m, nil, nil, func(u *unroller) {
+		u.blanks = func(u *unroller) *blanker { return t.newBlanker(ctx, m, onlyReals, u) }
 	})
 	// A graph that rests on a nested query's estimate must report it each time.
 	if err != nil || u.g.Len() > times*plain.g.Len()+slack || log.Estimates() != nil {
@@ -204,6 +205,9 @@ func (b *blanker) value(v trace.Value, amongReals bool, depth int) trace.Value {
 			return b.blank(truth(v), Bool)
 		}
 	case *trace.Seq:
+		if array.Is(v) {
+			break
+		}
 		items := v.Items()
 		b.note('[', len(items))
 		amongReals = slices.ContainsFunc(items, isFloat)

@@ -3,6 +3,7 @@ package graph
 import (
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -23,6 +24,7 @@ const (
 	TermCases                    // Items[i], where i is the value of Node
 	TermSequence                 // the sequence of Items
 	TermTrace                    // the trace with Items[i] at Addresses[i]
+	TermArray                    // an array whose elements Node holds; only from UnrollArrays
 )
 
 // A Term is a Metaprob value as a function of the nodes. A random string, for
@@ -34,6 +36,10 @@ type Term struct {
 	Const     trace.Value
 	Items     []Term
 	Addresses []trace.Address
+	// Shape is set if the value is an array: for a TermArray, and for some of kind TermSequence.
+	Shape []int
+
+	start int // among the elements of Node
 }
 
 // Nodes lists, in order and once each, the nodes that a term reads.
@@ -44,7 +50,7 @@ func (t Term) Nodes() []ID {
 }
 
 func (t Term) appendNodes(nodes []ID) []ID {
-	if t.Kind == TermNode || t.Kind == TermCases {
+	if t.Kind == TermNode || t.Kind == TermCases || t.Kind == TermArray {
 		nodes = append(nodes, t.Node)
 	}
 	for _, item := range t.Items {
@@ -70,7 +76,12 @@ func (g *Graph) Read(t Term, values []float64) trace.Value {
 				return nil
 			}
 		}
+		if t.Shape != nil {
+			return array.From(trace.NewSeq(items...))
+		}
 		return trace.NewSeq(items...)
+	case TermArray:
+		return g.readArray(t, values)
 	case TermTrace:
 		tree := trace.New()
 		for i, item := range t.Items {

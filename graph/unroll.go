@@ -33,6 +33,8 @@ type UnrollError struct {
 	// Position is file:line:column, or empty for a model written in Go.
 	Position string
 	Reason   string
+	// HasArrays is as for a Graph. If [Unroll] sets it, [UnrollArrays] may yet succeed.
+	HasArrays bool
 }
 
 func (e *UnrollError) Error() string {
@@ -108,6 +110,7 @@ type unroller struct {
 	resolver   *families.Resolver
 	functions  map[any]int32 // see addCall
 
+	arrays arrayState
 	blanks func(*unroller) *blanker // nil unless a pattern is being made
 }
 
@@ -158,8 +161,8 @@ func unroll(ctx context.Context, actual, imagined *interp.Model, held heldValues
 	return u.g, nil
 }
 
-// unrollWith gives the unroller that has made the graph. If blanks is set, the graph is a pattern.
-func unrollWith(ctx context.Context, actual, imagined *interp.Model, held heldValues, blanks func(*unroller) *blanker) (*unroller, error) {
+// unrollWith gives the unroller that has made the graph. Prepare, if set, first changes its settings.
+func unrollWith(ctx context.Context, actual, imagined *interp.Model, held heldValues, prepare func(*unroller)) (*unroller, error) {
 	if actual == nil {
 		return nil, errors.New("there is no model to unroll: it is nil")
 	}
@@ -167,7 +170,7 @@ func unrollWith(ctx context.Context, actual, imagined *interp.Model, held heldVa
 	for {
 		u := &unroller{
 			builder: newBuilder(), ctx: ctx, evaluator: inspect.Open(ctx, actual),
-			born: tracemeta.Tick(), onDemand: onDemand, twin: imagined != nil, held: held, blanks: blanks,
+			born: tracemeta.Tick(), onDemand: onDemand, twin: imagined != nil, held: held, arrays: newArrayState(),
 			nothing: trace.New(), calls: callStack{innermost: map[*syntax.Node]activation{}},
 			places:     map[placeStep]placeID{},
 			programs:   map[*interp.Program]*program{},
@@ -179,6 +182,9 @@ func unrollWith(ctx context.Context, actual, imagined *interp.Model, held heldVa
 			resolver:   new(families.Resolver),
 			functions:  map[any]int32{},
 			selections: map[selection]value{},
+		}
+		if prepare != nil {
+			prepare(u)
 		}
 		if g, err := u.attempt(actual, imagined); g != nil || err != nil {
 			return u, err
@@ -192,6 +198,9 @@ func (u *unroller) attempt(actual, imagined *interp.Model) (g *Graph, err error)
 		switch p := recover().(type) {
 		case nil:
 		case stop:
+			if refusal, ok := errors.AsType[*UnrollError](p.err); ok {
+				refusal.HasArrays = u.arrays.met
+			}
 			err = p.err
 		default:
 			err = panics.New(p)
@@ -208,7 +217,9 @@ func (u *unroller) attempt(actual, imagined *interp.Model) (g *Graph, err error)
 	if u.blanks != nil {
 		u.refuseIfValuesMatter()
 	}
+	u.finishArrays()
 	u.weighAccounts(actual)
+	u.g.hasArrays = u.arrays.met
 	u.g.sweep()
 	return u.g, nil
 }

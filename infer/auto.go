@@ -180,7 +180,7 @@ func runGibbsOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
 }
 
 func isSmooth(ctx context.Context, q *query, _ *trial) bool {
-	g, err := q.unrolled(ctx)
+	g, err := q.unrolledForGradients(ctx)
 	return err == nil && suitsNUTS(g)
 }
 

@@ -57,11 +57,11 @@ func (q *query) referenceAnswer(ctx context.Context, p *Posterior) *Posterior {
 		return nil // see checkProper
 	}
 	auto := q.adaptation != nil
-	if g := q.unrolling.graph; !auto && (p.Engine == onGraph && latentChoices(g) > mostChoices || p.Engine != onGraph && q.runSize(ctx) > mostRunSize) {
+	if g := q.unrolling.used(); !auto && (p.Engine == onGraph && latentChoices(g) > mostChoices || p.Engine != onGraph && q.runSize(ctx) > mostRunSize) {
 		return nil
 	}
 	isVector := func(c graph.Choice) bool { return !c.Observed && c.Dim > 0 }
-	if !auto && p.Chains > 0 && p.Engine == onGraph && slices.ContainsFunc(q.unrolling.graph.Choices(), isVector) {
+	if !auto && p.Chains > 0 && p.Engine == onGraph && slices.ContainsFunc(q.unrolling.used().Choices(), isVector) {
 		return nil // vectors are not fitted
 	}
 	r, err := q.surveyed(ctx, min(usualSurvey, max(p.Samples, leastChecked)/10))

@@ -46,7 +46,7 @@ var errEvaluatorAsked = errors.New("the options ask for it")
 func (q *query) noteEngine(p *Posterior) {
 	switch {
 	case p.Engine == onGraph:
-		p.note("ran on the graph, since the model unrolls (%d nodes)", q.unrolling.graph.Len())
+		p.note("ran on the graph, since the model unrolls (%d nodes)", q.unrolling.used().Len())
 	case q.Evaluator:
 		p.note(evaluatorNote, errEvaluatorAsked)
 	default:
@@ -173,7 +173,7 @@ func (q *query) runOnStates(ctx context.Context, plan chainPlan, mover func(prop
 // stateAt gives a maker of states at a run of the graph, or nil if that has no discrete choice.
 func (q *query) stateAt(run []float64) func(context.Context, *rand.Rand) (propose.State, error) {
 	g := q.unrolling.graph
-	if !slices.ContainsFunc(g.Choices(), func(c graph.Choice) bool { return !c.Observed && !c.Family.Domain.Continuous() }) {
+	if q.unrolling.whole != nil || !slices.ContainsFunc(g.Choices(), isDiscreteDraw) {
 		return nil
 	}
 	program := sync.OnceValue(func() *incremental.Program { return incremental.Compile(g, incremental.AllChoices) })
@@ -213,9 +213,12 @@ func appendValues(values []trace.Value, s propose.State) []trace.Value {
 // unrolling is the outcome of unrolling a query's model, which all the methods
 // that are tried on it share.
 type unrolling struct {
-	graph   *graph.Graph
-	err     error
-	inexact bool // exact inference has declined the graph, which can take a while
+	graph *graph.Graph
+	err   error
+	// whole is the graph with array nodes, if that was sought and gradients alone can work on it.
+	whole      *graph.Graph
+	triedWhole bool
+	inexact    bool // exact inference has declined the graph, which can take a while
 }
 
 // unrolled gives the graph of the model, or of both worlds of a counterfactual. A

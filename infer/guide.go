@@ -9,6 +9,8 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/internal/engine/named"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/transform"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -102,6 +104,9 @@ func (g *proposalHandler) Choose(c *interp.Choice) (v trace.Value, err error) {
 
 // isDiscrete reports whether the value for a continuous choice was drawn with a probability.
 func (p *proposalRun) isDiscrete(c *interp.Choice, v trace.Value) bool {
+	if slices.ContainsFunc(c.Args(), array.Is) && hasReal(v) {
+		v = transform.Flatten(nil, v)[0] // the elements of an array are drawn alike
+	}
 	x, isReal := v.(float64)
 	family := c.Program().Family()
 	return family != nil && family.Scalar != nil && family.Domain == dist.Real && (!isReal || p.listed[x])

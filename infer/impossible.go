@@ -185,6 +185,8 @@ func describeNoRun(culprits, interventions []Setting, conflict interp.Conflict, 
 		place, excerpt = at.String()+": ", "\n"+at.Excerpt()
 	}
 	switch {
+	case conflict.Shapes != "":
+		fmt.Fprintf(&b, "\n%s%s%s", place, conflict.Shapes, excerpt)
 	case conflict.Computed != nil:
 		fmt.Fprintf(&b, "\n%s%s is wanted where the model computes values such as %s%s", place, trace.Brief(conflict.Wanted), trace.Brief(conflict.Computed), excerpt)
 	case place != "" && conflict.Wanted != nil:

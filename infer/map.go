@@ -18,12 +18,14 @@ import (
 // runMap finds the most probable run: exactly if every choice is finite, and
 // otherwise by optimisation.
 func runMap(ctx context.Context, q *query) (*Posterior, error) {
-	g, err := q.unrolled(ctx)
+	g, err := q.unrolledWhole(ctx)
 	if err != nil {
 		return nil, err
 	}
 	if !allFinite(g) {
 		return runContinuousMap(ctx, q)
+	} else if g, err = q.unrolled(ctx); err != nil {
+		return nil, err
 	}
 	best, err := exact.Explain(ctx, g, exact.Options{})
 	if err != nil {
@@ -47,7 +49,7 @@ func runMap(ctx context.Context, q *query) (*Posterior, error) {
 }
 
 func acceptsMap(ctx context.Context, q *query) bool {
-	g, err := q.unrolled(ctx)
+	g, err := q.unrolledWhole(ctx)
 	return err == nil && (!allFinite(g) || acceptsExact(ctx, q))
 }
 
@@ -58,16 +60,19 @@ func allFinite(g *graph.Graph) bool {
 // runContinuousMap finds the run of highest density, optimising from two starts for
 // each chain.
 func runContinuousMap(ctx context.Context, q *query) (*Posterior, error) {
-	g, err := q.unrolled(ctx)
+	g, err := q.unrolledWhole(ctx)
 	if err != nil {
 		return nil, err
 	}
 	for _, c := range g.Choices() {
 		if c.Auxiliary && !c.Observed && c.Family.Domain.Continuous() {
-			return nil, unsupported(fmt.Errorf("%s: this choice is inside a sampler, or under a random key of mem, so its density is not that of the run", g.Position(c.Node)))
+			return nil, unsupported(fmt.Errorf("%s: this choice is inside a sampler, under a random key of mem, or an element of an array that could not stay whole, so its density may not be that of the run", g.Position(c.Node)))
 		}
 	}
 	shared := gradient.New(g, gradient.Options{Predictions: true, NoJacobian: true})
+	if discrete := shared.Discrete(); g == q.unrolling.whole && len(discrete) > 0 {
+		return nil, unsupported(fmt.Errorf("%s: a discrete choice cannot be maximised beside arrays of reals; give it a value, or leave it out", g.Position(discrete[0].Node)))
+	}
 	dynamics := hmc.NewDynamics(g, gradient.Options{}, hmc.Settings{Warmup: shortChain, Leapfrogs: 16})
 	peaks := make([]*mode.Peak, 2*q.chains())
 	q.meter.Expect(int64(len(peaks)))

@@ -15,7 +15,7 @@ import (
 // 2014), and between its moves sweeps over any discrete ones by Gibbs. The next point is
 // drawn from a trajectory in proportion to exp(-energy) (Betancourt 2017).
 func runNUTS(ctx context.Context, q *query) (*Posterior, error) {
-	g, err := q.unrolled(ctx)
+	g, err := q.unrolledForGradients(ctx)
 	if errors.Is(err, ErrUnsupported) && q.hasFixedReals(ctx) {
 		return nutsOnEvaluator(ctx, q)
 	} else if err != nil {

@@ -33,7 +33,8 @@ func nutsOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
 }
 
 func acceptsNUTS(ctx context.Context, q *query) bool {
-	return canUnroll(ctx, q) || q.hasFixedReals(ctx)
+	_, err := q.unrolledWhole(ctx)
+	return err == nil || q.hasFixedReals(ctx)
 }
 
 // hasFixedReals reports whether some runs all make their choices at the same addresses, and those are

@@ -11,6 +11,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/internal/engine/named"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/transform"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
@@ -211,11 +212,13 @@ func runProposal(ctx context.Context, rng *rand.Rand, program *named.Caller, inp
 		}
 		if shape, ok := transform.ShapeOf(c.Distribution(), v); ok && !listsValues(c) {
 			d.reals = append(d.reals, realChoice{c.Site().Address(), shape})
-		} else if x, isReal := v.(float64); isReal {
+		} else if _, isReal := v.(float64); isReal || array.Is(v) {
 			if d.listed == nil {
 				d.listed = map[float64]bool{}
 			}
-			d.listed[x] = true
+			for _, x := range array.Elements(v) {
+				d.listed[x] = true
+			}
 		}
 		return v, nil
 	})

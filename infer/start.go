@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
@@ -164,6 +165,8 @@ func (q *query) checkByAddress(g *graph.Graph) error {
 func (q *query) startingRun(ctx context.Context, rng *rand.Rand, g *graph.Graph) ([]float64, error) {
 	if q.Start.Empty() {
 		return nil, nil
+	} else if g == q.unrolling.whole || g.HasArrays() && !slices.ContainsFunc(g.Choices(), isDiscreteDraw) {
+		return q.startingRunOfArrays(ctx, rng, g)
 	}
 	s := incremental.Compile(g, incremental.AllChoices).NewState(rng)
 	if err := q.startOnGraph(ctx, rng, s); err != nil {

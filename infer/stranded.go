@@ -40,6 +40,9 @@ func (q *query) standingsOn(g *graph.Graph, run func(chain int) []float64) func(
 		}
 		logPrior, score, _ := g.Score(values)
 		return standing{logPrior + score, latentChoices(g), func() propose.State {
+			if g.Size() > g.Len() { // whole arrays have no state that changes one choice at a time
+				return nil
+			}
 			if s := program().NewState(q.rng(surveyStream)); s.Load(values) {
 				return incremental.NewChain(s, q.model)
 			}

@@ -47,7 +47,7 @@ func runVI(ctx context.Context, q *query) (*Posterior, error) {
 
 // fitGaussian fits from as many starts as there are chains, and keeps the best.
 func fitGaussian(ctx context.Context, q *query) (*graph.Graph, *vi.Gaussian, error) {
-	g, err := q.unrolled(ctx)
+	g, err := q.unrolledForGradients(ctx)
 	if err != nil {
 		return nil, nil, err
 	}

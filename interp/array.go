@@ -1,6 +1,7 @@
 package interp
 
 import (
+	"fmt"
 	"math"
 	"slices"
 
@@ -24,6 +25,17 @@ func (c *Choice) asDrawn(v trace.Value) trace.Value {
 func (c *Choice) isElementwise() bool {
 	b := c.program.builtin
 	return b != nil && b.name != "" && b.family.Scalar != nil && b.family.Domain != dist.Index && slices.ContainsFunc(c.args, array.Is)
+}
+
+// misshapen names both shapes if the choice draws arrays, and v has another shape.
+func (c *Choice) misshapen(v trace.Value) string {
+	if d, ok := c.distribution.(array.Drawn); ok {
+		want, _ := d.Elements()
+		if got, err := array.ShapeOf(v, array.IsNumber); err == nil && !slices.Equal(got, want) {
+			return fmt.Sprintf("%s draws arrays of the shape %v, and the value given has the shape %v", c.program.Name(), want, got)
+		}
+	}
+	return ""
 }
 
 // takeElements scores the elements of an elementwise choice that are given, and draws the others.

@@ -268,6 +268,9 @@ func (m *evaluator) choose(c *Choice, g *constraints) trace.Value {
 		return nil
 	}
 	conflict := Conflict{Wanted: g.want}
+	if math.IsInf(logDensity, -1) {
+		conflict.Shapes = c.misshapen(v)
+	}
 	if s, ok := g.want.(*solving); ok {
 		conflict.Wanted = s.observed
 	}

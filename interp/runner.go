@@ -39,6 +39,8 @@ type Conflict struct {
 	// Misfit says that the program makes a sequence of Length items here, and Wanted is not one.
 	Misfit bool
 	Length int
+	// Shapes is set if a choice draws arrays of another shape than Wanted has, and names the two.
+	Shapes string
 }
 
 // A FactorHandler is a [Handler] that also hears of the factors and conditions in a [Runner]'s runs.

@@ -48,7 +48,7 @@ func arrayEntries() []entry {
 func orOnArrays(name string, plain builtin) builtin {
 	return func(c *interp.Call, args []trace.Value) (trace.Value, error) {
 		if plain == nil || slices.ContainsFunc(args, isSequence) {
-			if v, err := operator.OnArrays(name, slices.Clone(args)...); v != nil || err != nil {
+			if v, err := operator.OnArrays(name, args...); v != nil || err != nil {
 				return v, err
 			}
 		}

@@ -13,7 +13,7 @@ import (
 func (p *plan) foreign(scored nodeSet) (ids []graph.ID) {
 	for id := range graph.ID(p.g.Len()) {
 		op, c := p.g.Op(id), p.g.Choice(id)
-		isUsers := (op == graph.OpChoice || op == graph.OpObserve) &&
+		isUsers := (op == graph.OpChoice || op == graph.OpObserve) && c.Shape == nil &&
 			(c.Dim == 0 && !traits.Builtin(c.Family.Scalar) || c.Dim > 0 && !traits.Builtin(c.Family.Array(1)))
 		if scored[id] && (op == graph.OpCall || isUsers) && (p.varies[id] || p.varies.hasAny(p.g.Args(id))) {
 			ids = append(ids, id)

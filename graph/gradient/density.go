@@ -33,6 +33,7 @@ type step struct {
 	op       graph.Op
 	id, a, b graph.ID
 	site     *site
+	array    *graph.Binding
 	slopes   func(a, b, y float64) (da, db float64) // nil unless op is in the table of operations
 }
 
@@ -63,7 +64,7 @@ func (d *Density) Clone() *Density {
 
 func newDensity(p *plan) *Density {
 	g := p.g
-	d := &Density{plan: p, values: make([]float64, g.Len()), adjoints: make([]float64, g.Len()), sites: make([]*site, g.Len())}
+	d := &Density{plan: p, values: make([]float64, g.Size()), adjoints: make([]float64, g.Size()), sites: make([]*site, g.Len())}
 	for id := range graph.ID(g.Len()) {
 		switch op := g.Op(id); op {
 		case graph.OpConst:
@@ -80,6 +81,10 @@ func newDensity(p *plan) *Density {
 	}
 	for _, id := range p.tape {
 		args := g.Args(id)
+		if g.Op(id) == graph.OpArray {
+			d.forward = append(d.forward, step{op: graph.OpArray, id: id, array: g.Bind(id, d.values, d.adjoints)})
+			continue
+		}
 		s := step{op: g.Op(id), id: id, a: args[0], b: args[len(args)-1], site: d.sites[id]}
 		if o := operation.Of(s.op); o != nil {
 			s.slopes = o.Slopes
@@ -116,9 +121,8 @@ func (d *Density) Discrete() []*graph.Choice { return d.plan.discrete }
 // Hold takes the value of each discrete choice from a run.
 func (d *Density) Hold(run []float64) {
 	for _, c := range d.plan.discrete {
-		for _, id := range c.Value {
-			d.values[id] = run[id]
-		}
+		s := d.sites[c.Node]
+		copy(s.own(d.values), s.own(run))
 	}
 }
 
@@ -139,6 +143,7 @@ func (d *Density) LogDensity(x, grad []float64) float64 {
 			clear(s.site.own(d.adjoints))
 		}
 	}
+	clear(d.adjoints[d.plan.g.Len():])
 	logDensity := d.sweepForward(x) + d.scorePlates(grad != nil)
 	if grad != nil && isFinite(logDensity) {
 		d.sweepBackward(x, grad)
@@ -180,6 +185,8 @@ func (d *Density) sweepForward(x []float64) (logDensity float64) {
 				logDensity += values[s.b]
 				d.adjoints[s.b]++
 			}
+		case graph.OpArray:
+			s.array.Forward()
 		case graph.OpCondition:
 			logDensity += d.plan.g.Eval(s.id, values)
 		default:
@@ -212,6 +219,8 @@ func (d *Density) sweepBackward(x, grad []float64) {
 			grad[s.site.first] = adjoint
 		case s.site != nil:
 			d.toCoordinates(s.site, x, grad)
+		case s.array != nil:
+			s.array.Backward()
 		case adjoint == 0:
 			// This may be a branch not taken, whose slopes may be NaN.
 		case s.slopes != nil:

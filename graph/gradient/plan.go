@@ -6,7 +6,6 @@ import (
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/engine/plate"
-	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
 )
 
 // A plan says which nodes each job of a Density visits. It never changes.
@@ -116,8 +115,13 @@ func (p *plan) planTape() nodeSet {
 		return g.Args(id)
 	})
 	p.tape = p.steps(taped)
+	run := make([]float64, g.Size())
 	for _, id := range p.tape {
-		p.work += 4 * len(g.Args(id))
+		if isWhole(g, id) {
+			p.work += g.Bind(id, run, nil).Work()
+		} else {
+			p.work += 4 * len(g.Args(id))
+		}
 	}
 	return taped
 }
@@ -138,10 +142,7 @@ func (p *plan) findVariation(scored nodeSet) {
 			continue
 		}
 		p.varies[id] = p.varies.hasAny(g.Args(id))
-		jumps := op == graph.OpObserve && randomBounds(c)
-		if o := operation.Of(op); o != nil {
-			jumps = o.Jumps
-		}
+		jumps := op == graph.OpObserve && randomBounds(c) || g.Jumps(id)
 		if jumps && p.varies[id] && scored[id] && !p.isRough {
 			p.rough, p.isRough = id, true
 		}

@@ -9,6 +9,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/transform"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
 
 // A site is the working space of one choice or observation.
@@ -18,6 +19,8 @@ type site struct {
 	params, slope []float64  // the parameters, and the score's derivatives in them
 	value, dValue []float64
 	plated        bool
+	whole         *graph.Binding // nil unless the value is an array
+	start, size   int            // where a latent choice is in a run
 
 	// A continuous latent choice has the coordinates from first up to last.
 	transform   transform.Transform
@@ -47,7 +50,10 @@ func (cache arrayCache) of(c *graph.Choice) dist.Array {
 }
 
 func (d *Density) newSite(c *graph.Choice, arrays arrayCache) *site {
-	s := &site{Choice: c, plated: d.plan.plated[c.Node]}
+	if c.Shape != nil {
+		return d.newWholeSite(c)
+	}
+	s := &site{Choice: c, plated: d.plan.plated[c.Node], start: int(c.Node), size: len(c.Value)}
 	s.params = d.plan.g.Params(nil, c, d.values)
 	s.slope = make([]float64, len(s.params))
 	if c.Dim > 0 {
@@ -63,7 +69,7 @@ func (d *Density) newSite(c *graph.Choice, arrays arrayCache) *site {
 }
 
 // own is the part of a slice over nodes that belongs to a latent choice.
-func (s *site) own(nodes []float64) []float64 { return nodes[s.Node:][:len(s.Value)] }
+func (s *site) own(nodes []float64) []float64 { return nodes[s.start:][:s.size] }
 
 func (s *site) readBounds(values []float64) {
 	at := func(b dist.Bound) float64 {
@@ -113,6 +119,9 @@ func (d *Density) visit(s *site, x []float64) float64 {
 // score returns a site's log density and, if that is finite, adds its derivatives
 // to the adjoints.
 func (d *Density) score(s *site) (logProb float64) {
+	if s.whole != nil {
+		return scoreWhole(s)
+	}
 	s.params = d.plan.g.Params(s.params[:0], s.Choice, d.values)
 	if s.array == nil {
 		var dValue float64
@@ -160,9 +169,7 @@ func (d *Density) toCoordinates(s *site, x, grad []float64) {
 }
 
 func (d *Density) idle(s *site) {
-	for _, id := range s.Value {
-		d.values[id] = d.plan.g.Idle(id)
-	}
+	vector.Fill(s.own(d.values), d.plan.g.Idle(s.Node))
 }
 
 // draw gives a choice a value from its own distribution. If its parameters are bad
@@ -170,7 +177,8 @@ func (d *Density) idle(s *site) {
 func (d *Density) draw(rng *rand.Rand, s *site) bool {
 	s.params = d.plan.g.Params(s.params[:0], s.Choice, d.values)
 	switch {
-	case s.array == nil && s.Family.Scalar.Check(s.params) == nil:
+	case s.whole != nil && s.whole.Draw(rng):
+	case s.whole == nil && s.array == nil && s.Family.Scalar.Check(s.params) == nil:
 		d.values[s.Node] = s.Family.Scalar.Rand(rng, s.params)
 	case s.array != nil && s.array.Check(s.params) == nil:
 		s.array.Rand(rng, s.own(d.values), s.params)

@@ -163,3 +163,67 @@ ordered_logistic(0, [1, -1]); // error: the cutpoints must rise
 cdf(dirichlet, [[1, 1]], 0); // error: must be one of single numbers
 ---
 log_density(sin, [], 0); // error: must be a program with a density
+---
+array([[1, 2], [3]]); // error: item 0 has [2] and item 1 has [1]
+---
+array([]); // error: at least one number
+---
+array([true]); // error: holds only numbers, not true
+---
+array(1); // error: needs a sequence, not a number
+---
+zeros([2, 3]) + zeros(2); // error: the shapes [2, 3] and [2] do not match
+---
+zeros(2) + [1, 2]; // error: write array(xs) to add them
+---
+zeros(2) < 1; // error: a comparison does not act on each element
+---
+zeros(2) * "a"; // error: holds only numbers
+---
+zeros([2, 0]); // error: must be at least 1
+---
+zeros([100000, 100000]); // error: too large
+---
+zeros(1.5); // error: made of integers
+---
+identity_matrix(-1); // error: must be at least 1
+---
+log(array([[1, 2], [-3, 4]])); // error: log: element [1][0] is undefined, for -3.0
+---
+zeros(2) / 0; // error: element [0] is undefined, for 0.0 and 0.0
+---
+ones(2) % 0; // error: undefined
+---
+matmul(zeros([2, 3]), zeros([2, 3])); // error: cannot multiply the shapes [2, 3] and [2, 3]
+---
+dot(zeros(2), zeros(3)); // error: the shapes [2] and [3]
+---
+reshape(zeros(6), [4, -1]); // error: the shape [6] do not fill the shape [4, -1]
+---
+sum(zeros(2), 1); // error: axis must be an integer from -1 to 0
+---
+zeros(2)[[0, 2]]; // error: position 2 is out of range
+---
+stack([zeros(2), zeros(3)]); // error: one shape, not [2] and [3]
+---
+concatenate([zeros([1, 2]), zeros([1, 3])]); // error: [1, 2] and [1, 3] may differ only along axis 0
+---
+concatenate([1, 2]); // error: needs an array, not a number
+---
+transpose(zeros(2)); // error: needs a matrix, not an array of shape [2]
+---
+cholesky([[1, 2], [2, 1]]); // error: positive definite
+---
+cholesky([[2, 1], [0, 2]]); // error: symmetric
+---
+solve(ones([2, 2]), [1, 2]); // error: singular
+---
+solve(identity_matrix(2), [1, 2, 3]); // error: the shapes [2, 2] and [3]
+---
+inverse(zeros([2, 3])); // error: square matrix, not an array of shape [2, 3]
+---
+normal(zeros(2), ones(3)); // error: normal: the shapes [2] and [3] do not match
+---
+normal(0, array([1, -1])); // error: not -1, for element [1]
+---
+multivariate_normal_cholesky([0, 0], [[1, 1], [1, 1]]); // error: factor[0][1] is 1

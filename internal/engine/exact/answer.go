@@ -6,6 +6,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -140,9 +141,11 @@ func (l *lowering) label(a *answer, t graph.Term) *function {
 		}
 		return l.pick(l.node(t.Node), cases)
 	case graph.TermSequence:
-		return l.join(a, trace.NewSeq(), t.Items, func(whole trace.Value, _ int, item trace.Value) trace.Value {
+		return l.join(a, trace.NewSeq(), t.Items, func(whole trace.Value, i int, item trace.Value) trace.Value {
 			if whole == nil || item == nil {
 				return nil
+			} else if t.Shape != nil && i == len(t.Items)-1 {
+				return array.From(whole.(*trace.Seq).Append(item))
 			}
 			return whole.(*trace.Seq).Append(item)
 		})

@@ -92,6 +92,9 @@ func StartingPoint(ctx context.Context, rng *rand.Rand, g *graph.Graph, shared *
 	if err := density.Start(ctx, rng, x); !errors.Is(err, gradient.ErrNoStart) {
 		return density, x, err
 	}
+	if g.Size() > g.Len() { // particles cannot run on whole arrays
+		return nil, nil, propose.ErrNoRun
+	}
 	state := incremental.Compile(g, incremental.AllChoices).NewState(rng)
 	if found, err := state.Start(ctx); !found {
 		return nil, nil, cmp.Or(err, propose.ErrNoRun)

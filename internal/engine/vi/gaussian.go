@@ -49,7 +49,7 @@ type Gaussian struct {
 func FitGaussian(ctx context.Context, rng *rand.Rand, g *graph.Graph, density *gradient.Density, x []float64) (*Gaussian, error) {
 	dim := density.Dim()
 	q := &Gaussian{Report: Report{ELBO: math.Inf(-1)}, mean: x, spread: scale.Uniform(dim, 0.1)}
-	q.attach(density, g.Len())
+	q.attach(density, g.Size())
 	finite, err := newFiniteFit(rng, g, q)
 	if err != nil {
 		return nil, err

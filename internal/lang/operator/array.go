@@ -23,18 +23,15 @@ type Plan struct {
 // PlanArrays gives the plan for a call of a built-in or an operator, by its name. It gives neither
 // a plan nor an error if the call has nothing to do with arrays. IsNumber says which values are numbers.
 func PlanArrays(name string, args []trace.Value, isNumber func(trace.Value) bool) (*Plan, error) {
-	for len(args) > 0 && args[len(args)-1] == nil {
-		args = args[:len(args)-1]
-	}
-	hasArray := slices.ContainsFunc(args, array.Is)
-	c := &arrayCall{name: name, args: args, isNumber: isNumber}
-	var op array.Op
-	if f := arrayFunctions[name]; f != nil && len(args) > 0 && (f.applies == nil || f.applies(args, hasArray)) {
-		op = f.plan(c)
-	} else if o := operation.Named(name); hasArray && o != nil && o.Result != operation.Boolean && o.Arity() == len(args) {
-		op = c.elementwise(o)
-	} else {
+	if !ActsOnArrays(name, args, slices.ContainsFunc(args, array.Is)) {
 		return nil, nil
+	}
+	c := &arrayCall{name: name, args: slices.Clone(withoutOmitted(args)), isNumber: isNumber}
+	var op array.Op
+	if f := arrayFunctions[name]; f != nil {
+		op = f.plan(c)
+	} else {
+		op = c.elementwise(operation.Named(name))
 	}
 	if c.err == nil {
 		c.err = op.Shape.Check()

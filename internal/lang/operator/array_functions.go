@@ -64,9 +64,23 @@ func IsSetting(name string, i int) bool {
 	return false
 }
 
-// IsArrayFunction reports whether a built-in treats every call as one on arrays.
-func IsArrayFunction(name string) bool {
-	return arrayFunctions[name] != nil && arrayFunctions[name].applies == nil
+// ActsOnArrays reports whether PlanArrays takes a call, given whether some argument is an array.
+func ActsOnArrays(name string, args []trace.Value, hasArray bool) bool {
+	args = withoutOmitted(args)
+	if f := arrayFunctions[name]; f != nil {
+		return len(args) > 0 && (f.applies == nil || f.applies(args, hasArray))
+	} else if !hasArray {
+		return false
+	}
+	o := operation.Named(name)
+	return o != nil && o.Result != operation.Boolean && o.Arity() == len(args)
+}
+
+func withoutOmitted(args []trace.Value) []trace.Value {
+	for len(args) > 0 && args[len(args)-1] == nil {
+		args = args[:len(args)-1]
+	}
+	return args
 }
 
 const (
