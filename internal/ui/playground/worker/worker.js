@@ -1,5 +1,9 @@
-// Starts the engine, and passes it the page's requests one at a time. The playground's worker.js is
-// ENGINE (the module's address and size), files.js, Go's wasm_exec.js and this, in that order.
+// Starts the engine, and passes it the page's requests one at a time. bundle.js defines ENGINE, the module's
+// address and size.
+
+import { lastWords } from "./files.js"; // before wasm_exec.js, which looks for a file system
+import "./wasm_exec.js";
+import startBrotli, { decompress } from "brotli-dec-wasm/web";
 
 /** Requests that have no last message yet. The first is being answered. */
 const waiting = [];
@@ -36,7 +40,6 @@ function answerNext() {
   }
 }
 
-/** The module is packed because many hosts compress no .wasm. Some unpack a .gz for us, so its first bytes decide. */
 async function download() {
   const response = await fetch(ENGINE.url);
   if (!response.ok) throw new Error(`${ENGINE.url} gave status ${response.status}`);
@@ -49,14 +52,18 @@ async function download() {
       postMessage({ id: waiting[0].id, progress: { stage: "download", done, total: ENGINE.size } });
     }
   }
-  const blob = new Blob(parts), packed = new Uint8Array(await blob.slice(0, 1).arrayBuffer())[0] === 0x1f;
-  const body = packed ? blob.stream().pipeThrough(new DecompressionStream("gzip")) : blob;
-  return new Response(body, { headers: { "Content-Type": "application/wasm" } });
+  return new Uint8Array(await new Blob(parts).arrayBuffer());
+}
+
+/** Few hosts compress a .wasm, and not every browser can undo Brotli itself. A host may still unpack a .br for us. */
+async function unpacked() {
+  const [bytes] = await Promise.all([download(), fetch("brotli.wasm").then((r) => r.arrayBuffer()).then((b) => startBrotli({ module_or_path: b }))]);
+  return new TextDecoder().decode(bytes.subarray(0, 4)) === "\0asm" ? bytes : decompress(bytes);
 }
 
 async function start() {
-  const go = new Go();
-  const { instance } = await WebAssembly.instantiateStreaming(download(), go.importObject);
+  const go = new globalThis.Go();
+  const { instance } = await WebAssembly.instantiate(await unpacked(), go.importObject);
   const ended = go.run(instance); // it returns once main waits
   started = "answer" in globalThis;
   answerNext();

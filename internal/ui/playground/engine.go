@@ -1,0 +1,129 @@
+package playground
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+)
+
+const enginePackage = "./internal/ui/playground/engine"
+
+var forBrowsers = []string{"GOOS=js", "GOARCH=wasm", "GOWORK=off"}
+
+// buildEngine puts engine.wasm and Go's wasm_exec.js in a folder, and returns the licences of what they hold.
+func buildEngine(ctx context.Context, root, scratch, into string) (licences []byte, err error) {
+	folders, err := run(ctx, root, forBrowsers, "go", "list", "-deps", "-f", "{{with .Module}}{{.Path}} {{.Dir}}{{end}}", enginePackage)
+	if err != nil {
+		return nil, err
+	}
+	modules := map[string]string{}
+	for line := range strings.Lines(folders) {
+		path, folder, _ := strings.Cut(strings.TrimSpace(line), " ")
+		modules[path] = folder
+	}
+	if modules["Go"], err = run(ctx, root, nil, "go", "env", "GOROOT"); err != nil {
+		return nil, err
+	}
+	modfile, errPlot := withLeanPlot(root, scratch, modules[plotModule])
+	overlay, errLessons := withBareLessons(root, scratch)
+	glue, errGlue := os.ReadFile(filepath.Join(modules["Go"], "lib/wasm/wasm_exec.js"))
+	if err := errors.Join(errPlot, errLessons, errGlue, os.WriteFile(filepath.Join(into, "wasm_exec.js"), glue, 0o666)); err != nil {
+		return nil, err
+	}
+	_, err = run(ctx, root, forBrowsers, "go", "build", "-trimpath", "-buildvcs=false", "-ldflags=-s", "-modfile", modfile, "-overlay", overlay,
+		"-o", filepath.Join(into, "engine.wasm"), enginePackage)
+	return licencesOf(modules), err
+}
+
+const plotModule = "gonum.org/v1/plot"
+
+// twoFonts stands in for gonum/plot's collection of twelve. Our pictures use no others.
+const twoFonts = `package liberation
+
+import (
+	"codeberg.org/go-fonts/liberation/liberationsansbold"
+	"codeberg.org/go-fonts/liberation/liberationsansregular"
+	xfont "golang.org/x/image/font"
+	"golang.org/x/image/font/opentype"
+
+	"gonum.org/v1/plot/font"
+)
+
+func Collection() (all font.Collection) {
+	add := func(variant font.Variant, weight xfont.Weight, ttf []byte) {
+		face, _ := opentype.Parse(ttf)
+		all = append(all, font.Face{Font: font.Font{Typeface: "Liberation", Variant: variant, Weight: weight}, Face: face})
+	}
+	add("Serif", xfont.WeightNormal, liberationsansregular.TTF) // the library's default, which must exist
+	add("Sans", xfont.WeightNormal, liberationsansregular.TTF)
+	add("Sans", xfont.WeightBold, liberationsansbold.TTF)
+	return all
+}
+`
+
+// withLeanPlot writes a go.mod that uses a copy of gonum/plot without fourteen fonts, LaTeX and PDF.
+// The library sets those up as it starts, so the linker cannot drop them, and they would add half to the site.
+func withLeanPlot(root, scratch, plotFolder string) (modfile string, err error) {
+	lean, modfile := filepath.Join(scratch, "plot"), filepath.Join(scratch, "go.mod")
+	files := site{}
+	err = errors.Join(files.add(os.DirFS(root)), copyFolder(lean, plotFolder, "."))
+	for _, folder := range []string{"font", "font/liberation", "palette", "plotter", "text", "tools/bezier", "vg", "vg/draw", "vg/vgimg", "vg/vgsvg"} {
+		err = errors.Join(err, copyFolder(filepath.Join(lean, folder), plotFolder, folder))
+	}
+	return modfile, errors.Join(err,
+		os.Remove(filepath.Join(lean, "vgall.go")),
+		os.Remove(filepath.Join(lean, "text/latex.go")),
+		os.WriteFile(filepath.Join(lean, "font/liberation/liberation.go"), []byte(twoFonts), 0o666),
+		os.WriteFile(modfile, fmt.Appendf(files["go.mod"], "\nreplace %s => %q\n", plotModule, lean), 0o666),
+		os.WriteFile(filepath.Join(scratch, "go.sum"), files["go.sum"], 0o666))
+}
+
+// withBareLessons writes an overlay in which the notebooks lack their outputs, which are megabytes of pictures.
+func withBareLessons(root, scratch string) (overlay string, err error) {
+	paths, err := filepath.Glob(filepath.Join(root, "notebooks", "*.ipynb"))
+	if err != nil {
+		return "", err
+	}
+	replace := map[string]string{}
+	for _, path := range paths {
+		var notebook struct {
+			Cells []struct {
+				Kind   string   `json:"cell_type"`
+				Source []string `json:"source"`
+			} `json:"cells"`
+		}
+		data, err := os.ReadFile(path)
+		replace[path] = filepath.Join(scratch, filepath.Base(path))
+		if err := errors.Join(err, json.Unmarshal(data, &notebook), writeJSON(replace[path], &notebook)); err != nil {
+			return "", fmt.Errorf("%s: %w", path, err)
+		}
+	}
+	overlay = filepath.Join(scratch, "overlay.json")
+	return overlay, writeJSON(overlay, map[string]any{"Replace": replace})
+}
+
+func writeJSON(path string, value any) error {
+	data, err := json.Marshal(value)
+	return errors.Join(err, os.WriteFile(path, data, 0o666))
+}
+
+func licencesOf(modules map[string]string) []byte {
+	var texts []string
+	for path, folder := range modules {
+		entries, _ := os.ReadDir(folder) // the build has just read it
+		for _, entry := range entries {
+			if name := strings.ToUpper(entry.Name()); strings.HasPrefix(name, "LICEN") || strings.HasPrefix(name, "COPYING") {
+				if text, err := os.ReadFile(filepath.Join(folder, entry.Name())); err == nil {
+					texts = append(texts, "== "+path+"\n\n"+string(text))
+				}
+			}
+		}
+	}
+	slices.Sort(texts)
+	return []byte(strings.Join(texts, "\n\n"))
+}
