@@ -19,6 +19,10 @@ func (studentT) Traits() traits.Traits  { return traits.Traits{LocationScale: tr
 func (cauchy) Traits() traits.Traits    { return traits.Traits{LocationScale: true} }
 func (laplace) Traits() traits.Traits   { return traits.Traits{LocationScale: true} }
 
+func (halfNormal) Traits() traits.Traits   { return traits.Traits{Scale: true} }
+func (halfCauchy) Traits() traits.Traits   { return traits.Traits{Scale: true} }
+func (halfStudentT) Traits() traits.Traits { return traits.Traits{Scale: true} }
+
 func (categorical) Traits() traits.Traits { return traits.Traits{Form: traits.Categorical} }
 func (dirichlet) Traits() traits.Traits   { return traits.Traits{Form: traits.Dirichlet} }
 func (*multivariateNormal) Traits() traits.Traits {

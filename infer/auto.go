@@ -180,8 +180,13 @@ func runGibbsOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
 }
 
 func isSmooth(ctx context.Context, q *query, _ *trial) bool {
-	g, err := q.unrolledForGradients(ctx)
-	return err == nil && suitsNUTS(g)
+	form, err := q.firstForm(ctx)
+	return err == nil && isSmoothDensity(form.Density)
+}
+
+// isSmoothAsWritten is isSmooth for a model whose conditions have not been solved.
+func isSmoothAsWritten(ctx context.Context, q *query, t *trial) bool {
+	return isSmooth(ctx, q, t) && q.unrolling.form.Bounded+q.unrolling.form.Censored == 0
 }
 
 const manyChoices = 2000
@@ -222,7 +227,7 @@ func runProvenEP(ctx context.Context, q *query) (*Posterior, error) {
 // needsStrata holds for a small model whose chains could stay in one branch.
 func needsStrata(ctx context.Context, q *query, t *trial) bool {
 	r := t.survey(ctx, q)
-	return r != nil && r.proposal.Fits(r.runs) && (r.proposal.Discrete() || r.proposal.Rare() > 0 || r.engine == onEvaluator || !isSmooth(ctx, q, t))
+	return r != nil && r.proposal.Fits(r.runs) && (r.proposal.Discrete() || r.proposal.Rare() > 0 || r.engine == onEvaluator || !isSmoothAsWritten(ctx, q, t))
 }
 
 func suitsDefensive(ctx context.Context, q *query, t *trial) bool {

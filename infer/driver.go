@@ -39,7 +39,7 @@ type chainPlan struct {
 	// reviews lists, in order, the numbers of warm-up draws after which the chains wait for each other.
 	// Stranded ones are sought at the first, or if there is none halfway. Then review is called, if set.
 	reviews []int
-	review  func(ctx context.Context, done int) error
+	review  func(ctx context.Context) error
 	// start finds a chain's first state and sets every column of t. It may be
 	// called for several chains at once, and again for a stranded one.
 	start func(ctx context.Context, chain int, rng *rand.Rand, t *sink) (stepFunc, error)

@@ -14,6 +14,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/base/polls"
 	"github.com/metaprobgo/metaprob-go/internal/engine/hmc"
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
+	"github.com/metaprobgo/metaprob-go/internal/engine/rewrite"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -218,7 +219,8 @@ type unrolling struct {
 	// whole is the graph with array nodes, if that was sought and gradients alone can work on it.
 	whole      *graph.Graph
 	triedWhole bool
-	inexact    bool // exact inference has declined the graph, which can take a while
+	inexact    bool          // exact inference has declined the graph, which can take a while
+	form       *rewrite.Form // see query.firstForm
 }
 
 // unrolled gives the graph of the model, or of both worlds of a counterfactual. A

@@ -5,23 +5,78 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"slices"
 
-	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/graph/gradient"
 	"github.com/metaprobgo/metaprob-go/internal/engine/hmc"
+	"github.com/metaprobgo/metaprob-go/internal/engine/rewrite"
 )
 
-// runNUTS moves the continuous choices by the No-U-Turn sampler (Hoffman and Gelman
-// 2014), and between its moves sweeps over any discrete ones by Gibbs. The next point is
-// drawn from a trajectory in proportion to exp(-energy) (Betancourt 2017).
+// runNUTS moves the continuous choices by the No-U-Turn sampler (Hoffman and Gelman 2014), on the
+// density that package rewrite gives. Between its moves it sweeps by Gibbs over any discrete choices that are
+// not summed out. The next point is drawn from a trajectory in proportion to exp(-energy) (Betancourt 2017).
 func runNUTS(ctx context.Context, q *query) (*Posterior, error) {
-	g, err := q.unrolledForGradients(ctx)
+	form, err := q.firstForm(ctx)
 	if errors.Is(err, ErrUnsupported) && q.hasFixedReals(ctx) {
 		return nutsOnEvaluator(ctx, q)
 	} else if err != nil {
 		return nil, err
 	}
-	dynamics := hmc.NewDynamics(g, gradient.Options{}, hmc.Settings{})
+	p, form, err := q.nutsInForm(ctx, form, 0)
+	// Under auto, a few divergences are met with shorter steps, as a user would meet them.
+	for _, acceptance := range []float64{0.95, 0.99} {
+		if err != nil || p.Partial || !q.untilPrecise || !mayStopDiverging(p) || q.adaptation != nil && q.adaptation.answer != nil {
+			break
+		}
+		q.meter.Restart()
+		var again *Posterior
+		if again, form, err = q.nutsInForm(ctx, form, acceptance); ctx.Err() != nil {
+			return p, nil
+		} else if err == nil && again.deficit() <= max(p.deficit(), goodEnough) {
+			p = again
+			p.note("draws diverged at first, so the chains were run again with shorter steps, tuned for an acceptance of %g", acceptance)
+		} else if err == nil {
+			break
+		}
+	}
+	return p, err
+}
+
+// mayStopDiverging reports whether an answer has so few divergences, and such short trajectories, that shorter steps are worth a try.
+func mayStopDiverging(p *Posterior) bool {
+	const mostShare, mostLeapfrogs = 0.02, 200
+	diverged, _ := p.Details["divergences"].(int)
+	leapfrogs, _ := p.Details["leapfrogs_per_draw"].(float64)
+	return diverged > 0 && float64(diverged) < mostShare*float64(p.Samples) && leapfrogs < mostLeapfrogs && !p.suspect
+}
+
+// firstForm rewrites the query's graph for gradients, once. Arrays are kept whole where that is
+// faster, unless their elements need rewriting.
+func (q *query) firstForm(ctx context.Context) (*rewrite.Form, error) {
+	const worthForms = 8 // times the work
+	u := q.unrolling
+	if u.form != nil {
+		return u.form, nil
+	}
+	g, err := q.unrolledForGradients(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if u.graph != nil {
+		u.form = hmc.FirstForm(rewrite.New(u.graph))
+	}
+	if f := u.form; g != u.graph {
+		whole := rewrite.Plain(g, gradient.Options{})
+		if f == nil || f.Bounded+f.Censored == 0 && slices.Equal(f.Centred, f.Written()) && (len(f.Groups) == 0 || f.Work() > worthForms*whole.Work()) {
+			u.form = whole
+		}
+	}
+	return u.form, nil
+}
+
+// nutsInForm runs chains that begin in some form, and gives the one that they end in.
+func (q *query) nutsInForm(ctx context.Context, form *rewrite.Form, acceptance float64) (*Posterior, *rewrite.Form, error) {
+	g, dynamics := form.Graph, hmc.InForm(form, hmc.Settings{Acceptance: acceptance})
 	plan := q.nutsPlan(dynamics)
 	if r := q.adaptation; r != nil { // under auto, which need not wait for slow chains if it has another answer
 		if r.fitAside(ctx, q, true); r.answer != nil {
@@ -30,13 +85,13 @@ func runNUTS(ctx context.Context, q *query) (*Posterior, error) {
 	}
 	dynamics.Settings.Warmup = q.warmup(plan.warmup)
 	chains := make([]*hmc.Chain, q.chains())
-	plan.standing = q.standingsOn(g, func(i int) []float64 {
-		run, _ := chains[i].Density.Run(q.rng(surveyStream), chains[i].Sampler.Position())
+	wholeRun := func(i int) []float64 {
+		run, _ := chains[i].Run(q.rng(surveyStream), true)
 		return run
-	})
-	if warmup := dynamics.Settings.Warmup; warmup > 0 {
-		plan.reviews = []int{min(warmup/2, 150)}
 	}
+	plan.reviews = nutsReviews(dynamics.Settings.Warmup, len(form.Groups) > 0)
+	plan.standing, dynamics.Reviews = q.standingsOn(g, wholeRun), plan.reviews
+	plan.review = func(ctx context.Context) error { return dynamics.Review(ctx, q.rng(surveyStream), chains) }
 	plan.start = func(ctx context.Context, i int, rng *rand.Rand, t *sink) (stepFunc, error) {
 		run, err := q.startingRun(ctx, rng, g)
 		if err != nil {
@@ -52,7 +107,7 @@ func runNUTS(ctx context.Context, q *query) (*Posterior, error) {
 			if err := chain.Step(ctx, warm); err != nil || warm {
 				return err
 			}
-			run, err := chain.Density.Run(rng, chain.Sampler.Position())
+			run, err := chain.Run(rng, false)
 			if err == nil {
 				r.Record(run)
 			}
@@ -61,11 +116,30 @@ func runNUTS(ctx context.Context, q *query) (*Posterior, error) {
 	}
 	p, err := q.runChains(ctx, plan)
 	if err != nil {
-		return nil, q.restate(ctx, err)
+		return nil, nil, q.restate(ctx, err)
 	}
-	p.Engine = onGraph
-	reportNUTS(p, g, dynamics, chains)
-	return p, nil
+	if p.Engine = onGraph; p.lastState != nil {
+		if run := wholeRun(0); run == nil { // the recorded one may lack the summed choices
+			p.lastState = nil
+		} else {
+			p.lastState = q.stateAt(run)
+		}
+	}
+	reportForm(p, dynamics.Form)
+	reportNUTS(p, dynamics, chains)
+	return p, dynamics.Form, nil
+}
+
+// nutsReviews gives the numbers of warm-up draws after which chains are compared.
+func nutsReviews(warmup int, hasForms bool) []int {
+	const leastWarmup, first, second = 40, 100, 250
+	switch {
+	case warmup < leastWarmup:
+		return nil
+	case hasForms && warmup >= 2*second:
+		return []int{first, max(second, warmup/3)}
+	}
+	return []int{min(first, warmup/2)}
 }
 
 // nutsPlan gives the lengths of a chain. Auto shortens them where the sweeps cost more
@@ -73,24 +147,43 @@ func runNUTS(ctx context.Context, q *query) (*Posterior, error) {
 func (q *query) nutsPlan(d *hmc.Dynamics) chainPlan {
 	const usualLength, leastLength, usualLeapfrogs = 1000, 200, 16
 	affordable := func(cost int) int { return 4 * affordableOnGraph(cost) / q.chains() }
-	cost := usualLeapfrogs * d.Density.Work()
+	cost, warmup := usualLeapfrogs*d.Form.Work(), d.UsualWarmup()
 	if q.untilPrecise && d.Sweeps != nil && d.Sweeps.Cost() > cost {
 		most := max(leastLength, affordable(cost+d.Sweeps.Cost()))
-		return chainPlan{samples: min(usualLength, most), warmup: min(usualLength, most), most: most}
+		return chainPlan{samples: min(usualLength, most), warmup: min(warmup, most), most: most}
 	}
-	return chainPlan{samples: usualLength, warmup: usualLength, most: max(usualLength, affordable(cost))}
+	return chainPlan{samples: usualLength, warmup: warmup, most: max(usualLength, affordable(cost))}
 }
 
-// suitsNUTS reports whether the evidence depends on continuous choices, through a
-// density without jumps.
-func suitsNUTS(g *graph.Graph) bool {
-	density := gradient.New(g, gradient.Options{})
+// isSmoothDensity reports whether the evidence depends on continuous choices, through a density without jumps.
+func isSmoothDensity(density *gradient.Density) bool {
 	_, jumps := density.Discontinuity()
 	return density.Dim() > 0 && !jumps
 }
 
+// reportForm says how the model was rewritten.
+func reportForm(p *Posterior, f *rewrite.Form) {
+	if f.Summed > 0 {
+		p.note("finite choices (%d) were summed out, and drawn afterwards where needed", f.Summed)
+	}
+	if f.Bounded > 0 {
+		p.note("conditions became bounds on real choices (%d)", f.Bounded)
+	}
+	if f.Censored > 0 {
+		p.note("choices that only conditions read (%d) were treated as censored, and drawn afterwards where needed", f.Censored)
+	}
+	for i, group := range f.Groups {
+		if form := "non-centred"; f.Centred[i] != group.Centred {
+			if f.Centred[i] {
+				form = "centred"
+			}
+			p.note("%s: these choices were sampled in %s form", group.Position, form)
+		}
+	}
+}
+
 // reportNUTS adds the chains' figures and warnings to a posterior.
-func reportNUTS(p *Posterior, g *graph.Graph, d *hmc.Dynamics, chains []*hmc.Chain) {
+func reportNUTS(p *Posterior, d *hmc.Dynamics, chains []*hmc.Chain) {
 	var all hmc.Chain
 	stepSize, metric := 0.0, "diagonal"
 	for _, c := range chains {
@@ -119,14 +212,14 @@ func reportNUTS(p *Posterior, g *graph.Graph, d *hmc.Dynamics, chains []*hmc.Cha
 	p.detail("step_size", stepSize/float64(all.Draws))
 	p.detail("metric", metric)
 	if id, jumps := d.Density.Discontinuity(); jumps {
-		p.warn("%s: the density jumps here, which gradients cannot see, so nuts may mix slowly; compare with gibbs", g.Position(id))
+		p.warn("%s: the density jumps here, which gradients cannot see, so nuts may mix slowly; compare with gibbs", d.Form.Rewritten.Position(id))
 	}
 	switch {
 	case all.Diverged == 0:
 	case all.Diverged <= all.Draws/500:
 		p.warn("%d of %d draws diverged; so few seldom move a mean, but the far tails may be missed; a tighter prior on a scale usually removes them", all.Diverged, all.Draws)
 	default:
-		p.warn("%d of %d draws diverged, so narrow parts of the posterior may have been missed; where a scale is itself random, write normal(m, s) as m + s * normal(0, 1), or tighten the prior of the scale",
+		p.warn("%d of %d draws diverged, so narrow parts of the posterior may have been missed; tighten the prior of any scale that is itself random, or compare with gibbs",
 			all.Diverged, all.Draws)
 	}
 	if all.Exhausted > all.Draws/100 {

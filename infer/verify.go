@@ -181,7 +181,7 @@ func (q *query) chainReference(ctx context.Context, work int) (*Posterior, error
 		cost = evaluatorStep * q.runSize(ctx) * q.runSize(ctx) / 4
 	case g.Len() > work/(chains*(warmup+least)):
 		return nil, errTooCostly
-	case suitsNUTS(g) && len(gradient.New(g, gradient.Options{}).Discrete()) == 0:
+	case isSmoothDensity(gradient.New(g, gradient.Options{})) && len(gradient.New(g, gradient.Options{}).Discrete()) == 0:
 		m, cost = method{name: "nuts", run: runNUTS}, leapfrogs*gradient.New(g, gradient.Options{}).Work()
 	default:
 		cost = gibbsStep * gibbs.NewPlan(g).Cost()

@@ -72,7 +72,7 @@ func (c *chainSet) warmTogether(ctx context.Context, warmup int) (left int, err 
 			err = c.rescue(ctx, done)
 		}
 		if err == nil && c.review != nil {
-			err = c.review(ctx, done)
+			err = c.review(ctx)
 		}
 		if err != nil {
 			return 0, err

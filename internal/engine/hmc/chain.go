@@ -6,11 +6,14 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+	"slices"
+	"sync"
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/graph/gradient"
 	"github.com/metaprobgo/metaprob-go/internal/engine/gibbs"
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
+	"github.com/metaprobgo/metaprob-go/internal/engine/rewrite"
 	"github.com/metaprobgo/metaprob-go/propose"
 )
 
@@ -19,35 +22,77 @@ var ErrNoGradient = errors.New("the density has no finite gradient at the possib
 
 // Dynamics is what the Hamiltonian chains on one graph share.
 type Dynamics struct {
-	g        *graph.Graph
-	Density  *gradient.Density // only cloned
+	Form     *rewrite.Form
+	Density  *gradient.Density // the form's, which is only cloned
 	Settings Settings
-	Sweeps   *gibbs.Plan // nil without discrete choices
+	Sweeps   *gibbs.Plan // nil unless discrete choices need them
+	// Reviews lists the numbers of warm-up draws after which Review will be called.
+	Reviews []int
+
+	forms   []*rewrite.Form // all that have been made
+	choices []graph.ID
+	sweeps  func() *gibbs.Plan
 }
 
-// NewDynamics prepares chains on a graph.
+// NewDynamics prepares chains on a graph as it is written.
 func NewDynamics(g *graph.Graph, options gradient.Options, settings Settings) *Dynamics {
-	d := &Dynamics{g: g, Density: gradient.New(g, options), Settings: settings}
+	return InForm(rewrite.Plain(g, options), settings)
+}
+
+// InForm prepares chains that begin in some form of a model.
+func InForm(f *rewrite.Form, settings Settings) *Dynamics {
+	d := &Dynamics{Form: f, Density: f.Density, Settings: settings, forms: []*rewrite.Form{f}, choices: choiceNodes(f.Graph)}
 	_, d.Settings.Rough = d.Density.Discontinuity()
-	if len(d.Density.Discrete()) > 0 {
-		d.Sweeps = gibbs.NewDiscretePlan(g)
+	d.sweeps = sync.OnceValue(func() *gibbs.Plan { return gibbs.NewDiscretePlan(f.Graph) })
+	if len(d.Density.Discrete()) > 0 || f.NeedsSweeps() {
+		d.Sweeps = d.sweeps()
 	}
 	return d
 }
 
+// UsualWarmup is the number of draws that the tuning needs. A dense metric needs more for each
+// coordinate, a change of form starts it again, and sweeps and jumps slow it.
+func (d *Dynamics) UsualWarmup() int {
+	const least, perCoordinate, forForms, most = 400, 4, 200, 1000
+	warmup := least + perCoordinate*d.Density.Dim()
+	if len(d.Form.Groups) > 0 {
+		warmup += forForms
+	}
+	if d.Sweeps != nil || d.Settings.Rough {
+		return most
+	}
+	return min(warmup, most)
+}
+
 // A Chain is one chain, with counts of what happened after warm-up.
 type Chain struct {
+	dynamics      *Dynamics
 	rng           *rand.Rand
-	Density       *gradient.Density
+	cursor        *rewrite.Cursor
+	Density       *gradient.Density // the cursor's
 	Sampler       *Sampler
 	sweeper       *gibbs.Sampler
 	x             []float64
 	before, after []float64 // the run, around a sweep
 
+	warmed int         // draws of warm-up so far
+	trail  [][]float64 // the choices of some recent ones
+
 	Draws, Leapfrogs, Diverged, Exhausted int
 	Failure                               error // the first that blocked a trajectory
-	probed                                int   // blocked trajectories searched for one
+	probed                                int   // searches for one
 }
+
+// mostProbes limits the searches of a chain for a failure.
+const mostProbes = 100
+
+// costed is a density with a better estimate of its work.
+type costed struct {
+	*gradient.Density
+	work int
+}
+
+func (c costed) Work() int { return c.work }
 
 // Start makes a chain at some possible run.
 func (d *Dynamics) Start(ctx context.Context, rng *rand.Rand) (*Chain, error) {
@@ -55,25 +100,37 @@ func (d *Dynamics) Start(ctx context.Context, rng *rand.Rand) (*Chain, error) {
 }
 
 // StartAt makes a chain at a run, given by node, or if that is nil at any.
-func (d *Dynamics) StartAt(ctx context.Context, rng *rand.Rand, run []float64) (_ *Chain, err error) {
-	var density *gradient.Density
-	var x []float64
+func (d *Dynamics) StartAt(ctx context.Context, rng *rand.Rand, run []float64) (*Chain, error) {
+	cursor, x := d.Form.NewCursor(), make([]float64, d.Density.Dim())
+	density := cursor.Density
 	if run == nil {
-		if density, x, err = StartingPoint(ctx, rng, d.g, d.Density); err != nil {
+		if err := findStart(ctx, rng, d.Form.Graph, density, cursor.Load, x); err != nil {
 			return nil, err
 		}
-	} else {
-		density, x = d.Density.Clone(), make([]float64, d.Density.Dim())
-		if density.Load(rng, run, x); math.IsInf(density.LogDensity(x, make([]float64, len(x))), -1) {
-			return nil, errors.New("the density has no finite gradient at the starting values; move them off the edge of their support")
-		}
+	} else if cursor.Load(rng, run, x); math.IsInf(density.LogDensity(x, make([]float64, len(x))), -1) {
+		return nil, errors.New("the density has no finite gradient at the starting values; move them off the edge of their support")
 	}
-	c := &Chain{rng: rng, Density: density, Sampler: New(density, d.Settings), x: x}
+	c := &Chain{dynamics: d, rng: rng, cursor: cursor, Density: density, Sampler: New(costed{density, d.Form.Work()}, d.Settings), x: x}
 	if d.Sweeps != nil {
 		c.sweeper = d.Sweeps.NewSampler(rng)
 	}
 	c.Sampler.MoveTo(x)
 	return c, nil
+}
+
+// Run returns the run of the model that the chain is at, by node. Unless whole is true, it may
+// lack the choices that no asked value needs. It is valid until the chain is next used.
+func (c *Chain) Run(rng *rand.Rand, whole bool) ([]float64, error) {
+	run, err := c.cursor.Run(rng, c.Sampler.Position(), whole)
+	if err != nil || !c.cursor.Troubled() || c.sweeper != nil || c.probed >= mostProbes {
+		return run, err
+	}
+	// A sweep tries the values of the summed choices in the model as written, and so meets any error.
+	c.probed++
+	if run, err = c.cursor.Run(rng, c.Sampler.Position(), true); err != nil {
+		return nil, err
+	}
+	return run, c.dynamics.sweeps().NewSampler(rng).SweepFrom(context.Background(), slices.Clone(run), false)
 }
 
 // WarmChain starts a chain and takes it through its warm-up.
@@ -89,21 +146,24 @@ func (d *Dynamics) WarmChain(ctx context.Context, rng *rand.Rand) (*Chain, error
 // fails it turns to particles, which can meet many conditions one after another.
 func StartingPoint(ctx context.Context, rng *rand.Rand, g *graph.Graph, shared *gradient.Density) (*gradient.Density, []float64, error) {
 	density, x := shared.Clone(), make([]float64, shared.Dim())
+	return density, x, findStart(ctx, rng, g, density, density.Load, x)
+}
+
+func findStart(ctx context.Context, rng *rand.Rand, g *graph.Graph, density *gradient.Density, load func(rng *rand.Rand, run, x []float64), x []float64) error {
 	if err := density.Start(ctx, rng, x); !errors.Is(err, gradient.ErrNoStart) {
-		return density, x, err
+		return err
 	}
 	if g.Size() > g.Len() { // particles cannot run on whole arrays
-		return nil, nil, propose.ErrNoRun
+		return propose.ErrNoRun
 	}
 	state := incremental.Compile(g, incremental.AllChoices).NewState(rng)
 	if found, err := state.Start(ctx); !found {
-		return nil, nil, cmp.Or(err, propose.ErrNoRun)
+		return cmp.Or(err, propose.ErrNoRun)
 	}
-	density.Load(rng, state.Values(), x)
-	if math.IsInf(density.LogDensity(x, make([]float64, len(x))), -1) {
-		return nil, nil, ErrNoGradient
+	if load(rng, state.Values(), x); math.IsInf(density.LogDensity(x, make([]float64, len(x))), -1) {
+		return ErrNoGradient
 	}
-	return density, x, nil
+	return nil
 }
 
 // Step sweeps over the discrete choices, and then moves the continuous ones.
@@ -117,8 +177,12 @@ func (c *Chain) Step(ctx context.Context, warm bool) error {
 		return nil
 	}
 	t := c.Sampler.Step(ctx, c.rng)
-	if err := ctx.Err(); err != nil || warm {
+	if err := ctx.Err(); err != nil {
 		return err
+	} else if warm {
+		c.warmed++
+		c.remember()
+		return nil
 	}
 	c.Draws++
 	c.Leapfrogs += t.Leapfrogs
@@ -128,8 +192,8 @@ func (c *Chain) Step(ctx context.Context, warm bool) error {
 	if t.Diverged {
 		c.Diverged++
 	}
-	if t.Blocked && c.Failure == nil && c.probed < 100 {
-		c.Failure, c.probed = c.Density.Failure(c.Sampler.Failed), c.probed+1
+	if t.Blocked && c.Failure == nil && c.probed < mostProbes {
+		c.Failure, c.probed = c.cursor.Failure(c.rng, c.Sampler.Failed), c.probed+1
 	}
 	return nil
 }
@@ -137,7 +201,7 @@ func (c *Chain) Step(ctx context.Context, warm bool) error {
 // sweep updates the discrete choices. The coordinates may then stand for other
 // values, since bounds and branches can depend on those, and are worked out afresh.
 func (c *Chain) sweep(ctx context.Context, warm bool) error {
-	run, err := c.Density.Run(c.rng, c.Sampler.Position())
+	run, err := c.cursor.Run(c.rng, c.Sampler.Position(), true)
 	if err != nil {
 		return err
 	}
@@ -145,9 +209,9 @@ func (c *Chain) sweep(ctx context.Context, warm bool) error {
 	if err := c.sweeper.SweepFrom(ctx, c.after, warm); err != nil {
 		return err
 	}
-	if c.Density.Load(c.rng, c.after, c.x); !c.Sampler.MoveTo(c.x) {
+	if c.cursor.Load(c.rng, c.after, c.x); !c.Sampler.MoveTo(c.x) {
 		// The new run is too near an edge of its support for coordinates to hold it.
-		c.Density.Load(c.rng, c.before, c.x)
+		c.cursor.Load(c.rng, c.before, c.x)
 		c.Sampler.MoveTo(c.x)
 	}
 	return nil

@@ -79,3 +79,6 @@ func (f Factory) factory() Factory { return f }
 func Open(ctx context.Context, model interface{ factory() Factory }) Evaluator {
 	return model.factory().open(ctx)
 }
+
+// Edit is set by package graph, and opens a *graph.Graph for package rewrite.
+var Edit func(g any) any

@@ -30,6 +30,8 @@ type Traits struct {
 	Standard func(p []float64) (a, b float64, ok bool)
 	// LocationScale says that the last two parameters shift and stretch the value.
 	LocationScale bool
+	// Scale says that the last parameter stretches the value, and that none shifts it.
+	Scale bool
 
 	// Improper says that the density is constant, and that the family's own formulas are those of a
 	// proper stand-in. A factor that follows each choice cancels the stand-in's density.

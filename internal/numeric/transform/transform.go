@@ -38,7 +38,9 @@ func For(f *dist.Family, dim int) Transform {
 		return &positiveDefinite{dim, make([]float64, dim*(dim+1)/2)}
 	case f.Domain == dist.Vector:
 		return Identity(dim)
-	case bounded(f.Low) && bounded(f.High):
+	case f.Low.Param >= 0 || f.High.Param >= 0 || !bounded(f.Low) && bounded(f.High):
+		return anyInterval{}
+	case bounded(f.High):
 		return interval{}
 	case bounded(f.Low):
 		return halfLine{}
@@ -120,6 +122,50 @@ func (interval) Backward(x, _, dValue, dx []float64, b Bounds, weight float64) B
 	width := b.High - b.Low
 	dx[0] = dValue[0]*width*share*rest + weight*(rest-share)
 	return Bounds{Low: dValue[0]*rest - weight/width, High: dValue[0]*share + weight/width}
+}
+
+// anyInterval is for ends that may be infinite in one run and not in another.
+type anyInterval struct{}
+
+func (anyInterval) Len() int { return 1 }
+
+func (anyInterval) under(b Bounds) Transform {
+	switch noLow, noHigh := math.IsInf(b.Low, -1), math.IsInf(b.High, 1); {
+	case noLow && noHigh:
+		return Identity(1)
+	case noLow:
+		return lowerHalfLine{}
+	case noHigh:
+		return halfLine{}
+	}
+	return interval{}
+}
+
+func (t anyInterval) Constrain(x, value []float64, b Bounds) float64 {
+	return t.under(b).Constrain(x, value, b)
+}
+
+func (t anyInterval) Unconstrain(value, x []float64, b Bounds) { t.under(b).Unconstrain(value, x, b) }
+
+func (t anyInterval) Backward(x, value, dValue, dx []float64, b Bounds, weight float64) Bounds {
+	return t.under(b).Backward(x, value, dValue, dx, b, weight)
+}
+
+// lowerHalfLine is halfLine reflected, below an upper bound.
+type lowerHalfLine struct{}
+
+func (lowerHalfLine) Len() int { return 1 }
+
+func (lowerHalfLine) Constrain(x, value []float64, b Bounds) float64 {
+	value[0] = b.High - math.Exp(x[0])
+	return x[0]
+}
+
+func (lowerHalfLine) Unconstrain(value, x []float64, b Bounds) { x[0] = logInside(b.High - value[0]) }
+
+func (lowerHalfLine) Backward(_, value, dValue, dx []float64, b Bounds, weight float64) Bounds {
+	dx[0] = dValue[0]*(value[0]-b.High) + weight
+	return Bounds{High: dValue[0]}
 }
 
 // simplex is the stick-breaking transform, as in Stan: each coordinate gives the next share of what is left,
