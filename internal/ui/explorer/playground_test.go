@@ -126,6 +126,7 @@ func TestPlaygroundInChromium(t *testing.T) {
 		student.replace(editor, "model = () ~> { mine = flip(0.125) };")
 		student.shows(share("mine", "true"), "12.5%")
 		student.visit(link).agrees(".pane.had", source, "--observe", "wet=true", "--had", "rain=false")
+		student.click("#tab-source")
 		student.replace(editor, "model = () ~> { theirs = flip(0.75) };")
 		student.shows(share("theirs", "true"), "75.0%")
 		student.click("#open", ".draft "+key("kidney_stones.mp"))

@@ -2,11 +2,11 @@
 
 import { focusOn, notify } from "./dom.js";
 import { attempt, call } from "./engine.js";
-import { centre, holds } from "./geometry.js";
+import { centre, distance, holds } from "./geometry.js";
 import { crowd } from "./node.js";
 import { arrange } from "./placement.js";
 import { followRename } from "./question.js";
-import { camera, fit } from "./stage.js";
+import { camera, fit, reveal } from "./stage.js";
 import { names, state, update, watch } from "./state.js";
 import { commit } from "./work.js";
 
@@ -100,7 +100,9 @@ export async function add(at) {
     return { edits: [...moves(others), { kind: "add", name, at: place }], positions: [...others, [name, place]], then: () => update({ chosen: name, panel: true }) };
   });
   await settled();
-  if (made) editName();
+  if (!made) return;
+  reveal(state.chosen, false);
+  editName();
 }
 
 export function editName() {
@@ -112,15 +114,23 @@ export function editName() {
 
 /**
  * @param {Box[]} boxes
- * @returns {Point} the first place, in reading order from the view's corner, that is clear of them
+ * @returns {Point} a place that is clear of them: in view if it can be, and near to just below the chosen one
  */
 function freePlace(boxes) {
-  const [corner, step] = [camera.toGraph({ x: 0, y: 0 }), { x: 190, y: 140 }];
-  const across = Math.max(Math.floor(camera.room().width / camera.scale / step.x), 1);
-  for (let i = 0; ; i++) {
-    const place = { x: corner.x + step.x * ((i % across) + 0.55), y: corner.y + step.y * (Math.floor(i / across) + 0.55) };
-    if (!boxes.some((box) => holds(box, place, 80))) return place;
+  const [step, half, reach] = [{ x: 90, y: 140 }, { x: 65, y: 40 }, 12];
+  const { width, height } = camera.room();
+  const chosen = boxes[names().indexOf(state.chosen)];
+  const ideal = chosen ? { x: centre(chosen).x, y: centre(chosen).y + step.y } : camera.toGraph({ x: width / 2, y: height / 5 });
+  let best = { place: ideal, cost: Infinity };
+  for (let down = -reach; down <= reach; down++) {
+    for (let across = reach; across >= -reach; across--) {
+      const place = { x: ideal.x + across * step.x, y: ideal.y + down * step.y };
+      const inView = camera.shows({ x: place.x - half.x, y: place.y - half.y, width: 2 * half.x, height: 2 * half.y });
+      const cost = distance(place, ideal) + (inView ? 0 : 1000);
+      if (cost < best.cost && !boxes.some((box) => holds(box, place, 85))) best = { place, cost };
+    }
   }
+  return best.place;
 }
 
 /**

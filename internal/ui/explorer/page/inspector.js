@@ -90,6 +90,7 @@ let table;
 async function draw(signal) {
   const { loaded, chosen: name, question } = state;
   if (!loaded || question.tool !== "edit") return;
+  if (name && !names().includes(name)) return; // just added or renamed, and not yet loaded
   const { editable, whyNot, edges } = loaded.model;
   rebuild(actions, [editable, whyNot], () => [
     html("div", "row", button("Add a variable", () => add(), { className: "primary", disabled: editable === "no" }), button("Tidy", tidy, { label: "Lay the graph out afresh" })),

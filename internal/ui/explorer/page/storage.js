@@ -25,9 +25,30 @@ async function drafts(mode) {
   if (!database) {
     const request = indexedDB.open("metaprob", 1);
     request.addEventListener("upgradeneeded", () => request.result.createObjectStore("drafts", { keyPath: "id" }));
-    database = outcome(request);
+    database = outcome(request).then(recover);
   }
   return (await database).transaction("drafts", mode).objectStore("drafts");
+}
+
+/**
+ * The database is slow, and a page may go before it has written. So that draft is left as a note, for the next page.
+ * @type {Draft | undefined}
+ */
+let unwritten;
+window.addEventListener("pagehide", () => unwritten && writeNote("localStorage", "unwritten", unwritten));
+
+/**
+ * @param {IDBDatabase} opened
+ * @returns {IDBDatabase}
+ */
+function recover(opened) {
+  const draft = readNote("localStorage", "unwritten", /** @type {Draft | null} */ (null));
+  if (draft) {
+    const transaction = opened.transaction("drafts", "readwrite");
+    transaction.objectStore("drafts").put(draft);
+    transaction.addEventListener("complete", () => writeNote("localStorage", "unwritten", null));
+  }
+  return opened;
 }
 
 /** @returns {Promise<Draft[]>} the newest first; none if the browser allows no storage */
@@ -48,11 +69,14 @@ export const deleteDraft = (id) => drafts("readwrite").then((store) => outcome(s
 
 /** @param {Draft} draft */
 export async function writeDraft(draft) {
+  unwritten = draft;
   try {
     const store = await drafts("readwrite");
+    store.transaction.addEventListener("complete", () => {
+      if (unwritten === draft) unwritten = undefined;
+    });
     store.transaction.addEventListener("abort", cannotKeep);
     store.put(draft);
-    store.transaction.commit(); // at once, in case the page is about to go
   } catch {
     cannotKeep();
   }
