@@ -1,5 +1,5 @@
-// Eight schools tried coaching for a test (Rubin, 1981). Each reports an estimated effect and
-// its standard error. How large is the effect, and do the schools really differ?
+// Eight schools tried coaching for a test (Rubin, 1981).
+// Each reports an estimated effect and its standard error. How large is the effect, and do the schools really differ?
 //
 //   metaprob query eight_schools --ask mu --ask tau --ask effect
 

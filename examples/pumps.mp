@@ -1,5 +1,5 @@
-// Ten pumps at a power plant ran for different times, in thousands of hours, and each failed
-// some number of times (Gaver and O'Muircheartaigh, 1987). Their failure rates come from one
+// Ten pumps at a power plant ran for different times, and each failed some number of times.
+// Times are in thousands of hours (Gaver and O'Muircheartaigh, 1987). The failure rates come from one
 // distribution, so a pump with a short record borrows from the others.
 //
 //   metaprob query pumps --ask rate --ask new_rate

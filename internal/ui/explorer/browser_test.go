@@ -45,7 +45,9 @@ func save(t *testing.T, folder, source string) string {
 
 func TestExploreInChromium(t *testing.T) {
 	r := newRig(t)
-	visit := func(t *testing.T, source, query string) tab { return r.explore(t, save(t, t.TempDir(), source)).visit(query) }
+	visit := func(t *testing.T, source, query string) tab {
+		return r.explore(t, save(t, t.TempDir(), source)).visit(query)
+	}
 	burglary := share("burglary", "true")
 
 	t.Run("mouse", func(t *testing.T) {
@@ -120,6 +122,25 @@ func TestExploreInChromium(t *testing.T) {
 		page.shows(".pane h2", "observe y = 4")
 		page.equal(`Math.abs(parseFloat(`+texts(node("mu")+" .line")+`) - 2) < 0.2`, "true") // the posterior mean is y / 2
 		page.photograph("numbers")
+	})
+
+	t.Run("the items of a sequence", func(t *testing.T) {
+		page := r.explore(t, "trick_coin").visit("?observe=heads[0]=true")
+		page.click(node("heads"))
+		page.choose("Item", "heads[3]")
+		page.click(key("observe 1"))
+		page.shows(".pane h2", "observe heads[0] = true, observe heads[3] = true")
+		page.agrees(".pane", "trick_coin", "--observe", "heads[0]=true", "--observe", "heads[3]=true", "--seed", "1")
+	})
+
+	t.Run("an example with a table", func(t *testing.T) {
+		page := r.explore(t, "alarm").visit("?example=scholarship_records")
+		page.click(node("years"), node("wage"))
+		page.choose("Assume", "linear effects")
+		page.click(key("Estimate from the table"))
+		page.shows("#finding", strings.TrimSpace(page.run("effect", "scholarship_records", "years", "wage", "--from", "scholarship_records", "--linear", "--seed", "1")))
+		page.visit("?example=pavement").click(key("Fit the network"))
+		page.shows("#finding", strings.TrimSpace(page.run("fit", "pavement", "--from", "pavement", "--weights", "mornings", "--seed", "1")))
 	})
 
 	t.Run("paths", func(t *testing.T) {

@@ -135,8 +135,10 @@ func TestPlaygroundInChromium(t *testing.T) {
 	})
 
 	t.Run("states", func(t *testing.T) {
-		page := r.newTab(t, site).visit("?example=lawn&tool=edit")
-		page.click(node("rain"), key("Add a state"))
+		page := r.newTab(t, site).visit("")
+		page.drop("lawn.bif", read(t, "../../../examples/lawn.bif"))
+		page.counts(node("lawn"), 1)
+		page.click("#tool-edit", node("rain"), key("Add a state"))
 		page.enter(key("State 3"), "hail")
 		page.enter(key("P(rain = hail)"), "1")
 		page.shows(".remark", "These add up to 2")

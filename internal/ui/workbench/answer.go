@@ -33,8 +33,9 @@ type world struct {
 }
 
 type distribution struct {
-	Shares  []float64 `json:"shares"`
-	Summary []string  `json:"summary"`
+	Shares  []float64      `json:"shares"`
+	Summary []string       `json:"summary"`
+	Items   []distribution `json:"items,omitempty"`
 }
 
 // question is the project's own query with the request's settings, matched against the model's variables and states.
@@ -48,9 +49,13 @@ func (p *project) question(ctx context.Context, r *request) (metaprob.Query, err
 		return q, err
 	}
 	q.Observe, q.Do, q.Had = metaprob.Values{}, metaprob.Values{}, metaprob.Values{}
+	settable := slices.Clone(v.Variables)
+	for _, variable := range v.Variables {
+		settable = append(settable, variable.Items...)
+	}
 	for _, s := range r.Settings {
 		values := map[string]metaprob.Values{"observe": q.Observe, "do": q.Do, "had": q.Had}[s.Verb]
-		i := slices.IndexFunc(v.Variables, func(v variable) bool { return v.Name == s.Name })
+		i := slices.IndexFunc(settable, func(v variable) bool { return v.Name == s.Name })
 		switch {
 		case values == nil:
 			return q, fmt.Errorf("a setting's verb is observe, do or had, not %q", s.Verb)
@@ -61,7 +66,7 @@ func (p *project) question(ctx context.Context, r *request) (metaprob.Query, err
 			}
 			return q, fmt.Errorf("the model has no variable %s%s", s.Name, spell.Suggest(s.Name, names))
 		}
-		value, err := v.Variables[i].read(s.Value)
+		value, err := settable[i].read(s.Value)
 		if err != nil {
 			return q, err
 		} else if earlier, given := values[s.Name]; given && !trace.Equal(earlier, value) {
@@ -81,7 +86,7 @@ func (v variable) read(text string) (trace.Value, error) {
 		return text, nil
 	}
 	if v.Form == asItems {
-		return nil, fmt.Errorf("%s is not a single value; give it in a data file", v.Name)
+		return nil, fmt.Errorf("%s is not a single value; set one of its items, or give it in a data file", v.Name)
 	}
 	if !v.Numeric {
 		return nil, fmt.Errorf("%s has no state %s%s", v.Name, text, spell.Suggest(text, v.States))
@@ -169,6 +174,10 @@ func (v variable) present(items []*infer.Variable) distribution {
 		}
 		if len(items) > mostItems {
 			d.Summary = append(d.Summary, fmt.Sprintf("and %d more", len(items)-mostItems))
+		}
+		for _, item := range v.Items {
+			at := slices.IndexFunc(items, func(v *infer.Variable) bool { return v.Name == item.Name })
+			d.Items = append(d.Items, item.present(items[max(at, 0):at+1])) // none, if no run has it
 		}
 		return d
 	}

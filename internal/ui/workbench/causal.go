@@ -102,7 +102,7 @@ func (p *project) estimate(ctx context.Context, r *request) (any, error) {
 		q.Options.Progress = r.progress()
 		found, err = session.Inquiry{Cause: r.Cause, Outcome: r.Outcome, Versus: r.Versus}.Effect(ctx, p.model, q)
 	} else {
-		a := session.Analysis{Names: []string{r.Cause, r.Outcome}, Unmeasured: r.Unmeasured, Versus: r.Versus}
+		a := session.Analysis{Names: []string{r.Cause, r.Outcome}, Unmeasured: r.Unmeasured, Versus: r.Versus, Linear: r.Linear}
 		if a.Table, err = r.Table.read(ctx); err == nil {
 			notes = a.Table.Notes()
 			found, err = a.Run(ctx, session.Analysis.Estimate, p.model, p.unconditioned(q))

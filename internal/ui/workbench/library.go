@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"github.com/metaprobgo/metaprob-go/examples"
 	"github.com/metaprobgo/metaprob-go/infer"
@@ -52,7 +53,9 @@ func (e *Engine) example(_ context.Context, r *request) (any, error) {
 		if names = append(names, example.Name); example.Name == r.Name {
 			p := exampleProject(example)
 			if p.Data == nil && example.Data != "" {
-				return object{"project": p, "table": exampleTable(example)}, nil
+				_, after, _ := strings.Cut(example.Source, "--weights ") // in the command that its comment suggests
+				weights, _, _ := strings.Cut(after, "\n")
+				return object{"project": p, "table": exampleTable(example), "weights": weights}, nil
 			}
 			return object{"project": p}, nil
 		}

@@ -45,6 +45,7 @@ type variable struct {
 	Role     string        `json:"role,omitempty"`
 	At       *layout.Point `json:"at,omitempty"`
 	Place    *place        `json:"place,omitempty"`
+	Items    []variable    `json:"items,omitempty"`
 
 	axis marginal.Axis
 }
@@ -58,9 +59,10 @@ const (
 )
 
 const (
-	mostRows  = 8
-	mostItems = 5
-	bins      = 24
+	mostRows     = 8
+	mostItems    = 5  // on a node
+	mostSettable = 50 // items of a sequence
+	bins         = 24
 )
 
 type edge struct {
@@ -162,6 +164,11 @@ func (p *project) addPrior(ctx context.Context, r *request, v *view) error {
 // the prior reaches, since an intervention can reach the others.
 func (v *variable) chooseForm(items []*infer.Variable, declared []trace.Value) {
 	if v.Form = asItems; len(items) != 1 || items[0].Name != v.Name {
+		for _, item := range items[:min(len(items), mostSettable)] {
+			next := variable{Name: item.Name, States: []string{}, Bins: []string{}}
+			next.chooseForm([]*infer.Variable{item}, nil)
+			v.Items = append(v.Items, next)
+		}
 		return
 	}
 	possible := &infer.Variable{Numeric: items[0].Numeric}

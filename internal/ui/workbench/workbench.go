@@ -41,7 +41,7 @@ type request struct {
 
 	Name, Sheet, Ending    string
 	File                   File
-	Bars                   bool
+	Bars, Linear           bool
 	Edits                  []netedit.Edit
 	Cause, Outcome, Versus string
 	Given, Unmeasured      []string

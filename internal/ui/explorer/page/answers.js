@@ -4,8 +4,8 @@ import { split } from "./address.js";
 import { Failure, call, faultOf } from "./engine.js";
 import { crowd } from "./node.js";
 import { place } from "./placement.js";
-import { applies, ask, worldsOf } from "./question.js";
-import { state, update, watch } from "./state.js";
+import { applies, ask, verbs, worldsOf } from "./question.js";
+import { isDiagram, state, update, watch } from "./state.js";
 
 const typingDelay = 350; // milliseconds
 
@@ -26,25 +26,54 @@ async function refresh(signal) {
     const { model } = loaded;
     if (resolveNames(model)) return;
     const first = !state.loaded;
-    if (first && !state.fault) update({ defaultTab: model.variables.length <= crowd && roomForSource() ? "source" : "none" });
+    if (first && !state.fault) update({ defaultTab: firstTab(model, work) });
+    if (first && startDiagram(model)) return;
 
     const settings = state.question.settings.filter((s) => applies(s, model));
-    const unanswered = worldsOf(settings, state.question.both && model.language !== "diagram");
+    const unanswered = worldsOf(settings, state.question.both && !isDiagram(model));
     await Promise.resolve(); // the panes take their places before the room is measured
     const placement = await place(loaded, work.positions, unanswered.length, signal);
-    const chosen = () => (model.variables.some((v) => v.name === state.chosen) ? state.chosen : model.variables.findLast((v) => v.form !== "items")?.name ?? "");
-    if (first) update({ loaded, placement, worlds: unanswered, chosen: chosen(), fault: undefined });
+    if (first) update({ loaded, placement, worlds: unanswered, chosen: choice(model), fault: undefined });
 
     const worlds = await Promise.all(unanswered.map(async (world) => ({ ...world, ...await answer(world.asked, signal) })));
     const relation = await relate(loaded, settings, signal);
     signal.throwIfAborted();
-    update({ loaded, placement, worlds, relation, chosen: chosen(), fault: undefined, busy: false });
+    update({ loaded, placement, worlds, relation, chosen: choice(model), fault: undefined, busy: false });
   } catch (error) {
     if (!signal.aborted) update({ fault: faultOf(error), busy: false, ...(!state.loaded && { defaultTab: "source" }) });
   }
 }
 
-const roomForSource = () => window.innerWidth >= (state.question.both ? 1600 : 760);
+/**
+ * @param {Engine.Model} model
+ * @returns {string} the chosen variable if it is still there, or else the last that has a distribution to show
+ */
+const choice = ({ variables }) =>
+  (variables.find((v) => v.name === state.chosen) ?? variables.findLast((v) => v.form !== "items") ?? variables.at(-1))?.name ?? "";
+
+/**
+ * @param {Engine.Model} model
+ * @param {Work} work
+ * @returns {Tab} the pane to show until the user picks one
+ */
+function firstTab(model, work) {
+  if (model.variables.length > crowd || window.innerWidth < (state.question.both ? 1600 : 760)) return "none";
+  return work.table && isDiagram(model) ? "data" : "source";
+}
+
+/**
+ * A diagram can be asked only about paths, and its file may say between which variables.
+ * @param {Engine.Model} model
+ * @returns {boolean} whether the question had to change
+ */
+function startDiagram(model) {
+  const { tool, cause, outcome } = state.question;
+  if (!isDiagram(model) || !verbs.some((verb) => verb === tool)) return false;
+  /** @param {Engine.Variable["role"]} role */
+  const having = (role) => model.variables.filter((v) => v.role === role).map((v) => v.name);
+  ask({ tool: "paths", ...(!cause && !outcome && { cause: having("exposure")[0] ?? "", outcome: having("outcome")[0] ?? "", given: having("adjusted") }) });
+  return true;
+}
 
 /**
  * @param {Engine.Project} project
@@ -82,7 +111,7 @@ function resolveNames(model) {
  * @returns {Promise<Pick<World, "answer" | "error">>}
  */
 async function answer(settings, signal, of = cache) {
-  if (!of || of.loaded.model.language === "diagram" || of.loaded.model.variables.length === 0) return {};
+  if (!of || isDiagram(of.loaded.model) || of.loaded.model.variables.length === 0) return {};
   const key = JSON.stringify(settings);
   const known = of.answers.get(key) ??
     await call("answer", { project: of.loaded.project, settings }, signal).then(({ world }) => ({ answer: world }), refusal);

@@ -5,7 +5,7 @@ import { call } from "./engine.js";
 import { messageOf } from "./format.js";
 import { choosePart, chooseSet } from "./paths.js";
 import { applies } from "./question.js";
-import { currentTab, state, variables, watch } from "./state.js";
+import { currentTab, isDiagram, state, variables, watch } from "./state.js";
 import { changeProject, commit } from "./work.js";
 
 const previewLines = 6;
@@ -14,6 +14,7 @@ const previewLines = 6;
 let about;
 /** The states that an effect is between; empty for the engine's own choice. */
 let chosen = { cause: "", versus: "", outcome: "" };
+let linear = false;
 
 /**
  * Shows what a command prints.
@@ -48,7 +49,7 @@ const estimate = (table) => report(() => {
   const settings = table ? [] : question.settings.filter((s) => s.verb !== "had" && loaded && applies(s, loaded.model) && s.name !== question.cause && s.name !== question.outcome);
   return call("estimate", {
     project: /** @type {Work} */ (work).project, table, settings, cause: named("cause"), outcome: named("outcome"),
-    versus: chosen.versus || undefined, unmeasured: table && question.unmeasured,
+    versus: chosen.versus || undefined, unmeasured: table && question.unmeasured, linear,
   });
 });
 
@@ -95,9 +96,10 @@ function draw() {
     table ? drawTable(table) : "",
     section("An effect", choosePart("cause"), chooseState("Set to", "cause", cause), chooseState("Versus", "versus", cause),
       choosePart("outcome"), chooseState("Being", "outcome", outcome), chooseSet("unmeasured"),
+      field(select("Assume", ["linear effects"], linear ? "linear effects" : "", (value) => (linear = value !== ""), "nothing more")),
       html("div", "row",
         button("Estimate from the table", () => estimate(table), { className: "primary", disabled: !ready || !table }),
-        button("From the model", () => estimate(undefined), { disabled: !ready || state.loaded?.model.language === "diagram" }))),
+        button("From the model", () => estimate(undefined), { disabled: !ready || !state.loaded || isDiagram(state.loaded.model) }))),
   ]);
 }
 

@@ -20,8 +20,8 @@ let packed = { id: "", fragment: "" };
  * @returns {Promise<Work>}
  */
 export async function exampleWork(name) {
-  const { project, table } = await call("example", { name });
-  return { project, table: table && { file: table }, example: name };
+  const { project, table, weights } = await call("example", { name });
+  return { project, table: table && { file: table, weights: weights || undefined }, example: name };
 }
 
 /**

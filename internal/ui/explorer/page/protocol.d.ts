@@ -84,7 +84,7 @@ declare namespace Engine {
     };
 
     /** A built-in example, up to the end of its model. `table` is for `fit` and `estimate`, if it comes with one. */
-    example: { request: { name: string }; result: { project: Project; table?: File } };
+    example: { request: { name: string }; result: { project: Project; table?: File; weights?: string } };
 
     /** Says what an opened or dropped file is, without running it. */
     inspect: {
@@ -167,7 +167,7 @@ declare namespace Engine {
 
     /** `metaprob effect`: from the table if there is one, else from the model. Cause and outcome are NAME or NAME=STATE. */
     estimate: {
-      request: { project: Project; table?: Table; settings?: Setting[]; cause: string; outcome: string; versus?: string; unmeasured?: string[] };
+      request: { project: Project; table?: Table; settings?: Setting[]; cause: string; outcome: string; versus?: string; unmeasured?: string[]; linear?: boolean };
       result: Finding;
     };
 
@@ -270,16 +270,21 @@ declare namespace Engine {
     at?: Point;
     /** Where it is defined. */
     place?: Place;
+    /** The first items of a sequence, such as heads[2], which can be set one by one. */
+    items?: Variable[];
   }
 
   interface World {
     method: string;
     warnings: string[];
-    /** For each variable: a probability for each state or bin, and lines such as a mean and standard deviation. */
-    marginals: { shares: number[]; summary: string[] }[];
+    /** For each variable. */
+    marginals: Marginal[];
     /** For each edge, whether an intervention cut it. */
     cut: boolean[];
   }
+
+  /** A probability for each state or bin, lines such as a mean and standard deviation, and the same for Variable.items. */
+  interface Marginal { shares: number[]; summary: string[]; items?: Marginal[] }
 
   interface Point { x: number; y: number }
   interface Size { width: number; height: number }

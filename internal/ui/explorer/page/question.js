@@ -33,9 +33,16 @@ export function toggle(setting) {
   ask({ settings: next, both: imagining === settings.some(isImagined) ? both : imagining });
 }
 
+/**
+ * @param {Setting} setting
+ * @param {string} name
+ * @returns {boolean} whether it sets that variable, or one of its items
+ */
+export const concerns = (setting, name) => setting.name === name || setting.name.startsWith(`${name}[`);
+
 /** @param {string} name */
 export function lift(name) {
-  for (const setting of state.question.settings) if (setting.name === name) toggle(setting);
+  for (const setting of state.question.settings) if (concerns(setting, name)) toggle(setting);
 }
 
 /**
@@ -82,7 +89,7 @@ export function followRename(name, to) {
  * @returns {boolean}
  */
 export function applies({ name, value }, model) {
-  return model.variables.some((v) => v.name === name && (v.numeric || v.states.includes(value)));
+  return model.variables.flatMap((v) => v.items ?? v).some((v) => v.name === name && (v.numeric || v.states.includes(value)));
 }
 
 /**

@@ -4,6 +4,7 @@ import { setAttributes, svg } from "./dom.js";
 import { clip, fromEnd, lengthOf } from "./geometry.js";
 import { drawNode } from "./node.js";
 import { linksOf } from "./placement.js";
+import { concerns } from "./question.js";
 import { state } from "./state.js";
 
 /**
@@ -38,7 +39,7 @@ export function drawScene({ model, prior }, { boxes, routes }, world, least, too
     const variable = model.variables[i];
     const badge = tool === "paths" ? partOf(variable.name) : undefined;
     const node = drawNode(variable, box, {
-      prior: prior?.marginals[i], now: world.answer?.marginals[i], setting: world.settings.find((s) => s.name === variable.name),
+      prior: prior?.marginals[i], now: world.answer?.marginals[i], setting: world.settings.find((s) => concerns(s, variable.name)),
       badge, asking: tool !== "paths" && tool !== "edit", least,
     });
     if (badge) node.classList.add("picked");

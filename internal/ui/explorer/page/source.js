@@ -36,13 +36,13 @@ function drawOptions() {
   const { work, hello, loaded } = state;
   if (!work || !hello) return [];
   const { program = "", method = "", samples, seed = "", inputs = [], others = [] } = work.project;
-  const programs = [...new Set([...loaded?.model.programs ?? [], program])].filter(Boolean);
+  const programs = hello.can.source ? [...new Set([...loaded?.model.programs ?? [], program])].filter(Boolean) : [];
   const count = input("Samples", String(samples ?? ""), (text) => count.reportValidity() && changeProject({ samples: Number(text) || undefined }));
   const given = Object.assign(html("textarea", ""), { value: inputs.join("\n"), ariaLabel: "Inputs", placeholder: "NAME=VALUE, one to a line", readOnly: !hello.can.source });
   given.addEventListener("change", () => changeProject({ inputs: given.value.split("\n").map((line) => line.trim()).filter(Boolean) }));
   given.dataset.key = "Inputs";
   return [
-    ...(programs.length > 1 || program ? [field(select("Program", programs, program, (name) => changeProject({ program: name || undefined }), "default"))] : []),
+    ...(programs.length > (program ? 0 : 1) ? [field(select("Program", programs, program, (name) => changeProject({ program: name || undefined }), "default"))] : []),
     field(select("Method", hello.methods.filter((name) => name !== "auto"), method === "auto" ? "" : method, (name) => changeProject({ method: name || undefined }), "auto")),
     field(Object.assign(count, { type: "number", min: "1", placeholder: "auto" })),
     field(Object.assign(input("Seed", seed, (text) => changeProject({ seed: text || undefined })), { placeholder: "1", inputMode: "numeric" })),

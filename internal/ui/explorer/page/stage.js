@@ -8,7 +8,7 @@ import { crowd } from "./node.js";
 import { mostNodes, stacked } from "./placement.js";
 import { applies } from "./question.js";
 import { drawScene } from "./scene.js";
-import { names, state, watch } from "./state.js";
+import { isDiagram, names, state, watch } from "./state.js";
 import { fontFamily } from "./text.js";
 
 export const panes = [0, 1].map(() => {
@@ -110,7 +110,7 @@ function hint(world, model) {
   if (state.linking) return `Choose the variable that ${state.linking} points to`;
   if (tool === "edit") return model.editable === "no" ? "Drag a variable to move it" : "Double-click to add; drag → to link";
   if (tool === "paths") return !cause ? "Choose a cause" : !outcome ? "Choose an outcome" : `Paths from ${cause} to ${outcome}`;
-  if (model.language === "diagram") return "A diagram has no probabilities: try Paths";
+  if (isDiagram(model)) return "A diagram has no probabilities: try Paths";
   return { observe: "Choose a state to observe", do: "Choose a state to do", had: "Choose a state to imagine" }[world.verb ?? tool];
 }
 

@@ -9,7 +9,7 @@ export const noQuestion = {
 /** @type {Readonly<State>} */
 export const state = {
   id: "", typing: false, question: noQuestion, worlds: [], busy: true, attempt: 0,
-  chosen: "", linking: "", search: "", defaultTab: "none", panel: true, large: false,
+  chosen: "", item: "", linking: "", search: "", defaultTab: "none", panel: true, large: false,
 };
 
 /** @type {(() => void)[]} */
@@ -52,6 +52,12 @@ export const currentTab = () => state.question.tab || state.defaultTab;
 
 /** @returns {Engine.Variable[]} */
 export const variables = () => state.loaded?.model.variables ?? [];
+
+/**
+ * @param {Engine.Model} model
+ * @returns {boolean} whether it has arrows alone. A program's text may hold a diagram, so its language does not tell.
+ */
+export const isDiagram = (model) => model.language === "diagram" || model.variables.some((v) => v.form === "bare");
 
 /** @returns {string[]} */
 export const names = () => variables().map((v) => v.name);

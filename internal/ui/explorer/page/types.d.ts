@@ -8,7 +8,7 @@ type Verb = Setting["verb"];
 /** What a click on the graph does. */
 type Tool = Verb | "paths" | "edit";
 type Tab = "source" | "trace" | "data" | "repl" | "lessons" | "none";
-type Marginal = Engine.World["marginals"][number];
+type Marginal = Engine.Marginal;
 
 /** What a user edits, and Undo restores. It is replaced, never changed. */
 interface Work {
@@ -86,6 +86,8 @@ interface State {
   /** Set while the engine has work. */
   progress?: Engine.Progress;
   chosen: string;
+  /** Which item the panel shows, if the chosen variable is a sequence. */
+  item: string;
   /** The variable whose next arrow is being drawn. */
   linking: string;
   /** The path that is pointed at in the panel. */
