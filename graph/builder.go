@@ -201,6 +201,12 @@ func (b *builder) resultType(op Op, args []ID) Type {
 
 // simplify finds a simpler node with the same value, if there is one.
 func (b *builder) simplify(op Op, typ Type, args []ID) (ID, bool) {
+	// A variance that is carried along as its root then needs no root at each step.
+	if isSquare := op == OpPow && b.isConst(args[1], 2) || op == OpMul && args[0] == args[1]; isSquare && b.g.Op(args[0]) == OpSqrt {
+		if x := b.g.Args(args[0])[0]; b.g.nodes[x].continuous && b.g.nodes[x].bounds.Low >= 0 {
+			return x, true
+		}
+	}
 	// without drops an operand that changes nothing.
 	without := func(side int, neutral float64) bool {
 		return b.isConst(args[side], neutral) && b.g.Type(args[1-side]) == typ

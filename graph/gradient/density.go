@@ -4,11 +4,9 @@ import (
 	"math"
 	"slices"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/engine/plate"
-	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
 
 // A Density is the log density of a model as a function of its continuous choices.
@@ -18,23 +16,16 @@ type Density struct {
 
 	values   []float64 // of each node
 	adjoints []float64 // the log density's derivative in each node
-	forward  []step
-	backward []step // those of forward that have a derivative, last first
+	dirty    bool      // the adjoints of the tape may not be zero
+	places   []int     // in x, of the plan's coordinates
+	rooms    []batchRoom
+	arrays   []*graph.Binding
 	scorers  []plate.Scorer
 	sites    []*site // by node, for the choices that the Density scores or draws
 
 	slopes       []float64 // scratch for an OpCall
 	runs, checks int
 	undefined    []float64 // the values at a point where a user's gradient was NaN, until it is checked
-}
-
-// A step is a node on the tape, with what a sweep reads of it close at hand.
-type step struct {
-	op       graph.Op
-	id, a, b graph.ID
-	site     *site
-	array    *graph.Binding
-	slopes   func(a, b, y float64) (da, db float64) // nil unless op is in the table of operations
 }
 
 // Options choose among the densities of a model. The zero value gives the
@@ -79,23 +70,14 @@ func newDensity(p *plan) *Density {
 			d.sites[c.Node] = d.newSite(&g.Choices()[i], arrays)
 		}
 	}
-	for _, id := range p.tape {
-		args := g.Args(id)
-		if g.Op(id) == graph.OpArray {
-			d.forward = append(d.forward, step{op: graph.OpArray, id: id, array: g.Bind(id, d.values, d.adjoints)})
-			continue
-		}
-		s := step{op: g.Op(id), id: id, a: args[0], b: args[len(args)-1], site: d.sites[id]}
-		if o := operation.Of(s.op); o != nil {
-			s.slopes = o.Slopes
-		}
-		d.forward = append(d.forward, s)
+	for _, id := range p.coordinates {
+		d.places = append(d.places, d.sites[id].first)
 	}
-	for i := len(d.forward) - 1; i >= 0; i-- {
-		s := d.forward[i]
-		if p.varies[s.id] && !s.op.Scores() && g.Type(s.id) == graph.Real {
-			d.backward = append(d.backward, s)
-		}
+	for _, k := range p.batches {
+		d.rooms = append(d.rooms, newBatchRoom(k))
+	}
+	for _, id := range p.arrays {
+		d.arrays = append(d.arrays, g.Bind(id, d.values, d.adjoints))
 	}
 	for _, group := range p.plates {
 		d.scorers = append(d.scorers, group.NewScorer())
@@ -137,17 +119,11 @@ func (d *Density) Work() int { return d.plan.work }
 // grad is nil. It returns -Inf, and no gradient, where the run is impossible, where
 // a distribution has bad parameters, or where the arithmetic overflows.
 func (d *Density) LogDensity(x, grad []float64) float64 {
-	for i := range d.backward {
-		s := &d.backward[i]
-		if d.adjoints[s.id] = 0; s.site != nil && s.site.array != nil {
-			clear(s.site.own(d.adjoints))
-		}
-	}
-	clear(d.adjoints[d.plan.g.Len():])
+	d.clearAdjoints()
 	logDensity := d.sweepForward(x) + d.scorePlates(grad != nil)
 	if grad != nil && isFinite(logDensity) {
 		d.sweepBackward(x, grad)
-		if total := floats.Sum(grad); !isFinite(total) {
+		if total := vector.Sum(grad); !isFinite(total) {
 			if math.IsNaN(total) && len(d.plan.users) > 0 && d.undefined == nil {
 				d.undefined = slices.Clone(d.values)
 			}
@@ -162,40 +138,6 @@ func (d *Density) LogDensity(x, grad []float64) float64 {
 
 func isFinite(x float64) bool { return x-x == 0 }
 
-// sweepForward computes the nodes on the tape, and returns the sum of their scores.
-// Each score adds its derivatives to the adjoints as it goes.
-func (d *Density) sweepForward(x []float64) (logDensity float64) {
-	values := d.values
-	for i := range d.forward {
-		switch s := &d.forward[i]; s.op {
-		case graph.OpAdd:
-			values[s.id] = values[s.a] + values[s.b]
-		case graph.OpSub:
-			values[s.id] = values[s.a] - values[s.b]
-		case graph.OpMul:
-			values[s.id] = values[s.a] * values[s.b]
-		case graph.OpChoice, graph.OpObserve:
-			if s.site.identity {
-				values[s.id] = x[s.site.first]
-			} else {
-				logDensity += d.visit(s.site, x)
-			}
-		case graph.OpFactor:
-			if values[s.a] != 0 {
-				logDensity += values[s.b]
-				d.adjoints[s.b]++
-			}
-		case graph.OpArray:
-			s.array.Forward()
-		case graph.OpCondition:
-			logDensity += d.plan.g.Eval(s.id, values)
-		default:
-			values[s.id] = d.plan.g.Eval(s.id, values)
-		}
-	}
-	return logDensity
-}
-
 func (d *Density) scorePlates(differentiate bool) (score float64) {
 	for i, scorer := range d.scorers {
 		switch {
@@ -207,66 +149,4 @@ func (d *Density) scorePlates(differentiate bool) (score float64) {
 		}
 	}
 	return score
-}
-
-// sweepBackward passes the adjoints down the tape to the coordinates.
-func (d *Density) sweepBackward(x, grad []float64) {
-	values, adjoints := d.values, d.adjoints
-	for i := range d.backward {
-		s := &d.backward[i]
-		switch adjoint := adjoints[s.id]; {
-		case s.site != nil && s.site.identity:
-			grad[s.site.first] = adjoint
-		case s.site != nil:
-			d.toCoordinates(s.site, x, grad)
-		case s.array != nil:
-			s.array.Backward()
-		case adjoint == 0:
-			// This may be a branch not taken, whose slopes may be NaN.
-		case s.slopes != nil:
-			da, db := s.slopes(values[s.a], values[s.b], values[s.id])
-			adjoints[s.a] += adjoint * da
-			adjoints[s.b] += adjoint * db
-		default:
-			d.distribute(s.op, s.id, adjoint)
-		}
-	}
-}
-
-// distribute passes an adjoint to the arguments of a node that may have many.
-func (d *Density) distribute(op graph.Op, id graph.ID, adjoint float64) {
-	values, adjoints, args := d.values, d.adjoints, d.plan.g.Args(id)
-	switch op {
-	case graph.OpSum:
-		for _, a := range args {
-			adjoints[a] += adjoint
-		}
-	case graph.OpDot:
-		left, right := args[:len(args)/2], args[len(args)/2:]
-		for i, a := range left {
-			adjoints[a] += adjoint * values[right[i]]
-			adjoints[right[i]] += adjoint * values[a]
-		}
-	case graph.OpLogSumExp:
-		for _, a := range args {
-			adjoints[a] += adjoint * math.Exp(values[a]-values[id])
-		}
-	case graph.OpCall:
-		d.slopes = slices.Grow(d.slopes[:0], len(args))[:len(args)-1]
-		d.plan.g.Call(id, values, d.slopes)
-		for i, a := range args[1:] {
-			adjoints[a] += adjoint * d.slopes[i]
-		}
-	case graph.OpIf:
-		if values[args[0]] != 0 {
-			adjoints[args[1]] += adjoint
-		} else {
-			adjoints[args[2]] += adjoint
-		}
-	case graph.OpSelect:
-		if index, items := values[args[0]], args[1:]; index >= 0 && index < float64(len(items)) {
-			adjoints[items[int(index)]] += adjoint
-		}
-	}
-	// A table is a step function, and no score reads an OpCouple.
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/engine/plate"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/transform"
 )
 
 // A plan says which nodes each job of a Density visits. It never changes.
@@ -18,7 +19,12 @@ type plan struct {
 	plates   []*plate.Plate
 	plated   nodeSet // the choices that the plates score
 
-	tape    []graph.ID // what an evaluation computes before the plates
+	// What an evaluation computes before the plates, and differentiates after them.
+	coordinates       []graph.ID // see isCoordinate
+	forward, backward []step
+	batches           []batch
+	arrays            []graph.ID
+
 	varies  nodeSet    // what depends on the coordinates
 	priors  []graph.ID // the latent choices and what their parameters need
 	finish  []graph.ID // what a run needs beyond the tape
@@ -98,6 +104,7 @@ func (p *plan) planTape() nodeSet {
 		// A continuous choice that a run may skip has a density even then: see score.
 		return c.Observed || p.latent[c.Node] && (c.Guard == graph.True || !continuous(c))
 	})
+	p.plates = append(p.plates, plate.Factors(g)...)
 	p.plated = make(nodeSet, g.Len())
 	for _, group := range p.plates {
 		p.plated.add(group.Members...)
@@ -106,17 +113,18 @@ func (p *plan) planTape() nodeSet {
 	for _, group := range p.plates {
 		taped.add(group.Guard)
 		taped.add(group.Inputs...)
-		p.work += 8*len(group.Members) + 2*len(group.Inputs)
+		p.work += 8*group.NewScorer().Rows() + 2*len(group.Inputs)
 	}
 	taped.withAncestors(func(id graph.ID) []graph.ID {
-		if p.plated[id] && !randomBounds(g.Choice(id)) {
+		if c := g.Choice(id); p.plated[id] && (c == nil || !randomBounds(c)) {
 			return nil
 		}
 		return g.Args(id)
 	})
-	p.tape = p.steps(taped)
+	tape := p.steps(taped)
+	p.schedule(tape)
 	run := make([]float64, g.Size())
-	for _, id := range p.tape {
+	for _, id := range tape {
 		if isWhole(g, id) {
 			p.work += g.Bind(id, run, nil).Work()
 		} else {
@@ -124,6 +132,15 @@ func (p *plan) planTape() nodeSet {
 		}
 	}
 	return taped
+}
+
+// isCoordinate reports whether a choice is its one coordinate, and a plate scores it.
+func (p *plan) isCoordinate(id graph.ID) bool {
+	if !p.plated[id] || p.g.Op(id) != graph.OpChoice {
+		return false
+	}
+	c := p.g.Choice(id)
+	return continuous(c) && transform.IsIdentity(transform.For(c.Family, c.Dim))
 }
 
 func randomBounds(c *graph.Choice) bool {

@@ -26,8 +26,6 @@ type site struct {
 	transform   transform.Transform
 	first, last int
 	bounds      transform.Bounds
-	// identity says that the choice is its one coordinate, and that a plate scores it.
-	identity bool
 	// undefined says that the choice was neither made nor given valid parameters.
 	undefined bool
 }
@@ -63,7 +61,7 @@ func (d *Density) newSite(c *graph.Choice, arrays arrayCache) *site {
 	if d.plan.latent[c.Node] && continuous(c) {
 		s.transform = transform.For(c.Family, c.Dim)
 		s.first, s.last = d.dim, d.dim+s.transform.Len()
-		s.identity, d.dim = s.plated && transform.IsIdentity(s.transform), s.last
+		d.dim = s.last
 	}
 	return s
 }

@@ -7,18 +7,21 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
 
 const logSqrt2Pi = 0.918938533204672741780329736406
 
 // normalScorer scores normal choices through the sum of their squared residuals,
-// and adds a constant. It returns nil unless the standard deviation is data or one
-// shared input.
+// and adds a constant. It returns nil if the standard deviation is data, and is not positive.
 func normalScorer(value, mean, sd *column, constant float64) func() Scorer {
 	residual := apply(graph.OpSub, value, mean)
 	spread := spread{rows: float64(value.rows), constant: constant - float64(value.rows)*logSqrt2Pi}
 	if spread.sd, spread.random = sd.shared(); !spread.random {
-		if sd.data() == nil || slices.ContainsFunc(sd.data(), notPositive) {
+		if sd.data() == nil {
+			return func() Scorer { return &scaledScorer{spread.constant, newComputed(residual), newComputed(sd)} }
+		} else if slices.ContainsFunc(sd.data(), notPositive) {
 			return nil
 		}
 		for _, x := range sd.data() {
@@ -30,7 +33,8 @@ func normalScorer(value, mean, sd *column, constant float64) func() Scorer {
 		summary.spread = spread
 		return func() Scorer { return summary }
 	}
-	return func() Scorer { return &residualScorer{spread, newVector(residual)} }
+	residual = condensed(residual)
+	return func() Scorer { return &residualScorer{spread, newComputed(residual)} }
 }
 
 func logNormalScorer(value, mean, sd *column) func() Scorer {
@@ -85,68 +89,48 @@ func (s *spread) addGradient(squares float64, values, adjoints []float64) float6
 // A residualScorer computes the residual of every row.
 type residualScorer struct {
 	spread
-	residual *vector
+	residual *computed
 }
 
 func (k *residualScorer) Rows() int { return k.residual.rows }
 
 func (k *residualScorer) Score(values []float64) float64 {
 	r := k.residual.forward(values)
-	return k.score(floats.Dot(r, r), values)
+	return k.score(vector.Dot(r, r), values)
 }
 
 func (k *residualScorer) AddGradient(values, adjoints []float64) float64 {
 	r := k.residual.forward(values)
-	floats.ScaleTo(k.residual.adjoint, -k.precision(values), r)
+	vector.Scale(k.residual.adjoint, -k.precision(values), r)
 	k.residual.backward(adjoints)
-	return k.addGradient(floats.Dot(r, r), values, adjoints)
+	return k.addGradient(vector.Dot(r, r), values, adjoints)
 }
 
-// A summaryScorer stands for residuals that are affine in shared inputs, and
-// costs the same for any number of rows.
-//
-// The residuals are A·(inputs, 1). With A = QR their sum of squares is that of
-// R·(inputs, 1). Unlike sums of products of the data, this loses no precision
-// when the data lie far from zero or the fit is close.
-type summaryScorer struct {
-	spread
-	inputs []graph.ID
-	// triangle[i] is row i of R from the diagonal on.
-	triangle [][]float64
+// A scaledScorer has a random standard deviation for each row.
+type scaledScorer struct {
+	constant     float64
+	residual, sd *computed
 }
 
-// summarise returns nil where a summary is impossible or would not pay.
-func summarise(residual *column) *summaryScorer {
-	width := len(residual.terms) + 1
-	if !residual.affine() || width > residual.rows ||
-		slices.ContainsFunc(residual.terms, func(t term) bool { return t.gather != nil }) {
-		return nil
-	}
-	k := &summaryScorer{triangle: make([][]float64, width)}
-	columns := make([][]float64, width)
-	for i, t := range residual.terms {
-		k.inputs = append(k.inputs, t.input)
-		columns[i] = copyOr(t.scale, 1, residual.rows)
-	}
-	columns[width-1] = copyOr(residual.offset, 0, residual.rows)
+func (k *scaledScorer) Rows() int { return k.residual.rows }
 
-	// Modified Gram-Schmidt, whose R is as accurate as Householder's.
-	for i, pivot := range columns {
-		row := make([]float64, width-i)
-		k.triangle[i], row[0] = row, floats.Norm(pivot, 2)
-		if row[0] == 0 {
-			continue
-		}
-		if !positive(1 / row[0]) {
-			return nil
-		}
-		floats.Scale(1/row[0], pivot)
-		for j, later := range columns[i+1:] {
-			row[j+1] = floats.Dot(pivot, later)
-			floats.AddScaled(later, -row[j+1], pivot)
-		}
+// Score leaves the derivatives in the mean and the standard deviation in the adjoints.
+func (k *scaledScorer) Score(values []float64) float64 {
+	copy(k.residual.adjoint, k.residual.forward(values))
+	sd := k.sd.forward(values)
+	score := k.constant + array.NormalTerms(k.residual.adjoint, k.sd.adjoint, sd)
+	if math.IsInf(score, -1) && slices.ContainsFunc(sd, notPositive) {
+		return math.NaN()
 	}
-	return k
+	return score
+}
+
+func (k *scaledScorer) AddGradient(values, adjoints []float64) float64 {
+	score := k.Score(values)
+	vector.Scale(k.residual.adjoint, -1, k.residual.adjoint)
+	k.residual.backward(adjoints)
+	k.sd.backward(adjoints)
+	return score
 }
 
 // copyOr copies xs, or if it is nil repeats x.
@@ -155,37 +139,4 @@ func copyOr(xs []float64, x float64, n int) []float64 {
 		return slices.Repeat([]float64{x}, n)
 	}
 	return slices.Clone(xs)
-}
-
-// residual returns element i of R·(inputs, 1).
-func (k *summaryScorer) residual(i int, values []float64) float64 {
-	row := k.triangle[i]
-	r := row[len(row)-1]
-	for j, id := range k.inputs[i:] {
-		r += row[j] * values[id]
-	}
-	return r
-}
-
-func (k *summaryScorer) Rows() int { return len(k.triangle) }
-
-func (k *summaryScorer) Score(values []float64) float64 {
-	squares := 0.0
-	for i := range k.triangle {
-		r := k.residual(i, values)
-		squares += r * r
-	}
-	return k.score(squares, values)
-}
-
-func (k *summaryScorer) AddGradient(values, adjoints []float64) float64 {
-	squares, precision := 0.0, k.precision(values)
-	for i, row := range k.triangle {
-		r := k.residual(i, values)
-		squares += r * r
-		for j, id := range k.inputs[i:] {
-			adjoints[id] -= precision * r * row[j]
-		}
-	}
-	return k.addGradient(squares, values, adjoints)
 }

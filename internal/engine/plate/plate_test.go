@@ -35,29 +35,32 @@ func gathered(g *graph.Graph) []*plate.Plate {
 
 func TestScorersMatchTheGraph(t *testing.T) {
 	for statement, sharedPlates := range map[string]int{
-		"observe(normal(a, s), y)":                                1,
-		"observe(normal(a * x + b, s), y)":                        1,
-		"observe(normal(a * x + a * y - b / x, 0.5 + x), y)":      1,
-		"observe(normal(dot([x, y, 2.5], [a, b, s]), exp(b)), y)": 1,
-		"observe(normal(a * exp(-b * x), s), y)":                  1,
-		"observe(normal(tanh(a * x) * sin(b + y), s * x), y)":     1,
-		"observe(normal(a + s * effect[k] * x, s), y)":            10,
-		"observe(flip(sigmoid(a * x + b)), yes)":                  1,
-		"observe(flip(sigmoid(a)), yes)":                          1,
-		"observe(flip(sigmoid(effect[k] + b * x)), yes)":          10,
-		"observe(poisson(exp(a + b * x)), n)":                     1,
-		"observe(poisson(s * x), n)":                              1,
-		"observe(poisson(s), n)":                                  1,
-		"observe(gamma(s, exp(a)), y)":                            1,
-		"observe(gamma(2, s), y)":                                 1,
-		"observe(gamma(s, x), y)":                                 1,
-		"observe(exponential(s), y)":                              1,
-		"observe(beta(s, exp(a)), y / 3)":                         1,
-		"observe(lognormal(a + b * x, s), y)":                     1,
-		"observe(student_t(4, a + b * x, s), y)":                  1,
-		"observe(binomial(5, sigmoid(a * x)), n)":                 1,
-		"observe(categorical([s, 1, 2, exp(a), 3]), n)":           1,
-		"if (b > -10) observe(normal(a * x, s), y)":               1,
+		"observe(normal(a, s), y)":                                                 1,
+		"observe(normal(a * x + b, s), y)":                                         1,
+		"observe(normal(a * x + a * y - b / x, 0.5 + x), y)":                       1,
+		"observe(normal(dot([x, y, 2.5], [a, b, s]), exp(b)), y)":                  1,
+		"observe(normal(a * exp(-b * x), s), y)":                                   1,
+		"observe(normal(tanh(a * x) * sin(b + y), s * x), y)":                      1,
+		"observe(normal(a + s * effect[k] * x, s), y)":                             10,
+		"observe(normal(effect[k] + effect[9 - k] * x + b * y, s), y)":             10,
+		"observe(normal(logsumexp([a * x, b - y, s]), sqrt(s + (a - x) ** 2)), y)": 1,
+		"observe(normal(2 * exp(a * x) - y * tanh(b * x) / 3 + a, x), y)":          1,
+		"observe(flip(sigmoid(a * x + b)), yes)":                                   1,
+		"observe(flip(sigmoid(a)), yes)":                                           1,
+		"observe(flip(sigmoid(effect[k] + b * x)), yes)":                           10,
+		"observe(poisson(exp(a + b * x)), n)":                                      1,
+		"observe(poisson(s * x), n)":                                               1,
+		"observe(poisson(s), n)":                                                   1,
+		"observe(gamma(s, exp(a)), y)":                                             1,
+		"observe(gamma(2, s), y)":                                                  1,
+		"observe(gamma(s, x), y)":                                                  1,
+		"observe(exponential(s), y)":                                               1,
+		"observe(beta(s, exp(a)), y / 3)":                                          1,
+		"observe(lognormal(a + b * x, s), y)":                                      1,
+		"observe(student_t(4, a + b * x, s), y)":                                   1,
+		"observe(binomial(5, sigmoid(a * x)), n)":                                  1,
+		"observe(categorical([s, 1, 2, exp(a), 3]), n)":                            1,
+		"if (b > -10) observe(normal(a * x, s), y)":                                1,
 	} {
 		t.Run(statement, func(t *testing.T) {
 			g := loop(t, statement, rows)
@@ -84,7 +87,11 @@ func checkScorer(t *testing.T, g *graph.Graph, p *plate.Plate) {
 		require.NoError(t, err)
 		want := 0.0
 		for _, id := range p.Members {
-			want += g.LogDensity(g.Choice(id), run)
+			if c := g.Choice(id); c != nil {
+				want += g.LogDensity(c, run)
+			} else {
+				want += run[id]
+			}
 		}
 		values := slices.Repeat([]float64{math.NaN()}, g.Len())
 		for _, id := range p.Inputs {
@@ -112,6 +119,29 @@ func TestGatheredJoinsGroupsAndPriors(t *testing.T) {
 		sizes = append(sizes, len(p.Members))
 	}
 	assert.ElementsMatch(t, []int{10, rows}, sizes)
+}
+
+func TestLargeGatheredPlates(t *testing.T) {
+	for statement, wantRows := range map[string]int{
+		"observe(normal(effect[k] + b * x, s), y)":                             10 + 2,
+		"observe(normal(effect[k] * x + effect[9 - k] + b * y + a, x), y)":     2*10 + 3,
+		"observe(flip(sigmoid(effect[floor(i / 20)] * (effect[k] - x))), yes)": 200,
+	} {
+		g := loop(t, statement, 200)
+		plates := gathered(g)
+		for _, p := range plates {
+			checkScorer(t, g, p)
+		}
+		assert.Equal(t, wantRows, plates[len(plates)-1].NewScorer().Rows(), statement)
+	}
+}
+
+func TestLikeFactorsMakeAPlate(t *testing.T) {
+	g := loop(t, "factor(logsumexp([log(s) - 0.5 * ((x + y - a) / s) ** 2, b * y - effect[k]]))", rows)
+	plates := plate.Factors(g)
+	require.Len(t, plates, 1)
+	assert.Len(t, plates[0].Members, rows)
+	checkScorer(t, g, plates[0])
 }
 
 // at returns values in which the first choices of a graph are as given.

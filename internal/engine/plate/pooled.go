@@ -18,7 +18,7 @@ type pooled struct {
 }
 
 type shapeTerm struct {
-	param *vector // of one row
+	param *computed // of one row
 	gap   float64
 }
 

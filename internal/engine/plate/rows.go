@@ -3,28 +3,26 @@ package plate
 import (
 	"math"
 
-	"gonum.org/v1/gonum/floats"
-
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
-	vectors "github.com/metaprobgo/metaprob-go/internal/numeric/vector"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
 
 // A rowScorer scores any family, a row at a time.
 type rowScorer struct {
 	family dist.Scalar
-	value  *vector
-	params []*vector
+	value  *computed
+	params []*computed
 	counts []float64 // how many members each row stands for
 	p, dp  []float64
 }
 
 func newRowScorer(family dist.Scalar, value *column, params []*column, counts []float64) *rowScorer {
-	k := &rowScorer{family: family, value: newVector(value), counts: copyOr(counts, 1, value.rows),
+	k := &rowScorer{family: family, value: newComputed(value), counts: copyOr(counts, 1, value.rows),
 		p: memory.Padded[float64](len(params)), dp: memory.Padded[float64](len(params))}
 	for _, param := range params {
-		k.params = append(k.params, newVector(param))
+		k.params = append(k.params, newComputed(param))
 	}
 	return k
 }
@@ -89,8 +87,7 @@ func (k *rowScorer) AddGradient(values, adjoints []float64) float64 {
 // A logistic scorer scores outcomes that are given by their log odds. Its margin is
 // the log odds against the outcome, so a row scores -log(1 + exp(margin)).
 type logistic struct {
-	margin *vector
-	odds   []float64
+	margin *computed
 }
 
 func logisticScorer(value, logOdds *column) func() Scorer {
@@ -105,42 +102,26 @@ func logisticScorer(value, logOdds *column) func() Scorer {
 		signs[i] = 1 - 2*x
 	}
 	margin := apply(graph.OpMul, logOdds, dataColumn(signs))
-	return func() Scorer { return &logistic{newVector(margin), memory.Padded[float64](margin.rows)} }
+	return func() Scorer { return &logistic{newComputed(margin)} }
 }
 
 func (k *logistic) Rows() int { return k.margin.rows }
 
-// Score multiplies probabilities, so as to take one logarithm for many rows.
+// Score leaves the derivatives of the negated score in the adjoint of the margins.
 func (k *logistic) Score(values []float64) float64 {
-	const (
-		largeMargin = 40    // beyond it, 1 + exp(margin) rounds to exp(margin)
-		largeOdds   = 1e280 // leaves room for one more factor
-	)
-	margins := k.margin.forward(values)
-	vectors.Exp(k.odds, margins)
-	score, product := 0.0, 1.0
-	for i, margin := range margins {
-		if margin > largeMargin {
-			score -= margin
-		} else if product *= 1 + k.odds[i]; product > largeOdds {
-			score, product = score-math.Log(product), 1
-		}
-	}
-	return score - math.Log(product)
+	return -vector.Logistic(k.margin.adjoint, k.margin.forward(values))
 }
 
 func (k *logistic) AddGradient(values, adjoints []float64) float64 {
 	score := k.Score(values)
-	for i, odds := range k.odds {
-		k.margin.adjoint[i] = 1/(1+odds) - 1
-	}
+	vector.Scale(k.margin.adjoint, -1, k.margin.adjoint)
 	k.margin.backward(adjoints)
 	return score
 }
 
 // A logLinear scorer scores Poisson counts whose rate is an exponential.
 type logLinear struct {
-	logRate  *vector
+	logRate  *computed
 	counts   []float64
 	constant float64
 }
@@ -158,7 +139,7 @@ func poissonScorer(value, rate *column) func() Scorer {
 		logFactorial, _ := math.Lgamma(n + 1)
 		constant -= logFactorial
 	}
-	return func() Scorer { return &logLinear{newVector(logRate), value.data(), constant} }
+	return func() Scorer { return &logLinear{newComputed(logRate), value.data(), constant} }
 }
 
 func (k *logLinear) Rows() int { return k.logRate.rows }
@@ -166,17 +147,17 @@ func (k *logLinear) Rows() int { return k.logRate.rows }
 // Score leaves the rates in the adjoint of their logarithms.
 func (k *logLinear) Score(values []float64) float64 {
 	logRates, rates := k.logRate.forward(values), k.logRate.adjoint
-	vectors.Exp(rates, logRates)
-	total := floats.Sum(rates)
+	vector.Exp(rates, logRates)
+	total := vector.Sum(rates)
 	if math.IsInf(total, 1) {
 		return math.NaN()
 	}
-	return k.constant + floats.Dot(k.counts, logRates) - total
+	return k.constant + vector.Dot(k.counts, logRates) - total
 }
 
 func (k *logLinear) AddGradient(values, adjoints []float64) float64 {
 	score := k.Score(values)
-	floats.SubTo(k.logRate.adjoint, k.counts, k.logRate.adjoint)
+	vector.Sub(k.logRate.adjoint, k.counts, k.logRate.adjoint)
 	k.logRate.backward(adjoints)
 	return score
 }

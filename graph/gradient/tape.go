@@ -1,0 +1,172 @@
+package gradient
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
+)
+
+// What no plate covers, such as a long recurrence, runs a step at a time. The steps are sorted by
+// their depth in the graph. That puts the independent ones side by side, where the processor
+// overlaps them and costly functions go through vector loops, and leaves only the true chain to wait.
+
+// A step computes the node id from its first and last arguments.
+type step struct {
+	kind     stepKind
+	id, a, b graph.ID
+	// For stepMulAdd, the node product is a × b, and id is that plus c. For some others c is a place in a list.
+	c, product graph.ID
+}
+
+type stepKind uint8
+
+const (
+	stepAdd stepKind = iota
+	stepSub
+	stepMul
+	stepDiv
+	stepSquare
+	stepMulAdd
+	stepTable // any other of the table of operations
+	stepBatch // c is its place in plan.batches
+	stepArray // c is its place in Density.arrays
+	stepSite
+	stepFactor
+	stepCondition
+	stepOther
+)
+
+// A batch is many steps of one operation, none of which reads another.
+type batch struct {
+	operation *operation.Operation
+	steps     []step
+}
+
+func (p *plan) stepOf(id graph.ID) step {
+	g, op := p.g, p.g.Op(id)
+	s := step{kind: stepOther, id: id}
+	if args := g.Args(id); len(args) > 0 {
+		s.a, s.b = args[0], args[len(args)-1]
+	}
+	kinds := [...]stepKind{graph.OpAdd: stepAdd, graph.OpSub: stepSub, graph.OpMul: stepMul, graph.OpDiv: stepDiv}
+	switch exponent, fixed := g.Const(s.b); {
+	case graph.OpAdd <= op && op <= graph.OpDiv:
+		s.kind = kinds[op]
+	case op == graph.OpPow && fixed && exponent == 2:
+		s.kind = stepSquare
+	case operation.Of(op) != nil:
+		s.kind = stepTable
+	case op == graph.OpArray:
+		s.kind, s.c, p.arrays = stepArray, graph.ID(len(p.arrays)), append(p.arrays, id)
+	case op == graph.OpChoice || op == graph.OpObserve:
+		s.kind = stepSite
+	case op == graph.OpFactor:
+		s.kind = stepFactor
+	case op == graph.OpCondition:
+		s.kind = stepCondition
+	}
+	return s
+}
+
+// schedule turns the nodes on the tape into steps.
+func (p *plan) schedule(tape []graph.ID) {
+	g := p.g
+	depth, readers := make([]int32, g.Len()), make([]uint8, g.Len())
+	for id := range graph.ID(g.Len()) {
+		given := p.isCoordinate(id)
+		for _, a := range g.Args(id) {
+			if readers[a] = min(readers[a]+1, 2); !given {
+				depth[id] = max(depth[id], depth[a]+1)
+			}
+		}
+	}
+	var steps []step
+	fused := make(nodeSet, g.Len())
+	for _, id := range slices.Backward(tape) {
+		if p.isCoordinate(id) {
+			p.coordinates = append(p.coordinates, id)
+		} else if !fused[id] {
+			s := p.stepOf(id)
+			for _, pair := range [2][2]graph.ID{{s.b, s.a}, {s.a, s.b}} {
+				if product := pair[0]; s.kind == stepAdd && g.Op(product) == graph.OpMul && readers[product] == 1 {
+					s = step{stepMulAdd, id, g.Args(product)[0], g.Args(product)[1], pair[1], product}
+					fused[product] = true
+				}
+			}
+			steps = append(steps, s)
+		}
+	}
+	alike := func(s, t step) int {
+		return cmp.Or(cmp.Compare(depth[s.id], depth[t.id]), cmp.Compare(s.kind, t.kind), cmp.Compare(g.Op(s.id), g.Op(t.id)))
+	}
+	slices.Reverse(steps)
+	slices.SortStableFunc(steps, alike)
+	for len(steps) > 0 {
+		n := 1
+		for n < len(steps) && alike(steps[0], steps[n]) == 0 {
+			n++
+		}
+		p.addSteps(steps[:n])
+		steps = steps[n:]
+	}
+	slices.Reverse(p.backward)
+}
+
+// addSteps appends steps of one kind and depth.
+func (p *plan) addSteps(steps []step) {
+	const fewestInBatch = 6
+	g, first := p.g, steps[0]
+	if o := operation.Of(g.Op(first.id)); first.kind == stepTable && o.Vector != nil && len(steps) >= fewestInBatch {
+		first.kind, first.c = stepBatch, graph.ID(len(p.batches))
+		p.batches = append(p.batches, batch{o, steps})
+		p.forward, p.backward = append(p.forward, first), append(p.backward, first)
+		return
+	}
+	p.forward = append(p.forward, steps...)
+	for _, s := range steps {
+		if p.varies[s.id] && !g.Op(s.id).Scores() && g.Type(s.id) == graph.Real {
+			p.backward = append(p.backward, s)
+		}
+	}
+}
+
+// A batchRoom is the working space of one batch.
+type batchRoom struct{ a, b, value, adjoint, toA, toB []float64 }
+
+func newBatchRoom(k batch) batchRoom {
+	room := func() []float64 { return make([]float64, len(k.steps)) }
+	r := batchRoom{a: room(), value: room(), adjoint: room(), toA: room()}
+	if r.b, r.toB = r.a, r.toA; k.operation.Arity() == 2 {
+		r.b, r.toB = room(), room()
+	}
+	return r
+}
+
+func (k *batch) forward(r *batchRoom, values []float64) {
+	for i := range k.steps {
+		s := &k.steps[i]
+		r.a[i], r.b[i] = values[s.a], values[s.b]
+	}
+	k.operation.Forward(r.value, r.a, r.b)
+	for i := range k.steps {
+		values[k.steps[i].id] = r.value[i]
+	}
+}
+
+func (k *batch) backward(r *batchRoom, adjoints []float64) {
+	for i := range k.steps {
+		id := k.steps[i].id
+		r.adjoint[i], adjoints[id] = adjoints[id], 0
+	}
+	k.operation.Backward(r.toA, r.toB, r.adjoint, r.a, r.b, r.value)
+	binary := k.operation.Arity() == 2
+	for i := range k.steps {
+		if s := &k.steps[i]; r.adjoint[i] != 0 {
+			if adjoints[s.a] += r.toA[i]; binary {
+				adjoints[s.b] += r.toB[i]
+			}
+		}
+	}
+}
