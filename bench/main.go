@@ -44,6 +44,7 @@ func groups() []group {
 		{"compiled", benchCompiled},
 		{"ep", benchEP},
 		{"nuts", benchNUTS},
+		{"stats", benchStats},
 		{"data", benchData},
 		{"discovery", benchDiscovery},
 		{"learning", benchLearning},

@@ -1,61 +1,87 @@
 package main
 
 import (
+	"fmt"
 	"math"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"gonum.org/v1/gonum/stat"
 )
 
-// benchNUTS compares the least effective draws a second with Stan's, over four
-// chains of 1,000 warm-up and 5,000 kept draws.
+// A posterior is a model that is written in both languages, with its data and the names to ask for.
+// The answers are compared on the first, which is one number.
+type posterior struct {
+	model, data string
+	names       []string
+}
+
+// benchNUTS has small posteriors and long chains, where the cost of a draw is what counts.
 func benchNUTS(s *session) error {
-	t := s.table("`nuts`: least effective draws a second, 4 × (1,000 + 5,000) draws",
+	data := func(name string) string { return filepath.Join(s.data, "posteriors", name+".json") }
+	_, err := s.againstStan("`nuts`", 5000, []posterior{
+		{"eight_schools", data("eight_schools"), []string{"tau", "mu", "theta"}},
+		{"kid_scores", data("kidiq"), []string{"sigma", "beta"}},
+		{"autoregression", data("arK"), []string{"sigma", "alpha", "beta"}},
+	})
+	return err
+}
+
+// benchStats has posteriors that no summary of the data makes cheap, and chains of the usual length.
+func benchStats(s *session) error {
+	named := func(model, names string) posterior {
+		return posterior{model, filepath.Join(s.data, "..", "trials", "stats", model, "data.json"), strings.Fields(names)}
+	}
+	ratios, err := s.againstStan("`nuts` on larger posteriors", 1000, []posterior{
+		named("wells", "a b"),
+		named("radon", "tau mu sigma b a"),
+		named("irt_2pl", "sigma_theta sigma_a sigma_b mu_b theta a b"),
+		named("garch11", "alpha1 mu alpha0 beta1"),
+		named("gauss_mix", "theta mu sigma"),
+		named("gp_pois_regr", "rho alpha f"),
+	})
+	s.leads = append(s.leads, ratios...)
+	return err
+}
+
+// againstStan compares the least effective draws a second of processor time, over four chains of
+// 1,000 warm-up and so many kept draws. It returns the ratios.
+func (s *session) againstStan(title string, kept int, posteriors []posterior) (ratios []float64, _ error) {
+	t := s.table(fmt.Sprintf("%s: least effective draws a second, 4 × (1,000 + %d,000) draws", title, kept/1000),
 		"Model", "Metaprob, whole process", "Stan, sampling alone", "Ratio", "Answers agree")
 	defer t.end()
-	var ratios []float64
-	for _, work := range []struct {
-		model, data, scale string
-		others             []string
-	}{
-		{"eight_schools", "eight_schools", "tau", []string{"mu", "theta"}},
-		{"kid_scores", "kidiq", "sigma", []string{"beta"}},
-		{"autoregression", "arK", "sigma", []string{"alpha", "beta"}},
-	} {
-		data := filepath.Join(s.data, "posteriors", work.data+".json")
-		if _, err := os.Stat(data); err != nil {
-			t.missing(work.model, err)
+	for _, p := range posteriors {
+		if _, err := os.Stat(p.data); err != nil {
+			t.missing(p.model, err)
 			continue
 		}
-		args := []string{"models/" + work.model + ".mp", "--data", data, "--ask", work.scale,
-			"--method", "nuts", "--chains", "4", "--warmup", "1000", "--samples", "5000"}
-		for _, name := range work.others {
+		args := []string{"models/" + p.model + ".mp", "--data", p.data, "--method", "nuts", "--chains", "4", "--warmup", "1000", "--samples", fmt.Sprint(kept)}
+		for _, name := range p.names {
 			args = append(args, "--ask", name)
 		}
 		ours, err := s.query(args...)
 		if err != nil {
-			return err
+			return nil, err
 		}
 		least := math.Inf(1)
 		for _, v := range ours.Variables {
 			least = min(least, v.ESS)
 		}
 		stan := struct {
-			Seconds  float64
-			LeastESS float64 `json:"least_ess"`
-			Means    map[string]float64
-		}{math.NaN(), math.NaN(), map[string]float64{work.scale: math.NaN()}}
-		if err := s.peer(&stan, "Rscript", "peers/peers.R", "stan", work.model, data); err != nil {
+			Seconds, Mean, MCSE float64
+			LeastESS            float64 `json:"least_ess"`
+		}{math.NaN(), math.NaN(), math.NaN(), math.NaN()}
+		if err := s.peer(&stan, "Rscript", append([]string{"peers/peers.R", "stan", p.model, p.data, fmt.Sprint(kept)}, p.names...)...); err != nil {
 			t.missing("Stan", err)
 		}
-		rate, theirs, v := least/ours.seconds, stan.LeastESS/stan.Seconds, ours.Variables[work.scale]
-		t.row("`"+work.model+"`", figure(rate), figure(theirs), ratio(rate, theirs),
-			s.agree(work.model, v.Mean, stan.Means[work.scale], 0.06*v.SD))
+		rate, theirs, v := least/ours.cpu, stan.LeastESS/stan.Seconds, ours.Variables[p.names[0]]
+		t.row("`"+p.model+"`", figure(rate), figure(theirs), ratio(rate, theirs),
+			s.agree(p.model, v.Mean, stan.Mean, 4*math.Hypot(v.MCSE, stan.MCSE)))
 		ratios = append(ratios, rate/theirs)
 	}
 	if len(ratios) > 0 {
 		t.note("The geometric mean of the ratios is %s.", ratio(stat.GeometricMean(ratios, nil), 1))
 	}
-	return nil
+	return ratios, nil
 }

@@ -25,6 +25,7 @@ type session struct {
 	data    string // absolute path of the public data; it may not exist
 	scratch string // for generated files; removed at the end
 	faults  []error
+	leads   []float64 // over Stan and JAGS, on the statistical models run so far
 }
 
 func newSession(ctx context.Context, out io.Writer, binary, data string) (*session, error) {
