@@ -10,8 +10,8 @@ import (
 // still runs under every engine but ep.
 
 func (*signature) Traits() traits.Traits  { return traits.Traits{} }
-func (multinomial) Traits() traits.Traits { return traits.Traits{} }
-func (*wishart) Traits() traits.Traits    { return traits.Traits{Form: traits.Wishart} }
+func (multinomial) Traits() traits.Traits { return traits.Traits{Form: traits.Multinomial} }
+func (*wishart) Traits() traits.Traits    { return traits.Traits{} }
 
 func (normal) Traits() traits.Traits    { return traits.Traits{Form: traits.Normal, LocationScale: true} }
 func (logNormal) Traits() traits.Traits { return traits.Traits{Form: traits.LogNormal} }

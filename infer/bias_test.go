@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -86,6 +87,13 @@ func TestMovesOnTheGraphAreUnbiased(t *testing.T) {
 			c = uniform_discrete(0, b + 1); y = [flip([0.1, 0.5, 0.9][b]), normal(c, 0.5), normal(a, 1)];`,
 		"bounded reals": `s = gamma(2, 2); x = uniform(0, s); n = poisson(3 * x); k = if (x > 0.5) normal(n, 1) else 0;
 			y = [normal(s, 0.5), binomial(n, 0.5), normal(k, 1)]; prediction = normal(k, s);`,
+		"a normal hierarchy": `m = normal(0, 1); s = 1 / sqrt(gamma(3, 2)); v = inverse_gamma(3, 2); k = half_normal(1); slope = normal(0, 1);
+			a = replicate(3, () ~> normal(m, s)); y = map((g) ~> map((t) ~> normal(g + k * slope * t, sqrt(v)), [0, 1, 2, 4]), a);`,
+		"logistic and Poisson terms": `m = normal(0, 1); s = uniform(0.2, 2); e = gamma(3, 2); a = replicate(2, () ~> normal(m, s));
+			y = [binomial(6, sigmoid(a[0])), flip(sigmoid(a[0] - a[1])), poisson(e * exp(a[1] / 2)), normal(m, 2)];`,
+		"a conjugate mixture": `w = dirichlet([1, 2]); p = beta(2, 1); centres = [normal(-1, 1), normal(1, 1)]; t = [gamma(3, 2), gamma(2, 2)];
+			rows = [dirichlet([1, 1, 2]), dirichlet([3, 1, 1])]; z = replicate(2, () ~> categorical(w)); extra = if (z[0] == 1) normal(centres[0], 1) else 0;
+			y = [map((k) ~> [normal(centres[k] + extra, 1 / sqrt(t[k])), poisson(t[k]), flip([p, 1 - p][k]), categorical(rows[k])], z), multinomial(3, w)];`,
 		"a series": `path = reduce((xs, t) ~> append(xs, normal(last(xs), 1)), [0], range(5));
 			y = map((x) ~> normal(x, 0.4), rest(path));`,
 		"vectors and plates": `w = dirichlet([1, 2, 1]); v = multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]]);
@@ -94,6 +102,9 @@ func TestMovesOnTheGraphAreUnbiased(t *testing.T) {
 		model, err := modelOf(t, "model = () ~> {"+body+"};").Observe("y", []any{true}) // each trial draws its own value
 		require.NoError(t, err)
 		for kind, move := range graphMoves() {
+			if kind != "gibbs" && slices.Contains([]string{"a normal hierarchy", "logistic and Poisson terms", "a conjugate mixture"}, name) {
+				continue
+			}
 			t.Run(kind+"/"+name, func(t *testing.T) {
 				assert.NoError(t, infer.CheckKernels(t.Context(), model, move.viaGraph, infer.CheckOptions{Trials: trials, Seed: 1}))
 			})

@@ -14,7 +14,8 @@ type block struct {
 	states int
 	// chance is the probability that a sweep makes the move. It is less than 1 where
 	// one site is in many blocks, so that a sweep stays linear in the model's size.
-	chance float64
+	chance  float64
+	joining []int // the conjugate blocks that do its work
 }
 
 type blockMove uint8
@@ -143,9 +144,10 @@ func (p *Plan) shareOut() {
 }
 
 func (s *Sampler) moveBlock(b *block) {
-	if b.chance < 1 && s.rng.Float64() >= b.chance {
+	if b.chance < 1 && s.rng.Float64() >= b.chance || s.conjugate.Joined(b.joining) {
 		return
 	}
+	s.refresh()
 	switch b.move {
 	case listed:
 		s.drawJointly(b.sites)

@@ -1,6 +1,6 @@
 // Package gibbs sweeps over the choices of an unrolled model.
 //
-// A sweep updates each choice given the others: a finite one from its exact
+// A sweep updates each choice given the others: a conjugate or finite one from its exact
 // conditional, any other by slice sampling within its bounds. It then moves in
 // blocks the choices that constraints or strong correlations tie together.
 //
@@ -19,18 +19,22 @@ import (
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
+	"github.com/metaprobgo/metaprob-go/internal/engine/conjugate"
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
 
 // A Plan is the moves of a sweep over one graph. It never changes.
 type Plan struct {
-	program *incremental.Program
-	sites   []site
-	swept   []int // the sites that a sweep updates
-	blocks  []block
-	links   []link
-	ridge   []int // the real sites whose correlations are learnt
+	program      *incremental.Program
+	sites        []site
+	swept        []int // the sites that a sweep updates
+	blocks       []block
+	links        []link
+	ridge        []int           // the real sites whose correlations are learnt
+	direct       *conjugate.Plan // nil if no site is conjugate
+	ridgeJoining []int           // the conjugate blocks that do the work of the ridge
+	predicts     bool            // some choices are not sites
 }
 
 // A site is a choice with the range of its values.
@@ -52,7 +56,24 @@ const mostListedNumbers, mostListedPositions = 32, 1024
 
 // NewPlan plans sweeps over all choices.
 func NewPlan(g *graph.Graph) *Plan {
-	return newPlan(incremental.Compile(g, incremental.ScoredChoices), func(*site) bool { return true })
+	p := newPlan(incremental.Compile(g, incremental.ScoredChoices), func(*site) bool { return true })
+	choices, free := make([]*graph.Choice, len(p.sites)), 0
+	for i := range p.sites {
+		choices[i] = p.sites[i].Choice
+	}
+	for i := range g.Choices() {
+		if !g.Choices()[i].Observed {
+			free++
+		}
+	}
+	p.direct, p.predicts = conjugate.NewPlan(g, choices), free > len(choices)
+	for i := range p.blocks {
+		p.blocks[i].joining = p.direct.Joining(p.blocks[i].sites)
+	}
+	if len(p.ridge) > 0 {
+		p.ridgeJoining = p.direct.Joining(p.ridge)
+	}
+	return p
 }
 
 // NewDiscretePlan plans sweeps over the discrete choices, for Sampler.SweepFrom.
@@ -86,10 +107,10 @@ func newPlan(program *incremental.Program, sweeps func(*site) bool) *Plan {
 // Cost is about the cost of a sweep, as incremental.Program.Cost counts it.
 func (p *Plan) Cost() int {
 	const probes = 8 // of a slice
-	updates, cost := p.program.UpdateCosts(), p.program.Cost()
+	updates, cost := p.program.UpdateCosts(), p.program.Cost()+p.direct.Cost()
 	tallies := p.newTallies()
 	for _, i := range p.swept {
-		if tallies[i] == nil { // else it is seldom tried alone, or its changes soon die out
+		if tallies[i] == nil && !p.direct.Direct(i) { // else it is seldom tried alone, or its changes soon die out
 			cost += updates[i] * cmp.Or(p.sites[i].size, probes*len(p.sites[i].Value))
 		}
 	}
@@ -98,6 +119,9 @@ func (p *Plan) Cost() int {
 	}
 	for _, b := range p.blocks {
 		for _, i := range b.sites {
+			if b.joining != nil {
+				break
+			}
 			cost += int(b.chance * float64(max(1, b.states)*updates[i]))
 		}
 	}
@@ -114,6 +138,11 @@ type Sampler struct {
 	widths  []width  // by site
 	tallies []*tally // by site
 	axes    axes
+	// conjugate writes to the state's values behind its back. Until the state has read them again,
+	// stale is set, and before holds the sites' values as it last knew them.
+	conjugate *conjugate.Sampler
+	stale     bool
+	before    []float64
 
 	weights []float64
 	reached []int
@@ -132,11 +161,15 @@ func (p *Plan) NewSampler(rng *rand.Rand) *Sampler {
 	s := memory.NewPadded[Sampler]()
 	*s = Sampler{Plan: p, state: p.program.NewState(rng), rng: rng, widths: slices.Repeat([]width{2}, len(p.sites)),
 		weights: memory.Padded[float64](0), reached: memory.Padded[int](0), tallies: p.newTallies()}
+	if p.direct != nil {
+		s.conjugate, s.before = p.direct.NewSampler(rng, s.Values()), memory.Padded[float64](len(s.Values()))
+	}
 	return s
 }
 
 // Start looks for a possible run to start from.
 func (s *Sampler) Start(ctx context.Context) (found bool, err error) {
+	s.stale = false
 	if found, err = s.state.Start(ctx); found {
 		s.state.Complete()
 		err = s.state.Fault()
@@ -152,11 +185,13 @@ func (s *Sampler) Values() []float64 { return s.state.Values() }
 func (s *Sampler) Sweep(ctx context.Context, warm bool) error {
 	const between = 256 // moves between looks at the context
 	s.warm = warm
+	s.drawConjugates(ctx)
 	for n, i := range s.swept {
 		if n%between == between-1 && ctx.Err() != nil {
 			return ctx.Err()
 		}
-		if s.state.Reaches(i) {
+		if !s.conjugate.Drew(i) && s.state.Reaches(i) {
+			s.refresh()
 			s.update(i)
 		}
 	}
@@ -164,6 +199,7 @@ func (s *Sampler) Sweep(ctx context.Context, warm bool) error {
 		if n%between == between-1 && ctx.Err() != nil {
 			return ctx.Err()
 		}
+		s.refresh()
 		s.moveLink(l)
 	}
 	for i := range s.blocks {
@@ -173,14 +209,43 @@ func (s *Sampler) Sweep(ctx context.Context, warm bool) error {
 		s.moveBlock(&s.blocks[i])
 	}
 	s.followRidge()
-	s.state.Complete()
+	if s.stale && !s.predicts {
+		s.conjugate.ComputeAsked()
+	} else {
+		s.refresh()
+		s.state.Complete()
+	}
 	return s.state.Fault()
+}
+
+func (s *Sampler) drawConjugates(ctx context.Context) {
+	if s.conjugate == nil {
+		return
+	}
+	if !s.stale {
+		for i := range s.sites {
+			for _, id := range s.sites[i].Value {
+				s.before[id] = s.Values()[id]
+			}
+		}
+	}
+	s.stale = true
+	s.conjugate.Sweep(s.warm, func() bool { return ctx.Err() != nil })
+}
+
+// refresh has the state take in what was drawn directly. Only rounding could make that impossible.
+func (s *Sampler) refresh() {
+	if s.stale && !s.state.Load(s.Values()) {
+		_ = s.state.Fault()
+		s.state.Load(s.before)
+	}
+	s.stale = false
 }
 
 // SweepFrom sweeps from the run whose choices are in values, by node, and writes
 // back the choices that the new run makes. It leaves an impossible run alone.
 func (s *Sampler) SweepFrom(ctx context.Context, values []float64, warm bool) error {
-	if !s.state.Load(values) {
+	if s.stale = false; !s.state.Load(values) {
 		return s.state.Fault()
 	}
 	if err := s.Sweep(ctx, warm); err != nil {

@@ -51,6 +51,16 @@ func TestEachKindOfMove(t *testing.T) {
 		   append(zs, z)
 		 }, [0], range(1, 41)); states[20]`, 9. / 58, 21. / 58},
 		{"a narrow child", "z = flip(0.2); x = normal(if (z) 50 else -50, 0.1); observe(flip(if (x > 0) 0.8 else 0.2), true); z", 0.5, 0.5},
+		// The next five are by quadrature, with the groups summed out.
+		{"a funnel", `m = normal(0, 100); s = 1 / sqrt(gamma(0.01, 0.01));
+		   map((y) ~> observe(normal(normal(m, s), 10), y), [28, 8, -3, 7, -1, 1, 18, 12]); log(s)`, 0.13314, 1.3758},
+		{"a scale in the means", `m = flat(); s = half_flat();
+		   map((y) ~> observe(normal(m + s * normal(0, 1), 1), y), [28, 8, -3, 7, -1, 1, 18, 12]); log(s)`, 2.5064, 0.31633},
+		{"an overrelaxed precision", `t = gamma(4, 4); map((i) ~> observe(poisson(gamma(2, t)), i % 4), range(30)); t`, 1.3456, 0.24567},
+		{"a logistic hierarchy", `s = exponential(1); map((y) ~> observe(binomial(12, sigmoid(normal(0, s))), y), [0, 5, 9, 11]); s`, 2.0241, 0.87471},
+		{"a Poisson hierarchy", `e = gamma(2, 1); map((y) ~> observe(poisson(e * exp(normal(0, 0.5)) / 2), y), [0, 5, 9]); e`, 4.959, 1.5503},
+		{"data far from 0", "m = normal(1e12, 1e6); v = inverse_gamma(3, 1); map((y) ~> observe(normal(m, sqrt(v)), 1e12 + y), range(9)); v", 31. / 6, 31. / 6 / math.Sqrt(5)},
+		{"a block that rounding spoils", "a = normal(0, 1); b = normal(a, 1e-9); observe(normal(b, 1), 2); a", 1, math.Sqrt(0.5)},
 		{"a switch", "z = flip(0.5); observe(flip(if (z) beta(3, 1) else 0.25), true); z", 0.75, math.Sqrt(3) / 4},
 		// The density of x is in the ratio 3 : 1 either side of 1/2.
 		{"a real switch", "x = uniform(0, 1); observe(flip(if (x < 0.5) beta(3, 1) else 0.25), true); x", 0.375, math.Sqrt(13. / 192)},
@@ -118,6 +128,8 @@ const mixture = `model = () ~> {
   for_each(range(20), (i) ~> observe(normal(centres[categorical(w)], 1), 3 * sin(i)));
   a = flip(0.5); b = flip(0.5);
   condition(a != b);
+  sd = 1 / sqrt(gamma(2, 2));
+  observe(binomial(9, sigmoid(normal(0, sd))), 3);
 };`
 
 func TestSweepsAllocateNothing(t *testing.T) {

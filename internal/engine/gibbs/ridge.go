@@ -48,11 +48,13 @@ func (s *Sampler) followRidge() {
 	if len(s.ridge) < 2 {
 		return
 	}
-	for _, direction := range s.axes.directions {
+	joined := s.conjugate.Joined(s.ridgeJoining)
+	for i := 0; i < len(s.axes.directions) && !joined; i++ {
 		w := width(4)
-		s.slice(s.paths.axis.from(s, direction), &w)
+		s.refresh()
+		s.slice(s.paths.axis.from(s, s.axes.directions[i]), &w)
 	}
-	if !s.warm {
+	if !s.warm || joined {
 		return
 	}
 	a := &s.axes

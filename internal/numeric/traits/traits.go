@@ -19,8 +19,8 @@ const (
 	Dirichlet               // of alphas
 	MultivariateNormal      // of mean and covariance
 	InverseGamma            // of shape and scale
-	Wishart                 // of df and scale
 	CholeskyNormal          // of mean and the lower Cholesky factor of the covariance
+	Multinomial             // of a number of draws and weights
 )
 
 // Traits describe one family. The zero value claims nothing.
