@@ -49,6 +49,7 @@ func search(ctx context.Context, rng *rand.Rand, model *interp.Model, given *tra
 	const (
 		moderateRuns = 10 // after which every other run keeps its wild draws, as the evidence may need
 		wholeRuns    = 100
+		wholeShare   = 4 // times less work than the later runs have
 		priorRuns    = 2000
 		leastRuns    = 300       // however large the model
 		mostWork     = 2_000_000 // in choices and observations
@@ -60,10 +61,17 @@ func search(ctx context.Context, rng *rand.Rand, model *interp.Model, given *tra
 	var best, trial attempt
 	var extreme error // a fault that may be only a vague prior's far tail
 	var missed error  // of a possible run that lacks a given choice
-	reach, work, idle, sinceBest := -1, 0, 0, 0
+	reach, work, wholeWork, idle, sinceBest := -1, 0, 0, 0, 0
 	for runs := 0; runs < leastRuns || (idle < mostWork && work < mostLong*mostWork); runs++ {
 		if runs == wholeRuns && extreme != nil {
 			return recording{}, extreme
+		}
+		// The run that got furthest may only be the longest, as a tree is, so whole runs keep a share of the work.
+		for ; given.Empty() && runs >= wholeRuns && wholeWork < work/wholeShare; wholeWork += trial.steps + runCost {
+			trial = attempt{records: trial.records[:0]}
+			if result, err := runner.Run(ctx, &trial); err == nil && !math.IsInf(result.Score, -1) {
+				return recording{trial.records, result}, nil
+			}
 		}
 		trial = attempt{records: trial.records[:0]}
 		if !given.Empty() {
