@@ -104,6 +104,8 @@ func (u *unroller) checkWrite(target value, direct bool) {
 	}
 	t, ok := trace.AsTrace(target)
 	switch {
+	case ok && u.interchanged[tracemeta.Of(t)]:
+		u.refuse("a trace is written to after a choice has listed it")
 	case direct && (!ok || tracemeta.Of(t).Born > u.since):
 	case direct && u.isOutside(t):
 		u.refuse("the model writes to a trace that was made outside it")

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/base/tracemeta"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -89,7 +90,7 @@ func (u *unroller) pickListed(c Choice, values []value, want *goal) value {
 	if want != nil && !u.twin && slices.ContainsFunc(values, u.isContinuous) {
 		return u.agree(u.pickListed(c, values, nil), want.value, want.datum)
 	}
-	distinct := u.allConstant(values)
+	distinct, listed := u.allConstant(values), values
 	switch c.Auxiliary = !distinct; {
 	case distinct && values != nil:
 		values = u.pool(&c, values)
@@ -97,6 +98,14 @@ func (u *unroller) pickListed(c Choice, values []value, want *goal) value {
 	case !distinct && u.twin:
 		// Noise is shared by the order of the distinct values, so a position must stand for all that equal it.
 		u.poolRandom(&c, values)
+	}
+	if want != nil || u.twin || len(values) < len(listed) {
+		for _, v := range listed {
+			u.noteInterchanged(v)
+		}
+	}
+	if want != nil {
+		u.noteInterchanged(want.value)
 	}
 	switch {
 	case want == nil && values == nil:
@@ -116,6 +125,33 @@ func (u *unroller) pickListed(c Choice, values []value, want *goal) value {
 		u.observeAmong(c, values, want)
 	}
 	return want.value
+}
+
+// noteInterchanged marks the model's traces in a value that a choice may replace with an equal one.
+// That makes no difference until one of them is written to.
+func (u *unroller) noteInterchanged(v value) {
+	switch v := v.(type) {
+	case *cases:
+		for _, alt := range v.alts {
+			u.noteInterchanged(alt)
+		}
+	case *trace.Seq:
+		if !v.KnownPlain() && !u.constants[v] {
+			for _, item := range v.All() {
+				u.noteInterchanged(item)
+			}
+		}
+	case *trace.Trace:
+		if meta := tracemeta.Of(v); !u.isOutside(v) && !u.interchanged[meta] {
+			if u.interchanged == nil {
+				u.interchanged = map[*tracemeta.Meta]bool{}
+			}
+			u.interchanged[meta] = true
+			for _, item := range v.All() {
+				u.noteInterchanged(item)
+			}
+		}
+	}
 }
 
 // positionOf builds the position of v among some values, the first if it is there twice, or -1.

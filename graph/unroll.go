@@ -111,6 +111,9 @@ type unroller struct {
 	functions  map[any]int32 // see addCall
 
 	arrays arrayState
+
+	interchanged map[*tracemeta.Meta]bool // see noteInterchanged
+
 	blanks func(*unroller) *blanker // nil unless a pattern is being made
 }
 

@@ -155,17 +155,21 @@ func TestSMCEndsWhereOnlyResamplingStopsARun(t *testing.T) {
 	assert.Zero(t, p.Variables[0].Mean)
 }
 
-func TestSMCDoesNotMoveWhatItCannotRepeat(t *testing.T) {
-	model := modelOf(t, `model = () ~> {
-		x = normal(0, 100);
-		f = uniform_sample([() -> x, () -> x + 1]);
-		observe(normal(f(), 0.5), 3);
-		x
-	};`)
-	p, err := infer.Run(t.Context(), askedFor(t, model, "x"), infer.Options{Method: "smc", Samples: 1900, Moves: 1, Evaluator: true})
-	require.NoError(t, err)
-	assert.Contains(t, strings.Join(p.Notes, "\n"), "not moved")
-	assert.InDelta(t, 2.5, p.Variables[0].Mean, 1)
+func TestSMCMovesOnlyWhatItCanRepeat(t *testing.T) {
+	for pick, moves := range map[string]bool{"uniform_sample": true, "pick": false} {
+		model := modelOf(t, `pick = (fs) ~> uniform_sample(fs);
+		pick.log_output_probability_density := (f, fs) -> if (contains(fs, f)) -log(length(fs)) else -infinity;
+		model = () ~> {
+			x = normal(0, 100);
+			f = `+pick+`([() -> x, () -> x + 1]);
+			observe(normal(f(), 0.5), 3);
+			x
+		};`)
+		p, err := infer.Run(t.Context(), askedFor(t, model, "x"), infer.Options{Method: "smc", Samples: 1900, Moves: 1, Evaluator: true})
+		require.NoError(t, err)
+		assert.Equal(t, moves, !strings.Contains(strings.Join(p.Notes, "\n"), "not moved"), pick)
+		assert.InDelta(t, 2.5, p.Variables[0].Mean, 1)
+	}
 }
 
 func TestSMCIsLinearInTheData(t *testing.T) {

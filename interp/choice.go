@@ -31,6 +31,7 @@ type Choice struct {
 	pos          *syntax.Pos
 	inline       bool
 	observed     bool // evidence or a target gives it its value
+	standIns     bool // see chooseOwnItem
 }
 
 // Site returns the choice's address, which may be kept.
@@ -230,6 +231,9 @@ func (m *evaluator) choose(c *Choice, g *constraints) trace.Value {
 	r := m.run
 	if r.pure {
 		return m.fail(c.pos, errImpure)
+	}
+	if v, done := m.chooseOwnItem(c, g); done {
+		return v
 	}
 	var err error
 	if b := c.program.builtin; b != nil {

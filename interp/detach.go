@@ -13,6 +13,8 @@ type detacher struct {
 	m      *evaluator
 	since  uint64      // when the run began
 	copies map[any]any // by pointer, so that what was shared or circular stays so
+	// If keepsPrograms is set, metProgram only notes that one of the run's was met.
+	keepsPrograms, metProgram bool
 }
 
 func (d *detacher) remember(original, copied any) {
@@ -41,7 +43,10 @@ func (d *detacher) detach(v trace.Value) (trace.Value, bool) {
 			return copied, true
 		}
 	case *Program:
-		return d.program(v)
+		if !d.keepsPrograms {
+			return d.program(v)
+		}
+		d.metProgram = d.metProgram || v.born() >= d.since
 	}
 	return v, false
 }

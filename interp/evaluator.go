@@ -60,6 +60,7 @@ type evaluator struct {
 	freeChoices     []*Choice
 	freeRuns        []*run
 	freeConstraints []*constraints
+	olderItems      map[*trace.Seq]bool // long lists of choices, with no item that the run has made
 
 	// recording is set while the run is one that a Recording divides into regions.
 	recording *Recording
