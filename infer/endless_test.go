@@ -115,3 +115,16 @@ func TestAnEndlessNestedQueryKeepsItsRareValues(t *testing.T) {
 	_, err := infer.Run(t.Context(), testmodel.Model(t, endless+"model = () ~> condition(infer(g)() > 500)"), infer.Options{})
 	assert.ErrorContains(t, err, "leaves out values of negligible probability")
 }
+
+func TestAPointMassFarOutInAnEndlessProgram(t *testing.T) {
+	p, n := listRuns(t, "model = () ~> { n = g(); observe(if (n == 16) 0 else normal(0, 1), 0); n }", "enumerate")
+	assert.InDelta(t, 16, n.Mean, 1e-9)
+	assert.InDelta(t, -17*math.Ln2, p.LogEvidence, 1e-9)
+	assert.Empty(t, p.Warnings)
+
+	for _, count := range []string{"g()", "poisson(2)"} {
+		p, _ = listRuns(t, "model = () ~> { n = "+count+"; observe(if (n == 60) 0 else normal(0, 1), 0); n }", "enumerate")
+		require.Len(t, p.Warnings, 1, count)
+		assert.Contains(t, p.Warnings[0], "a rarer run may give this observed value a probability")
+	}
+}

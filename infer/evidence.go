@@ -10,6 +10,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/engine/overdispersed"
+	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/interp"
 )
 
@@ -19,11 +20,11 @@ import (
 // left, the rest of the evidence has ruled out some of those point masses. The relaxed model then
 // leaves the runs that need the fewest densities.
 func (q *query) answerEvidence(ctx context.Context, m method) (*Posterior, error) {
-	p, err := q.answer(ctx, m)
+	p, err := q.answerKnowingMasses(ctx, m)
 	if (errors.Is(err, errNoRun) || errors.Is(err, ErrImpossible)) && q.hasPointMasses(ctx) {
 		proved := !errors.Is(err, errNoRun) || q.provedImpossible(ctx)
-		*q = query{Options: q.Options, model: q.model.Relax(), supposed: q.supposed, names: q.names, askedAll: q.askedAll, meter: q.meter, unrolling: new(unrolling)}
-		if p, err = q.answer(ctx, m); err == nil {
+		*q = *q.about(q.model.Relax())
+		if p, err = q.answerKnowingMasses(ctx, m); err == nil {
 			if p.unrelax(); proved {
 				p.note("some observed numbers have a point mass that the other evidence rules out, so their densities count")
 			} else {
@@ -38,6 +39,28 @@ func (q *query) answerEvidence(ctx context.Context, m method) (*Posterior, error
 		}
 	}
 	return p, err
+}
+
+// answerKnowingMasses starts again if the method's runs have met a point mass that was too rare to be found beforehand.
+func (q *query) answerKnowingMasses(ctx context.Context, m method) (*Posterior, error) {
+	for {
+		p, err := q.answer(ctx, m)
+		if err != nil || p.Partial || p.Engine != onEvaluator {
+			return p, err
+		}
+		wiser := inspect.Open(ctx, q.model).(interface {
+			WithMassesMet(*interp.Model) *interp.Model
+		}).WithMassesMet(q.model)
+		if wiser == nil {
+			return p, nil
+		}
+		*q = *q.about(wiser)
+	}
+}
+
+// about gives the same query of another model with the same names, and forgets what was learnt of the first.
+func (q *query) about(model *interp.Model) *query {
+	return &query{Options: q.Options, model: model, supposed: q.supposed, names: q.names, askedAll: q.askedAll, meter: q.meter, unrolling: new(unrolling)}
 }
 
 func (q *query) provedImpossible(ctx context.Context) bool {

@@ -76,9 +76,11 @@ func (l *listing) list(ctx context.Context) error {
 // proveGain bounds what a score can gain, from the source or else from the graph.
 func (l *listing) proveGain(ctx context.Context) {
 	const largest = 1e4 // so that a negligible mass cannot move a deviation
-	gain, doubt := flow.Gain(inspect.Open(ctx, l.model), l.model)
+	count, _ := l.model.PointMasses(ctx)
+	masses := count > 0
+	gain, doubt := flow.Gain(inspect.Open(ctx, l.model), l.model, masses)
 	if doubt != "" || l.unrolling.graph != nil {
-		if g, err := l.unrolled(ctx); err == nil {
+		if g, err := l.unrolled(ctx); err == nil && (masses || g.PointMasses() == 0) {
 			gain, l.bounded = min(gain, enumeration.Gain(g)), enumeration.AsksBounded(g, largest)
 		}
 	}

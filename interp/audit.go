@@ -59,11 +59,39 @@ type audit struct {
 	lock     sync.Mutex
 	findings atomic.Pointer[findings]
 	nearMiss atomic.Pointer[Conflict]
+	// met has the numbers that the audit saw only with a density, and a later run with a probability.
+	met sync.Map
 }
 
 type findings struct {
 	outweighed map[observedNumber]bool
 	unsolved   *Position
+	// doubtful has the other numbers with a density, if a branch that the audit missed could give them a probability.
+	doubtful map[observedNumber]bool
+}
+
+// matter reports whether a run must tell one datum from another.
+func (f *findings) matter() bool {
+	return f == nil || len(f.outweighed) > 0 || f.unsolved != nil || len(f.doubtful) > 0
+}
+
+// WithMassesMet gives a model that knows of the point masses which the runs of m have met and its
+// audit had missed, or nil if there are none. The scores of those runs were wrong.
+func (*inspector) WithMassesMet(m *Model) *Model {
+	var met []observedNumber
+	for number := range m.plan().audit.met.Range {
+		met = append(met, number.(observedNumber))
+	}
+	if met == nil {
+		return nil
+	}
+	return m.changed(func(m *Model) { m.masses = &knownMasses{met, m.masses} })
+}
+
+// knownMasses is a list of numbers that some run gives a probability.
+type knownMasses struct {
+	numbers []observedNumber
+	earlier *knownMasses
 }
 
 // err is made afresh, since a run adds its calls to an error.
@@ -165,10 +193,17 @@ func auditModel(ctx context.Context, m *Model) *findings {
 			quiet = 0
 		}
 	}
-	found := &findings{outweighed: map[observedNumber]bool{}}
+	for known := m.masses; known != nil; known = known.earlier {
+		for _, number := range known.numbers {
+			a.byMass[number] = true
+		}
+	}
+	found := &findings{outweighed: map[observedNumber]bool{}, doubtful: map[observedNumber]bool{}}
 	for number := range a.byDensity {
 		if a.byMass[number] {
 			found.outweighed[number] = true
+		} else if a.branched {
+			found.doubtful[number] = true
 		}
 	}
 	for number, pos := range continuous {
@@ -183,6 +218,14 @@ func auditModel(ctx context.Context, m *Model) *findings {
 func (r *run) noteMass(d datum, v trace.Value) {
 	if r.auditor != nil {
 		eachNumber(d, v, func(number observedNumber) { r.auditor.byMass[number] = true })
+	} else if r.plan == nil || r.data == nil {
+		return
+	} else if found := r.plan.audit.findings.Load(); found != nil && len(found.doubtful) > 0 {
+		eachNumber(d, v, func(number observedNumber) {
+			if found.doubtful[number] {
+				r.plan.audit.met.Store(number, true)
+			}
+		})
 	}
 }
 
@@ -238,7 +281,7 @@ func (m *evaluator) findings() (*findings, error) {
 // compare reports whether a computed value is as wanted.
 func (m *evaluator) compare(want, v trace.Value, d datum, pos *syntax.Pos) (bool, error) {
 	r, matches, realMissed := m.run, Matches(want, v), false
-	if r.model == nil || matches && r.auditor == nil {
+	if r.model == nil || matches && r.auditor == nil && r.data == nil {
 		return matches, nil
 	}
 	eachPair(d, want, v, func(number observedNumber, computed trace.Value) {

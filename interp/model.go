@@ -20,6 +20,7 @@ type Model struct {
 	asked                   []Name
 	origins                 [][]origin // by intervention; nil if none sets items
 	relaxed                 bool
+	masses                  *knownMasses // that an audit would miss
 	askedAll                bool
 
 	plan       func() *plan

@@ -117,7 +117,7 @@ func (m *evaluator) reset(ctx context.Context, rng *rand.Rand, since uint64) {
 func (r *run) reset(model *Model, p *plan, id uint64, handler Handler) {
 	clear(r.seen)
 	*r = run{id: id, mode: records | scores, tracked: true, strict: true, root: p.root, handler: handler, chosen: r.chosen[:0], seen: r.seen, model: model, plan: p}
-	if found := p.audit.findings.Load(); found == nil || len(found.outweighed) > 0 || found.unsolved != nil {
+	if p.audit.findings.Load().matter() {
 		r.data = p.data
 	}
 }

@@ -35,9 +35,10 @@ func LogPeak(family *dist.Family, x float64, low, high []float64) float64 {
 }
 
 // Gain bounds, from a model's source, the sum of all that can raise the score of a run: densities
-// and factors above 1. It is +Inf if no bound is known, and doubt then names the cause.
-func Gain(evaluator inspect.Evaluator, m *interp.Model) (gain float64, doubt string) {
-	b := &bounder{evaluator: evaluator, model: m.Program(), inputs: m.Inputs(), seen: map[trace.Value]bool{}}
+// and factors above 1. It is +Inf if no bound is known, and doubt then names the cause. A point mass
+// gains without limit on a density, so one that the source allows is a doubt unless some have been found.
+func Gain(evaluator inspect.Evaluator, m *interp.Model, massesFound bool) (gain float64, doubt string) {
+	b := &bounder{evaluator: evaluator, massesFound: massesFound, model: m.Program(), inputs: m.Inputs(), seen: map[trace.Value]bool{}}
 	for _, s := range m.Evidence() {
 		b.observed = append(b.observed, s.Name)
 	}
@@ -65,6 +66,8 @@ type bounder struct {
 	inputs    []trace.Value
 	observed  []string
 	set       []string
+
+	massesFound bool
 
 	seen      map[trace.Value]bool
 	recursive bool
@@ -183,29 +186,39 @@ func (r *weightReader) walk(n *syntax.Node, once bool) {
 	}
 }
 
-// target follows an observed value down to the choices that take it.
-func (r *weightReader) target(n *syntax.Node, once bool) {
+// target follows an observed value down to the choices that take it. It reports whether there is a density among
+// them, and whether the value can be made without one.
+func (r *weightReader) target(n *syntax.Node, once bool) (density, mass bool) {
 	switch name := r.builtin(n); {
 	case n.Kind == syntax.If:
-		r.target(n.Kids[1], once)
-		r.target(n.Kids[2], once)
+		density, mass = r.target(n.Kids[1], once)
+		otherDensity, otherMass := r.target(n.Kids[2], once)
+		if (density && otherMass || mass && otherDensity) && !r.massesFound {
+			r.suspect(n, "a rarer run may give this observed value a probability, which would outweigh its density")
+		}
+		return density || otherDensity, mass || otherMass
 	case n.Kind == syntax.Block && len(n.Kids) > 0, n.Kind == syntax.Definition:
-		r.target(n.Kids[len(n.Kids)-1], once)
+		return r.target(n.Kids[len(n.Kids)-1], once)
 	case n.Kind == syntax.Tuple:
 		for _, kid := range n.Kids {
-			r.target(kid, once)
+			itemDensity, itemMass := r.target(kid, once)
+			density, mass = density || itemDensity, mass || itemMass
 		}
+		return density, mass
 	case name == "map" || name == "replicate":
 		for _, kid := range n.Kids[1:] {
 			if kid.Kind == syntax.Program && (name == "replicate" || kid == n.Kids[1]) {
-				r.target(kid.Kids[1], false)
+				return r.target(kid.Kids[1], false)
 			}
 		}
-	case r.callee(n) != nil && r.callee(n).Family != nil && !r.bounded[n.Kids[0]]:
+	case r.callee(n) != nil && r.callee(n).Family != nil:
+		if density = r.callee(n).Family.Domain.Continuous(); r.bounded[n.Kids[0]] {
+			break
+		}
 		var low, high []float64
 		for _, arg := range n.Kids[1:] {
 			if arg.Kind == syntax.Named || arg.Kind == syntax.Spread {
-				return
+				return density, !density
 			}
 			least, most := r.bounds(arg)
 			low, high = append(low, least), append(high, most)
@@ -215,6 +228,7 @@ func (r *weightReader) target(n *syntax.Node, once bool) {
 			r.reliesOnOneCall = r.reliesOnOneCall || peak > 0
 		}
 	}
+	return density, !density
 }
 
 // callee is the program from outside that an expression calls, or nil.
