@@ -55,10 +55,12 @@ func runAuto(ctx context.Context, q *query) (*Posterior, error) {
 			continue
 		case err != nil && (t.best == nil || ctx.Err() == nil):
 			return nil, err
-		case err == nil && (t.best == nil || p.deficit() < t.best.deficit()):
-			t.best, t.why = p, c.why
+		case err == nil:
+			if t.add(p, q.remedy()); t.best == nil || p.deficit() < t.best.deficit() {
+				t.best, t.why = p, c.why
+			}
 		}
-		if better := q.betterReference(t.best); better != nil {
+		if better := q.betterReference(t.best); better != nil && t.admits(better) {
 			t.best, t.why = better, "it was more accurate here than "+t.best.Method
 		}
 		t.best.Partial = t.best.Partial || ctx.Err() != nil
@@ -77,12 +79,36 @@ func runAuto(ctx context.Context, q *query) (*Posterior, error) {
 
 // A trial is what auto has learnt from the methods that it has tried.
 type trial struct {
+	answers   []*Posterior
 	best      *Posterior
 	why       string
 	failure   error
 	pilot     *pilot
 	unaligned bool  // see isUnaligned
 	fault     error // in the model itself, which a later method might step around unseen
+}
+
+// add holds a new answer against the earlier ones. One that another outweighs cannot be trusted, even if the other has a warning too.
+func (t *trial) add(p *Posterior, remedy string) {
+	for _, earlier := range t.answers {
+		for _, pair := range [][2]*Posterior{{p, earlier}, {earlier, p}} {
+			if heavy, light := pair[0], pair[1]; heavy.outweighs(light) && !light.suspect {
+				light.suspect = true
+				light.warn(missesPart, gap{figure: "the log evidence", answer: light.LogEvidence, expected: heavy.LogEvidence}, remedy)
+			}
+		}
+	}
+	t.answers = append(t.answers, p)
+}
+
+// admits reports whether the fitted proposal's answer may be reported. On an unaligned program it often
+// misses part of the posterior, so it must show that it has found about as much as the particles.
+func (t *trial) admits(fitted *Posterior) bool {
+	const errors, slack = 3, 0.1
+	return !slices.ContainsFunc(t.answers, func(p *Posterior) bool {
+		return p.outweighs(fitted) || t.unaligned && p.filtered() &&
+			fitted.LogEvidence+slack < p.LogEvidence+errors*math.Hypot(min(p.weights.logMeanError, 1), fitted.weights.logMeanError)
+	})
 }
 
 func (t *trial) foundNoRun() bool { return errors.Is(t.failure, errNoRun) }
@@ -133,8 +159,7 @@ func candidates() []candidate {
 	unsettled := func(_ context.Context, _ *query, t *trial) bool { return t.best != nil }
 	return []candidate{
 		{method: methodNamed("gibbs"), suits: isMixture, why: "the model is a mixture, and these chains move its clusters whole"},
-		// The outside check is left out, since its fitted proposal is what fails on such a program.
-		{method: method{name: "smc", run: runSMC}, suits: isUnaligned, why: "runs meet the evidence a piece at a time, and in different numbers of pieces"},
+		{method: methodNamed("smc"), suits: isUnaligned, why: "runs meet the evidence a piece at a time, and in different numbers of pieces"},
 		{method: adaptiveMethod(), suits: needsStrata, why: "the model is small enough to fit a proposal to each of its branches"},
 		{method: adaptiveMethod(), suits: suitsDefensive, why: "draws from the prior meet the evidence often enough"},
 		{method: methodNamed("importance"), suits: suitsPlain, why: "draws from the prior meet the evidence often enough"},

@@ -64,7 +64,7 @@ func (q *query) forceAvoidedValues(ctx context.Context, p *Posterior) error {
 		trials = min(trials, p.Samples/(10*drawsPerTrial)/max(s.Len(), 1)) // its draws are single steps, and quick ones
 	}
 	for _, a := range values[:trials] {
-		if stays, err := a.opensMode(ctx, rng, p, q.moves); err != nil {
+		if stays, err := q.opensMode(ctx, rng, p, a); err != nil {
 			return err
 		} else if stays {
 			p.suspect = true
@@ -93,7 +93,7 @@ func (p *Posterior) movedBy(names []string, s propose.State, odds float64) *Vari
 
 // opensMode holds the value while the other choices adjust to it, and then lets go. It reports
 // whether the value stays, at a density that could give it a real share of the posterior.
-func (a avoided) opensMode(ctx context.Context, rng *rand.Rand, p *Posterior, plan *moves.Plan) (bool, error) {
+func (q *query) opensMode(ctx context.Context, rng *rand.Rand, p *Posterior, a avoided) (bool, error) {
 	const (
 		stretch, mostHeld, free = 75, 600, 30 // sweeps
 		negligible              = 25
@@ -109,7 +109,14 @@ func (a avoided) opensMode(ctx context.Context, rng *rand.Rand, p *Posterior, pl
 		return false, err
 	}
 	s.Accept()
-	w, best := moves.NewSweeper(plan, s, rng), math.Inf(-1)
+	// A value that is hard to change alone, as a seat is, may be easy for the chains' other moves.
+	var specialists []specialist
+	if q.moves != nil && p.Engine != onGraph {
+		if specialists, err = q.specialists(ctx, s); err != nil {
+			return false, err
+		}
+	}
+	w, best := moves.NewSweeper(q.moves, s, rng), math.Inf(-1)
 	for sweep, earlier := 0, best; sweep < held+free; sweep++ {
 		if sweep%stretch == 0 && sweep <= held {
 			// A narrow mode far away takes longer to climb to.
@@ -121,7 +128,10 @@ func (a avoided) opensMode(ctx context.Context, rng *rand.Rand, p *Posterior, pl
 		if w.Held = nil; sweep < held {
 			w.Held = a.address
 		}
-		if err := cmp.Or(w.Sweep(ctx, true), ctx.Err()); err != nil {
+		for i := 0; i < len(specialists) && w.Held == nil && err == nil; i++ {
+			err = specialists[i].Sweep(ctx, rng, s, true)
+		}
+		if err := cmp.Or(err, w.Sweep(ctx, true), ctx.Err()); err != nil {
 			return false, err
 		}
 		i, ok := s.Find(a.address)

@@ -12,7 +12,7 @@ import (
 
 // A sampler's own diagnostics cannot see what it never drew, so its answer is also checked
 // from outside: against adaptive importance sampling if the model is small, and otherwise by
-// forcing the values that its chains avoid.
+// forcing the values that its chains avoid or its particles may have lost.
 
 // leastChecked is the number of draws below which a check would cost more than the answer.
 const leastChecked = 2000
@@ -24,30 +24,44 @@ func checked(run func(context.Context, *query) (*Posterior, error)) func(context
 		if err != nil || p.Partial || p.Samples < leastChecked && !p.approximate || p.Details["checked"] == checkFailed || q.Kernel != nil || q.Proposal != nil {
 			return p, err
 		}
+		if q.missed != nil && q.warnIfLacking(p, q.missed) {
+			return p, nil
+		}
 		// A check that fails or is stopped leaves the answer as it was.
-		if other := q.referenceAnswer(ctx, p); other != nil && !p.outweighs(other) {
+		other := q.referenceAnswer(ctx, p)
+		if other != nil && !p.seesMoreThan(other) {
 			p.compare(other, q.remedy())
-		} else if p.lastState != nil && len(p.Warnings) == 0 && len(q.Had) == 0 {
+			return p, nil
+		} else if other != nil {
+			q.warnIfLacking(p, p.partOf(other))
+		}
+		switch {
+		case len(p.Warnings) > 0 || len(q.Had) > 0:
+		case p.lastState != nil:
 			_ = q.forceAvoidedValues(ctx, p)
+		case p.filtered() && q.Samples == 0:
+			q.filterEachValue(ctx, p)
 		}
 		return p, nil
 	}
 }
 
 // outweighs reports whether p has found clearly more of the evidence than another answer. An unbiased
-// estimate is seldom far too high, so it is then the other that has missed part of the posterior. Particles
-// go where whole runs from the prior cannot, so collapsed weights tell against them only by finding more.
+// estimate is seldom far too high, however uncertain it is, so the other has then missed part of the posterior.
 func (p *Posterior) outweighs(other *Posterior) bool {
 	const errors, slack = 5, 0.1
-	if !p.HasEvidence || !other.HasEvidence || p.approximate || p.suspect {
-		return false
-	}
-	gain := p.LogEvidence - other.LogEvidence
-	if other.suspect && p.Details["independent_runs"] != nil {
-		return gain > -errors*p.weights.logMeanError
-	}
-	return gain > errors*math.Hypot(p.weights.logMeanError, other.weights.logMeanError)+slack
+	return p.HasEvidence && other.HasEvidence && !p.approximate && !other.approximate &&
+		p.LogEvidence-other.LogEvidence > errors*math.Hypot(min(p.weights.logMeanError, 1), other.weights.logMeanError)+slack
 }
+
+// seesMoreThan reports whether another answer speaks only for a part of the posterior. Particles go where
+// whole runs from the prior cannot, so that holds for collapsed weights unless they have found more of the evidence.
+func (p *Posterior) seesMoreThan(other *Posterior) bool {
+	const errors = 5
+	return p.outweighs(other) || other.suspect && p.filtered() && p.LogEvidence-other.LogEvidence > -errors*p.weights.logMeanError
+}
+
+func (p *Posterior) filtered() bool { return p.Details["independent_runs"] != nil }
 
 // referenceAnswer gives an independent answer that can be trusted, if one is cheap. Unless
 // auto is running it is sought only where branches or rare values could hide from p.
@@ -71,7 +85,7 @@ func (q *query) referenceAnswer(ctx context.Context, p *Posterior) *Posterior {
 	if !auto && !r.proposal.Mixed() && r.proposal.Rare() == 0 {
 		return nil
 	}
-	if r.fitAside(ctx, q, auto); !r.tried && p.Chains == 0 && r.proposal.Rare() > 0 {
+	if r.fitAside(ctx, q, auto || q.untilPrecise); !r.tried && p.Chains == 0 && r.proposal.Rare() > 0 {
 		// The prior served p, so a defensive prior will do.
 		if other, err := r.sample(ctx, q.aside(false), min(r.runs/asideShare, max(p.Samples, usualDraws))); err == nil && !other.Partial {
 			return other
@@ -126,14 +140,16 @@ func (p *Posterior) compare(other *Posterior, remedy string) {
 	if p.suspect = true; p.approximate {
 		p.detail("checked", checkFailed)
 	}
-	p.warn("this answer seems to miss part of the posterior: an independent check finds that %v; %s", gaps[0], remedy)
+	p.warn(missesPart, gaps[0], remedy)
 }
+
+const missesPart = "this answer seems to miss part of the posterior: an independent check finds that %v; %s"
 
 // betterReference gives the reference answer if auto should report it in place of p: where p
 // has any warning, or has missed a tail that the reference found.
 func (q *query) betterReference(p *Posterior) *Posterior {
 	const wider = 1.15
-	if q.adaptation == nil || q.adaptation.answer == nil || q.adaptation.answer == p || !q.untilPrecise || p.outweighs(q.adaptation.answer) {
+	if q.adaptation == nil || q.adaptation.answer == nil || q.adaptation.answer == p || !q.untilPrecise {
 		return nil
 	}
 	other := q.adaptation.answer

@@ -18,5 +18,24 @@ func RunTempered(ctx context.Context, model *interp.Model, options Options) (*Po
 // CheckKernels lets the tests check moves that need the whole model, not just a state.
 var CheckKernels = checkKernels
 
+// WithEvidence gives a copy of an answer with another log evidence.
+func WithEvidence(p *Posterior, logEvidence float64, suspect bool) *Posterior {
+	changed := *p
+	changed.LogEvidence, changed.suspect, changed.Warnings = logEvidence, suspect, nil
+	return &changed
+}
+
+// Lacks says what p leaves no room for, if the other answer is a part of the posterior.
+func Lacks(p, other *Posterior) string { return p.lacks(p.partOf(other)) }
+
+// Admits shows auto some answers, and reports whether it would then report a fitted one.
+func Admits(fitted *Posterior, answers ...*Posterior) bool {
+	t := new(trial)
+	for _, p := range answers {
+		t.add(p, "")
+	}
+	return t.admits(fitted)
+}
+
 // Remedy is what a failed check advises under a method.
 func Remedy(method string) string { return (&query{Options: Options{Method: method}}).remedy() }

@@ -91,6 +91,7 @@ type query struct {
 	meter        *meter
 	unrolling    *unrolling
 	adaptation   *adaptation // see query.referenceAnswer
+	missed       *part       // see query.warnIfLacking
 	moves        *moves.Plan // see query.planMoves
 	size         int         // see query.runSize
 }
