@@ -10,6 +10,7 @@ export const tabs = ["source", "trace", "data", "repl", "lessons", "none"];
 export const tools = [...verbs, "paths", "edit"];
 
 const longestFragment = 500_000; // browsers differ above this
+const mostParts = 2000; // of a question
 const largestWork = 32 << 20; // so that a short link cannot unpack into gigabytes
 
 /**
@@ -17,7 +18,7 @@ const largestWork = 32 << 20; // so that a short link cannot unpack into gigabyt
  * @returns {Question}
  */
 export function readQuestion(search) {
-  const query = new URLSearchParams(search);
+  const query = new URLSearchParams([...new URLSearchParams(search)].slice(0, mostParts));
   /** @type {Setting[]} */
   const settings = [];
   for (const [key, text] of query) {

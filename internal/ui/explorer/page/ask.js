@@ -104,7 +104,7 @@ function bars(read, index) {
 export function drawMoved(loaded) {
   const [shown, noticeable] = [5, 0.0005];
   const rises = loaded.model.variables.flatMap(({ name, states }, variable) => {
-    if (states.length === 0 || !loaded.prior || state.worlds.every((world) => world.settings.some((s) => s.name === name))) return [];
+    if (states.length === 0 || !loaded.prior || state.worlds.some((world) => world.settings.some((s) => s.name === name))) return [];
     const gains = loaded.prior.marginals[variable].shares.map((prior, i) =>
       Math.max(...state.worlds.map((world) => (world.answer?.marginals[variable].shares[i] ?? prior) - prior)));
     const gain = Math.max(...gains);

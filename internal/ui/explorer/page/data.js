@@ -1,6 +1,6 @@
 // The Data pane: a table, to fit the network to, to estimate an effect from, or to give the model.
 
-import { button, byId, field, html, refill, section, select } from "./dom.js";
+import { button, byId, field, html, input, refill, section, select } from "./dom.js";
 import { call } from "./engine.js";
 import { messageOf } from "./format.js";
 import { choosePart, chooseSet } from "./paths.js";
@@ -13,7 +13,7 @@ const previewLines = 6;
 /** @type {Engine.Result<"inspect"> | undefined} */
 let about;
 /** The states that an effect is between; empty for the engine's own choice. */
-let chosen = { cause: "", versus: "", outcome: "" };
+const chosen = { cause: "", versus: "", outcome: "" };
 let linear = false;
 
 /**
@@ -61,8 +61,10 @@ const estimate = (table) => report(() => {
  */
 function chooseState(label, part, name) {
   const states = variables().find((v) => v.name === name)?.states ?? [];
-  if (!states.includes(chosen[part])) chosen[part] = "";
-  return states.length === 0 ? "" : field(select(label, states, chosen[part], (value) => (chosen = { ...chosen, [part]: value }), "default"));
+  /** @param {string} value */
+  const set = (value) => (chosen[part] = value);
+  if (!name) return "";
+  return field(states.length > 0 ? select(label, states, chosen[part], set, "default") : Object.assign(input(label, chosen[part], set), { placeholder: "default" }));
 }
 
 /**
@@ -104,6 +106,8 @@ function draw() {
 }
 
 export function startData() {
+  watch(() => [state.id, state.question.cause], () => (chosen.cause = chosen.versus = ""));
+  watch(() => [state.id, state.question.outcome], () => (chosen.outcome = ""));
   watch(() => [state.id, state.work?.table?.file], () => byId("finding").replaceChildren());
   watch(() => [currentTab() === "data", state.work?.table?.file, state.work?.table?.sheet], async (signal) => {
     const table = state.work?.table;

@@ -38,6 +38,7 @@ async function greet() {
 }
 
 try {
+  byId("unstarted").remove();
   startToolbar();
   const hello = await greet();
   if (hello.can.source) await loadEditor();

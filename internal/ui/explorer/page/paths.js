@@ -44,13 +44,24 @@ export function drawPaths() {
     : button(`{ ${set.join(", ")} }`, () => ask({ given: set }), { className: "chip", label: `Adjust for ${set.join(", ")}` })));
   return [
     ...parts,
-    section("Paths", html("p", "verdict", verdict), html("ul", "paths", ...relation.paths.map(drawPath)),
-      relation.more ? html("p", "quiet", "There are more paths than these.") : ""),
     section("Adjustment sets", html("div", "chips sets", ...(sets.length > 0 ? sets : [html("p", "", "No set of measured variables will do.")]))),
     section(`Effect of ${question.cause} on ${question.outcome}`,
-      relation.formula ? html("p", "formula", relation.formula) : html("p", "", "It cannot be found from observation alone."),
+      relation.formula ? drawFormula(relation.formula) : html("p", "", "It cannot be found from observation alone."),
       html("details", "", html("summary", "", "The reasoning"), html("pre", "", [relation.why, relation.adjust, relation.identify].join("\n")))),
+    section("Paths", html("p", "verdict", verdict), html("ul", "paths", ...relation.paths.map(drawPath)),
+      relation.more ? html("p", "quiet", "There are more paths than these.") : ""),
   ];
+}
+
+/**
+ * @param {string} formula
+ * @returns {HTMLElement} with true subscripts, and lines that break between terms
+ */
+function drawFormula(formula) {
+  return html("p", "formula", ...formula.split(/(_\{[^}]*\}|P\((?:[^()]|\([^()]*\))*\))/).map((part, i) => {
+    if (i % 2 === 0) return part;
+    return part.startsWith("_") ? html("sub", "", part.slice(2, -1)) : html("span", "", part);
+  }));
 }
 
 /**

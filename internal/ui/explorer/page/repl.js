@@ -63,7 +63,7 @@ async function catchUp() {
   const before = [model, data].map((file) => file && JSON.stringify(files.get(file.name)) === JSON.stringify(file));
   const fresh = [model, data, state.work?.table?.file, ...others].flatMap((file) => (file && files.get(file.name) !== file ? [file] : []));
   for (const file of fresh) files.set(file.name, file);
-  if (fresh.length > 0) writeNote("sessionStorage", "files", [...files]);
+  if (fresh.length > 0) writeNote("sessionStorage", "files", [...files], () => {}); // the draft has those that are too large for this
 
   const previous = loaded;
   loaded = project;

@@ -26,7 +26,7 @@ function drawProblem(view) {
     queueMicrotask(() => view.reveal(place?.line ?? 1, true));
   };
   return refill(byId("problem"), [
-    html("pre", "", fault.stopped ? "Stopped. Nothing is lost: change the model or the question, or run it again." : fault.message.trimEnd()),
+    html("pre", "", fault.stopped ? "Stopped. Nothing is lost: change the model or the question, or run it again." : fault.message.slice(0, 5000).trimEnd()),
     place ? button(`Go to line ${place.line}`, goThere) : button("Run again", () => update({ attempt: state.attempt + 1 })),
   ]);
 }

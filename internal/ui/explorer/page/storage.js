@@ -67,17 +67,28 @@ export const readDraft = (id) => drafts("readonly").then((store) => outcome(stor
 /** @param {string} id */
 export const deleteDraft = (id) => drafts("readwrite").then((store) => outcome(store.delete(id)));
 
+/** The latest version of each draft that waits for a write to end. Those in between are never written. */
+const waiting = /** @type {Map<string, Draft>} */ (new Map());
+
 /** @param {Draft} draft */
 export async function writeDraft(draft) {
-  unwritten = draft;
+  const writing = waiting.size > 0;
+  waiting.set(draft.id, (unwritten = draft));
+  if (writing) return;
   try {
-    const store = await drafts("readwrite");
-    store.transaction.addEventListener("complete", () => {
-      if (unwritten === draft) unwritten = undefined;
-    });
-    store.transaction.addEventListener("abort", cannotKeep);
-    store.put(draft);
+    for (const [id, next] of waiting) {
+      const { transaction } = (await drafts("readwrite")).put(next);
+      await new Promise((resolve, reject) => {
+        transaction?.addEventListener("complete", resolve);
+        transaction?.addEventListener("abort", reject);
+      });
+      const latest = waiting.get(id);
+      waiting.delete(id);
+      if (latest && latest !== next) waiting.set(id, latest); // the loop comes to it again
+    }
+    unwritten = undefined;
   } catch {
+    waiting.clear();
     cannotKeep();
   }
 }
@@ -105,11 +116,12 @@ export function readNote(where, key, otherwise) {
  * @param {"localStorage" | "sessionStorage"} where
  * @param {string} key
  * @param {unknown} value
+ * @param {() => void} [failed]
  */
-export function writeNote(where, key, value) {
+export function writeNote(where, key, value, failed = cannotKeep) {
   try {
     window[where].setItem(`metaprob.1.${key}`, JSON.stringify(value));
   } catch {
-    cannotKeep();
+    failed();
   }
 }

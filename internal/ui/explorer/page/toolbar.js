@@ -116,8 +116,10 @@ function drawButtons() {
   byId("aside").hidden = !panel;
   Object.assign(document.body.dataset, { tab: tab === "lessons" && question.lesson ? "lesson" : tab, tool: question.tool });
   document.documentElement.classList.toggle("large", large);
-  byId("title").textContent = work?.example ?? work?.project.model.name ?? "Metaprob";
-  document.title = work ? `${byId("title").textContent} · Metaprob` : "Metaprob";
+  const lesson = tab === "lessons" ? state.hello?.lessons.find(({ name }) => name === question.lesson) : undefined;
+  const title = lesson?.title ?? work?.example ?? work?.project.model.name;
+  byId("title").textContent = title ?? "Metaprob";
+  document.title = title ? `${title} · Metaprob` : "Metaprob";
 }
 
 function drawProgress() {

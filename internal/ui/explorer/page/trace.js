@@ -57,6 +57,14 @@ function drawChoice({ address, value = "", options = [], role, logProbability })
   return html("div", `values ${role === "intervened" ? "do" : scored ? "observe" : "sampled"}`, ...controls, html("small", "", effect));
 }
 
+const byKey = new Intl.Collator("en", { numeric: true });
+
+/**
+ * @param {Engine.Branch[]} branches
+ * @returns {HTMLElement[]} in the order of their keys, so that no click moves them
+ */
+const drawBranches = (branches) => [...branches].sort((a, b) => byKey.compare(a.key, b.key)).map(drawBranch);
+
 /**
  * @param {Engine.Branch} branch
  * @returns {HTMLElement} with each run of only children on one line
@@ -70,7 +78,7 @@ function drawBranch(branch) {
   const item = html("li", "", line);
   item.dataset.address = address;
   if (children.length > 0) {
-    const fold = Object.assign(html("details", "", html("summary", "", line), html("ul", "", ...children.map(drawBranch))), { open: !folded.has(address) });
+    const fold = Object.assign(html("details", "", html("summary", "", line), html("ul", "", ...drawBranches(children))), { open: !folded.has(address) });
     fold.addEventListener("toggle", () => (fold.open ? folded.delete(address) : folded.add(address)));
     item.append(fold);
   }
@@ -114,7 +122,7 @@ function draw() {
   const branches = root.value === undefined ? root.children : [root];
   return refill(byId("trace"), [
     head,
-    branches.length > 0 ? html("div", "tree", html("span", "key", "/"), html("ul", "", ...branches.map(drawBranch))) : html("p", "quiet", "This run made no random choice."),
+    branches.length > 0 ? html("div", "tree", html("span", "key", "/"), html("ul", "", ...drawBranches(branches))) : html("p", "quiet", "This run made no random choice."),
     omitted > 0 ? html("p", "quiet", `${omitted} more choices are not shown.`) : "",
     html("p", "", "It returned ", html("code", "", returned)),
     html("div", "chips", ...unused.map((address) => button(`not reached: ${address} ×`, () => set(address, undefined), { className: "chip" }))),
