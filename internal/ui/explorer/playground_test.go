@@ -141,9 +141,9 @@ func TestPlaygroundInChromium(t *testing.T) {
 		page.click("#tool-edit", node("rain"), key("Add a state"))
 		page.enter(key("State 3"), "hail")
 		page.enter(key("P(rain = hail)"), "1")
-		page.shows(".remark", "These add up to 2")
+		page.shows(".remark", "These add up to 1.667") // the new state took a third
 		page.click(key("Scale to 1"))
-		page.shows(share("rain", "hail"), "50.0%")
+		page.shows(share("rain", "hail"), "60.0%")
 		page.agrees(".pane", page.download("lawn.bif", "lawn.bif"))
 	})
 
