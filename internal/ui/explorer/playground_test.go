@@ -134,6 +134,14 @@ func TestPlaygroundInChromium(t *testing.T) {
 		student.visit(link[:len(link)-20]).shows("#notice", "cut short")
 	})
 
+	t.Run("a link of version 1", func(t *testing.T) {
+		const model = "eJxNjU0KwjAYRK_yMasWQqkFN6ntRUqhEqNEmh-SIJGQnt2IGzfDY3jMZLykD8oa8BOD8_YpRQTP0PYm9y-Yq5bgEFaZTjswRJmq8RNooqalY6ZM20XpBwUvpjRvtb_vyjV9N5zbkcqIUuq8DSrWrwC-LPjzwTISeM_wrlnWtXwAix8vqg"
+		page := r.newTab(t, site).visit("?pane=trace#model=" + model)
+		page.shows(share("<img src=x>", "true"), "25.0%")
+		page.shows(".tree", "<img src=x>")
+		page.counts("img[src=x]", 0)
+	})
+
 	t.Run("states", func(t *testing.T) {
 		page := r.newTab(t, site).visit("")
 		page.drop("lawn.bif", read(t, "../../../examples/lawn.bif"))

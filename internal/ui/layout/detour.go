@@ -11,12 +11,17 @@ import (
 func (l *Layout) detour(e Edge, clearance float64) Curve {
 	from, to := l.Boxes[e.From], l.Boxes[e.To]
 	points := []Point{from.centre(), to.centre()}
+	const reach = 150 // only boxes so near to the straight line are turned at
 	var obstacles []Box
 	for i, b := range l.Boxes {
 		if i != e.From && i != e.To {
 			left, top, right, bottom := b.X-clearance, b.Y-clearance, b.X+b.Width+clearance, b.Y+b.Height+clearance
-			points = append(points, Point{left, top}, Point{right, top}, Point{left, bottom}, Point{right, bottom})
-			obstacles = append(obstacles, Box{left + 1, top + 1, right - left - 2, bottom - top - 2})
+			if b.grown(reach).meets(points[0], points[1]) {
+				points = append(points, Point{left, top}, Point{right, top}, Point{left, bottom}, Point{right, bottom})
+			}
+			if b.grown(2*reach+max(b.Width, b.Height)).meets(points[0], points[1]) {
+				obstacles = append(obstacles, b.grown(clearance-1))
+			}
 		}
 	}
 
@@ -52,6 +57,8 @@ func (l *Layout) detour(e Edge, clearance float64) Curve {
 }
 
 func distance(a, b Point) float64 { return math.Hypot(b.X-a.X, b.Y-a.Y) }
+
+func (b Box) grown(by float64) Box { return Box{b.X - by, b.Y - by, b.Width + 2*by, b.Height + 2*by} }
 
 // meets reports whether a segment passes through a box: it does unless the x axis, the y axis or its own normal parts them.
 func (b Box) meets(p, q Point) bool {

@@ -8,11 +8,13 @@ import (
 )
 
 const (
-	fewestPacked = 17  // nodes; fewer read best in layers
-	mostPacked   = 130 // nodes; the search takes time for each pair of edges
-	spareCells   = 1.1 // cells for each node, which leaves ways through for edges
-	packedGap    = 46  // between boxes, at least
-	movesEach    = 900 // for each node
+	fewestPacked  = 17   // nodes; fewer read best in layers
+	mostPacked    = 1500 // nodes, and twice as many edges
+	mostUncrossed = 260  // edges; looking for crossings takes time for each pair
+	mostMoves     = 400_000
+	spareCells    = 1.1 // cells for each node, which leaves ways through for edges
+	packedGap     = 46  // between boxes, at least
+	movesEach     = 900 // for each node
 )
 
 // What the search avoids. The unit is an edge to the next cell.
@@ -42,7 +44,7 @@ func packedIfBetter(ctx context.Context, layered *Layout, nodes []Size, edges []
 func pack(ctx context.Context, nodes []Size, edges []Edge, room Size) (*Layout, error) {
 	g := newGrid(nodes, edges, room)
 	random := rand.New(rand.NewPCG(1, 1))
-	moves := movesEach * len(nodes)
+	moves := min(movesEach*len(nodes), mostMoves)
 	for move := range moves {
 		if move%1024 == 0 && ctx.Err() != nil {
 			return nil, ctx.Err()
@@ -57,7 +59,7 @@ func pack(ctx context.Context, nodes []Size, edges []Edge, room Size) (*Layout, 
 		}
 		g.trySwap(from, to, temperature*random.ExpFloat64())
 	}
-	return g.layout(nodes, room), nil
+	return g.layout(ctx, nodes, room)
 }
 
 type cell struct{ x, y int }
@@ -149,15 +151,25 @@ func (g *grid) lay(edge, sign int) (cost float64) {
 	cost = math.Sqrt(float64(dx*dx+dy*dy)) + upwardCost*float64(max(-dy, 0))
 
 	// A box takes up most of its cell, so a line meets it if it comes within 0.4 of the middle either way.
-	reach := 2 * (max(dx, -dx) + max(dy, -dy))
-	for y := min(a.y, b.y); y <= max(a.y, b.y); y++ {
-		for x := min(a.x, b.x); x <= max(a.x, b.x); x++ {
-			if c, off := (cell{x, y}), 5*side(a, b, cell{x, y}); c != a && c != b && max(off, -off) < reach {
+	// At each step along the line only the two cells on either side can be so near.
+	across, down := max(dx, -dx), max(dy, -dy)
+	steps := max(across, down)
+	for i := 1; i < steps; i++ {
+		c := cell{(a.x*steps + dx*i) / steps, (a.y*steps + dy*i) / steps}
+		other := cell{c.x + 1, c.y}
+		if across >= down {
+			other = cell{c.x, c.y + 1}
+		}
+		for _, c := range [...]cell{c, other} {
+			if off := 5 * side(a, b, c); max(off, -off) < 2*(across+down) {
 				if g.passing[g.index(c)] += sign; g.nodeIn[g.index(c)] >= 0 {
 					cost += throughCost
 				}
 			}
 		}
+	}
+	if len(g.edges) > mostUncrossed {
+		return cost
 	}
 	for other, e := range g.edges {
 		if c, d := g.cellOf[e.From], g.cellOf[e.To]; side(a, b, c)*side(a, b, d) < 0 && side(c, d, a)*side(c, d, b) < 0 && !g.lifted[other] {
@@ -171,7 +183,7 @@ func (g *grid) lay(edge, sign int) (cost float64) {
 func side(a, b, c cell) int { return (b.x-a.x)*(c.y-a.y) - (b.y-a.y)*(c.x-a.x) }
 
 // layout makes each row and column as large as its largest box, and widens the gaps until the whole has the room's shape.
-func (g *grid) layout(nodes []Size, room Size) *Layout {
+func (g *grid) layout(ctx context.Context, nodes []Size, room Size) (*Layout, error) {
 	widths, heights := make([]float64, g.columns), make([]float64, g.rows)
 	for i, c := range g.cellOf {
 		widths[c.x], heights[c.y] = max(widths[c.x], nodes[i].Width), max(heights[c.y], nodes[i].Height)
@@ -187,10 +199,13 @@ func (g *grid) layout(nodes []Size, room Size) *Layout {
 		l.Boxes = append(l.Boxes, Box{xs[c.x] - nodes[i].Width/2, ys[c.y] - nodes[i].Height/2, nodes[i].Width, nodes[i].Height})
 	}
 	for i, e := range g.edges {
+		if ctx.Err() != nil {
+			return nil, ctx.Err()
+		}
 		l.Curves = append(l.Curves, l.detour(e, float64(10+4*(i%4)))) // varied, so that edges round one box can be told apart
 	}
 	l.fit()
-	return l
+	return l, nil
 }
 
 // spread sets lengths in a line, sharing some extra room among the gaps, and returns their middles and the whole.

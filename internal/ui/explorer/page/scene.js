@@ -16,7 +16,7 @@ import { state } from "./state.js";
  * @returns {SVGElement[]}
  */
 export function drawScene({ model, prior }, { boxes, routes }, world, least, tool) {
-  const unit = Math.max(least / 14, 1); // lines and arrowheads grow with the text
+  const unit = Math.min(Math.max(least / 14, 1), 3); // lines and arrowheads grow with the text
   const editing = tool === "edit" && model.editable !== "no";
   const lit = lighting(tool);
   const links = linksOf(model);

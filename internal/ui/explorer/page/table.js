@@ -41,6 +41,8 @@ export class TableEditor {
     this.node = node;
     this.name = node.name;
     this.rows = node.rows;
+    /** Whether the parents' states go above each row, because they would leave no room beside it. */
+    this.above = sum(node.parents.map((p) => Math.max(...[...p.name.split("_"), ...p.states].map((word) => word.length)) + 1)) + 8 * node.states.length > 38;
     this.turnTo(0);
   }
 
@@ -49,12 +51,12 @@ export class TableEditor {
     const { parents, states } = this.node;
     const end = Math.min(first + rowsOnPage, this.rows.length);
     this.shown.clear();
-    const head = html("tr", "", ...parents.map((p) => html("th", "parent", ...breakable(p.name))), ...states.map((state) => html("th", "", state)));
+    const head = html("tr", "", ...(this.above ? [] : parents).map((p) => html("th", "parent", ...breakable(p.name))), ...states.map((state) => html("th", "", state)));
     const body = Array.from({ length: end - first }, (_, i) => this.drawRow(first + i)).flat();
     const pages = this.rows.length <= rowsOnPage ? "" : html("div", "row",
       button("‹", () => this.turnTo(first - rowsOnPage), { label: "Earlier rows", disabled: first === 0 }), `${first + 1} to ${end} of ${this.rows.length}`,
       button("›", () => this.turnTo(end), { label: "Later rows", disabled: end === this.rows.length }));
-    refill(this.element, [html("div", "scroller", html("table", "", html("thead", "", head), html("tbody", "", ...body))), pages]);
+    refill(this.element, [html("div", "scroller", html("table", this.above ? "above" : "", html("thead", "", head), html("tbody", "", ...body))), pages]);
     for (const index of this.shown.keys()) this.fill(index, true);
   }
 
@@ -77,9 +79,12 @@ export class TableEditor {
       element.addEventListener("focus", () => element.select());
       return element;
     });
-    const remark = Object.assign(html("td", "remark"), { colSpan: parents.length + states.length, ariaLive: "polite" });
+    const remark = Object.assign(html("td", "remark"), { colSpan: (this.above ? 0 : parents.length) + states.length, ariaLive: "polite" });
     this.shown.set(index, { inputs, remark });
-    return [html("tr", "", ...given.map((state) => html("th", "parent", state)), ...inputs.map((element) => html("td", "", element))), html("tr", "", remark)];
+    const cells = inputs.map((element) => html("td", "", element));
+    const rows = this.above ? [[Object.assign(html("th", "parent", condition), { colSpan: states.length })], cells]
+      : [[...given.map((state) => html("th", "parent", state)), ...cells]];
+    return [...rows, [remark]].map((row) => html("tr", "", ...row));
   }
 
   /** @param {number[][]} rows as the model has them now */
