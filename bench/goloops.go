@@ -23,7 +23,7 @@ const outliersSource = `model = (xs, ys) ~> {
   slope
 };`
 
-func outliersInGo(xs, ys []float64) *metaprob.Model {
+func outliersInGo(xs, ys []float64, collects bool) *metaprob.Model {
 	type pair struct{ a, b float64 }
 	points := make([]pair, len(xs))
 	for i := range xs {
@@ -41,14 +41,18 @@ func outliersInGo(xs, ys []float64) *metaprob.Model {
 	})
 	return metaprob.Func("regression()", func(r *metaprob.Run, _ []trace.Value) (trace.Value, error) {
 		line := pair{r.Real("slope", "normal", 0, 3), r.Real("intercept", "normal", 0, 3)}
-		loop.Call(r, "point", line, data)
+		if collects {
+			loop.Call(r, "point", line, data)
+		} else {
+			loop.Each(r, "point", line, data)
+		}
 		return line.a, nil
 	})
 }
 
 // benchGoLoops times one point's move in a model written in Go.
 func benchGoLoops(s *session) error {
-	t := s.table("A regression with outliers: time for one point's move", "Points", "In Go", "In Metaprob", "Ratio")
+	t := s.table("A regression with outliers: time for one point's move", "Points", "In Metaprob", "In Go, by `Each`", "Ratio", "In Go, by `Call`", "Ratio")
 	defer t.end()
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
 	source, err := metaprob.Parse(s.ctx, outliersSource)
@@ -61,7 +65,11 @@ func benchGoLoops(s *session) error {
 		for i := range xs {
 			xs[i], ys[i] = rng.NormFloat64(), rng.NormFloat64()
 		}
-		inGo, err := timeFlagMove(s.ctx, outliersInGo(xs, ys), nil)
+		inGo, err := timeFlagMove(s.ctx, outliersInGo(xs, ys, false), nil)
+		if err != nil {
+			return err
+		}
+		collecting, err := timeFlagMove(s.ctx, outliersInGo(xs, ys, true), nil)
 		if err != nil {
 			return err
 		}
@@ -69,7 +77,7 @@ func benchGoLoops(s *session) error {
 		if err != nil {
 			return err
 		}
-		t.row(strconv.Itoa(n), duration(inGo), duration(unrolled), ratio(inGo, unrolled))
+		t.row(strconv.Itoa(n), duration(unrolled), duration(inGo), ratio(inGo, unrolled), duration(collecting), ratio(collecting, unrolled))
 	}
 	return nil
 }

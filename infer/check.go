@@ -154,7 +154,7 @@ func latentIn(ctx context.Context, rng *rand.Rand, model *interp.Model, choices 
 	at := interp.NewLocator(latent)
 	handler := proposalHandler{chosen: func(c *interp.Choice, v trace.Value) { at.At(c.Site()).SetValue(v) }}
 	handler.use(&proposalRun{choices: choices})
-	_, err := model.Runner(rng).Run(ctx, &handler)
+	_, err := model.Runner(rng).Run(ctx, interp.ChooseFunc(handler.Choose))
 	return latent, err
 }
 

@@ -78,8 +78,6 @@ func (g *proposalHandler) use(proposal *proposalRun) {
 	}
 }
 
-func (g *proposalHandler) Observed(*interp.Choice, trace.Value, float64) {}
-
 func (g *proposalHandler) Choose(c *interp.Choice) (v trace.Value, err error) {
 	if g.proposal != nil {
 		v, _ = g.values.At(c.Site()).Value()

@@ -121,7 +121,7 @@ func (s *evaluatorSampler) draw(ctx context.Context) (weight float64, err error)
 		s.handler.use(proposed)
 	}
 	s.choices = s.choices[:0]
-	if s.result, err = s.runner.Run(ctx, &s.handler); err != nil {
+	if s.result, err = s.runner.Run(ctx, interp.ChooseFunc(s.handler.Choose)); err != nil {
 		return 0, err
 	}
 	return s.handler.weigh(s.result.Score)

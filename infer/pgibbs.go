@@ -125,7 +125,7 @@ func (c *conditionalFilter) pass(ctx context.Context) (*particle, error) {
 	for {
 		for c.turn = range c.particles {
 			p := &c.particles[c.turn]
-			gained, err := c.aligned.advance(ctx, c.rng, p.process, c, 1)
+			gained, err := c.aligned.advance(ctx, c.rng, p.process, interp.ChooseFunc(c.Choose), 1)
 			if err != nil {
 				return nil, err
 			}
@@ -159,8 +159,6 @@ func (c *conditionalFilter) pickIndependently(parents []int) {
 	slices.Sort(c.points)
 	pickParents(parents, c.weights, func(i int) float64 { return c.points[i] })
 }
-
-func (c *conditionalFilter) Observed(*interp.Choice, trace.Value, float64) {}
 
 func (c *conditionalFilter) Choose(choice *interp.Choice) (v trace.Value, err error) {
 	if c.turn == 0 {

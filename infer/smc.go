@@ -206,7 +206,7 @@ func (f *filter) advance(ctx context.Context, rng *rand.Rand, particles []partic
 			p.choices.Set(c.Site().Address(), v)
 		}
 	}
-	gained := 0.0
+	gained, choose := 0.0, interp.ChooseFunc(handler.Choose)
 	for i := 0; i < len(particles) && err == nil; i++ {
 		switch p = &particles[i]; {
 		case f.Proposal != nil:
@@ -216,9 +216,9 @@ func (f *filter) advance(ctx context.Context, rng *rand.Rand, particles []partic
 			p.process.Close()
 			p.process = particles[i-1].process.Fork()
 		case f.tempers():
-			gained, err = f.aligned.advance(ctx, rng, p.process, &handler, math.MaxInt)
+			gained, err = f.aligned.advance(ctx, rng, p.process, choose, math.MaxInt)
 		default:
-			gained, err = f.aligned.advance(ctx, rng, p.process, &handler, 1)
+			gained, err = f.aligned.advance(ctx, rng, p.process, choose, 1)
 		}
 		p.logWeight, p.score = p.logWeight+gained, p.score+gained
 	}
@@ -233,7 +233,7 @@ func (f *filter) advanceByProposal(ctx context.Context, rng *rand.Rand, p *parti
 			return 0, err
 		}
 		handler.use(proposed)
-		gained, err := p.process.Advance(ctx, rng, handler)
+		gained, err := p.process.Advance(ctx, rng, interp.ChooseFunc(handler.Choose))
 		if err == nil {
 			gained, err = handler.weigh(gained)
 		}

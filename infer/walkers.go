@@ -255,7 +255,7 @@ func (w *prefixWalker) rerun(ctx context.Context) (p particle, err error) {
 	w.made, w.next, w.weight = w.made[:0], 0, 0
 	p.process = w.model.Start()
 	defer p.process.Close()
-	if p.score, err = w.aligned.advance(ctx, w.rng, p.process, w, w.stop); len(w.made) > 0 {
+	if p.score, err = w.aligned.advance(ctx, w.rng, p.process, interp.ChooseFunc(w.Choose), w.stop); len(w.made) > 0 {
 		p.past = w.made[len(w.made)-1].pastChoice
 	}
 	return p, err
@@ -314,8 +314,6 @@ func (w *prefixWalker) save() (any, float64) {
 	p.process = p.process.Fork()
 	return &p, p.score
 }
-
-func (*prefixWalker) Observed(*interp.Choice, trace.Value, float64) {}
 
 // Choose keeps the values of the present run. Fresh and dropped choices cancel in the weight.
 func (w *prefixWalker) Choose(c *interp.Choice) (v trace.Value, err error) {

@@ -165,7 +165,8 @@ func readExecutable(executable trace.Value, name *label, wrappers int) (*Program
 func (m *evaluator) applyAnnotated(p *Program, args []trace.Value, at cursor, g *constraints, pos *syntax.Pos) trace.Value {
 	notes := p.notes
 	if notes.restaurant != nil {
-		if _, err := p.signature().complete(p, args); err != nil {
+		if len(args) > 0 {
+			_, err := p.signature().complete(p, args)
 			return m.fail(pos, err)
 		}
 		return m.applyChoice(p, args, at, g, pos)

@@ -50,7 +50,7 @@ func (n *application) eval(m *evaluator, fr *frame, g *constraints) trace.Value 
 	return n.enter(m, fr, callee, p.label, nil)
 }
 
-// callBuiltin is the quick way to a built-in, where g has no traces for the operands.
+// callBuiltin is the quick way to a built-in. If g is not nil, it only has a value to observe under a family.
 func (n *application) callBuiltin(m *evaluator, fr *frame, g *constraints, p *Program) (v trace.Value) {
 	start := len(m.operands)
 	m.operands = append(m.operands, p)
@@ -62,7 +62,16 @@ func (n *application) callBuiltin(m *evaluator, fr *frame, g *constraints, p *Pr
 		}
 		m.operands = append(m.operands, v)
 	}
-	v = m.apply(p, m.operands[start+1:], cursor{caller: &fr.cursor, via: n.path, label: p.label}, g, &n.pos, fr.code.env)
+	args, done := m.operands[start+1:], false
+	if g != nil {
+		v, done = m.observeNumber(p.builtin, args, g.want, &n.pos)
+	} else if len(args) == 1 {
+		v = quickBuiltin(p.builtin.name, args[0])
+		done = v != nil
+	}
+	if !done {
+		v = m.apply(p, args, cursor{caller: &fr.cursor, via: n.path, label: p.label}, g, &n.pos, fr.code.env)
+	}
 	m.operands = m.operands[:start]
 	return v
 }

@@ -102,6 +102,9 @@ func (n *binary) eval(m *evaluator, fr *frame, g *constraints) trace.Value {
 			v = n.quick.applyToReal(float64(x), b)
 		}
 	case float64:
+		if _, isText := b.(string); isText && n.quick == quickEqual {
+			return false
+		}
 		v = n.quick.applyToReal(x, b)
 	case string:
 		if n.quick == quickEqual {

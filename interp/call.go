@@ -112,6 +112,9 @@ func (c *Call) invoke(address trace.Address, observed, program trace.Value, give
 	if c.stop != nil {
 		return nil, c.stop
 	}
+	if p, ok := program.(*Program); ok && len(address) == 1 && c.canChooseQuickly(p, address[0]) {
+		return c.chooseQuickly(address[0], observed, p, given)
+	}
 	args := make([]trace.Value, len(given))
 	for i, arg := range given {
 		var err error

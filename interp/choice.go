@@ -20,6 +20,15 @@ type Handler interface {
 	Observed(c *Choice, v trace.Value, logDensity float64)
 }
 
+// ChooseFunc is a [Handler] that only makes the free choices. Observations cost a run less with it.
+type ChooseFunc func(c *Choice) (trace.Value, error)
+
+// Choose calls f.
+func (f ChooseFunc) Choose(c *Choice) (trace.Value, error) { return f(c) }
+
+// Observed does nothing.
+func (ChooseFunc) Observed(*Choice, trace.Value, float64) {}
+
 // Choice is a call of a program that has a density. It is valid only during the call of the
 // [Handler] that receives it.
 type Choice struct {

@@ -59,6 +59,9 @@ type evaluator struct {
 	freeCalls       []*Call
 	freeChoices     []*Choice
 	freeRuns        []*run
+	labels          [16]*label // see labelOf
+	freeLoops       []*loop
+	params          [3]float64 // room for a family's
 	freeConstraints []*constraints
 	olderItems      map[*trace.Seq]bool // long lists of choices, with no item that the run has made
 

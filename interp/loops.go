@@ -69,15 +69,18 @@ func loops() []*Program {
 // Loop makes the program loop(shared, items, start?), for models written in Go. It calls
 // body(shared, item) for each item, at the item's position, and lists the results. Given a start, it
 // calls body(shared, previous, item), where previous is the result before, or at first start.
-func Loop(body trace.Value) *Program {
+// Unless it collects, it has no value and takes no start.
+func Loop(body trace.Value, collects bool) *Program {
 	const signature = "loop(shared, items, start?)"
-	p := newBuiltin(signature, true, func(c *Call, args []trace.Value) trace.Value {
+	p := newBuiltin(signature, collects, func(c *Call, args []trace.Value) trace.Value {
 		items, ok := trace.AsSeq(args[1])
 		if !ok {
 			return c.m.failf(c.pos, "a loop needs a sequence, not %s", operator.Describe(args[1]))
 		}
 		l := &loop{kind: collecting, body: body, over: []*trace.Seq{items}, count: items.Len(), shared: args[0], start: args[2], bare: true}
-		if l.start != nil {
+		if !collects {
+			l.kind = discarding
+		} else if l.start != nil {
 			l.kind = scanning
 		}
 		return c.startLoop("loop", l)
@@ -99,14 +102,17 @@ func Loop(body trace.Value) *Program {
 			}
 			results[i] = previous
 		}
+		if !collects {
+			return nil, nil
+		}
 		return trace.NewSeq(results...), nil
 	})
 	return p
 }
 
 func (c *Call) loopOver(name string, kind loopKind, body, start trace.Value, sequences ...trace.Value) trace.Value {
-	l := &loop{kind: kind, body: body, start: start}
-	l.over = l.room[:0]
+	l := take(&c.m.freeLoops)
+	l.kind, l.body, l.start, l.over = kind, body, start, l.room[:0]
 	for i, v := range sequences {
 		seq, ok := trace.AsSeq(v)
 		switch {
@@ -154,6 +160,10 @@ func (c *Call) startLoop(name string, l *loop) trace.Value {
 	v := l.from(m, 0, sofar, nil)
 	if m.weight -= weightOfBuiltin; m.recording != nil {
 		m.recording.learnOfLoop(l, m.calls()-before)
+	}
+	if v != nil && l.over != nil && !l.bare { // It came from the free list, and no step refers to it.
+		*l = loop{}
+		m.freeLoops = append(m.freeLoops, l)
 	}
 	return v
 }
@@ -240,39 +250,74 @@ type itemSite struct {
 	name *label
 }
 
+// locate sets the address of the ith call, which is of p.
+func (l *loop) locate(at *cursor, i int, p *Program, known *itemSite) {
+	name := p.label
+	if l.bare {
+		name = nil
+	}
+	if known != nil && known.site != nil && known.name == name {
+		*at = cursor{here: known.site}
+		return
+	}
+	if *at = (cursor{base: l.site, caller: l.caller, item: int32(i + 1), label: name}); known != nil {
+		*known = itemSite{at.site(), name}
+	}
+}
+
+func (l *loop) arity() int {
+	n := len(l.over)
+	if l.shared != nil {
+		n++
+	}
+	if l.threads() {
+		n++
+	}
+	return n
+}
+
+// arguments appends those of the ith call.
+func (l *loop) arguments(args []trace.Value, i int, sofar trace.Value) []trace.Value {
+	if l.shared != nil {
+		args = append(args, l.shared)
+	}
+	if l.threads() {
+		args = append(args, sofar)
+	}
+	for _, seq := range l.over {
+		args = append(args, seq.At(i))
+	}
+	return args
+}
+
 func (l *loop) call(m *evaluator, i int, sofar trace.Value, known *itemSite) trace.Value {
-	p, err := callee(l.body)
-	if err != nil {
-		return m.fail(l.pos, err)
+	p, _ := l.body.(*Program)
+	if p == nil || p.shown.Load() != nil {
+		var err error
+		if p, err = callee(l.body); err != nil {
+			return m.fail(l.pos, err)
+		}
 	}
 	if !m.poll(l.pos) {
 		return nil
 	}
+	if c := p.code; c != nil && c.simple && p.notes == nil && l.constraints == nil && len(c.params) == l.arity() {
+		// The common case: the arguments go straight to the slots of a closure.
+		fr := m.newFrame(p, l.pos)
+		l.arguments(fr.slots[:0], i, sofar)
+		l.locate(&fr.cursor, i, p, known)
+		return m.execute(fr, nil)
+	}
 	start := len(m.operands)
-	if l.shared != nil {
-		m.operands = append(m.operands, l.shared)
-	}
-	if l.threads() {
-		m.operands = append(m.operands, sofar)
-	}
-	for _, seq := range l.over {
-		m.operands = append(m.operands, seq.At(i))
-	}
-	item := cursor{base: l.site, caller: l.caller, item: int32(i + 1)}
-	at, g := item, l.constraints.item(i)
-	if !l.bare {
-		at.label = p.label
-	}
-	if known != nil {
-		if known.site == nil || known.name != at.label {
-			*known = itemSite{at.site(), at.label}
-		}
-		at = cursor{here: known.site}
-	}
+	m.operands = l.arguments(m.operands, i, sofar)
+	var at cursor
+	l.locate(&at, i, p, known)
+	g := l.constraints.item(i)
 	var v trace.Value
 	if l.bare || g == nil {
 		v = m.apply(p, m.operands[start:], at, g, l.pos, l.env)
 	} else {
+		item := cursor{base: l.site, caller: l.caller, item: int32(i + 1)}
 		v = m.constrained(g, &item, true, l.pos, func(g *constraints) trace.Value {
 			return m.apply(p, m.operands[start:], at, g.pass(p.label.key), l.pos, l.env)
 		})

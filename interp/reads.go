@@ -72,7 +72,20 @@ func (r *Recording) suspect(l *readers) {
 	}
 }
 
-func (r *Recording) holds(read *read) bool { return r.same(read.seen, read.of.now()) }
+// holds remembers the last sequence that had changed, since many regions will have read the same.
+func (r *Recording) holds(read *read) bool {
+	now := read.of.now()
+	seen, _ := read.seen.(*trace.Seq)
+	seq, _ := now.(*trace.Seq)
+	if seen == nil || seq == nil {
+		return r.same(read.seen, now)
+	}
+	if pair := [2]*trace.Seq{seen, seq}; pair == r.unlike || !r.same(seen, seq) {
+		r.unlike = pair
+		return false
+	}
+	return true
+}
 
 // captured is a variable of a region's own frame, which the regions inside or after it may read.
 type captured struct {

@@ -48,6 +48,7 @@ type Recording struct {
 	gain                   float64 // of the score
 	loops                  int     // those that the pass is inside
 	changedItems, selected []int
+	unlike                 [2]*trace.Seq // see holds
 
 	worth [worthSlots]worth
 	// inline is shared by the frames that are no region's own.

@@ -27,7 +27,13 @@ func NewMap[Shared, In, Out any](body func(r *Run, shared Shared, item In) Out) 
 
 // Call runs the loop, and lists the results. The call for item i is at ADDRESS/i/.
 func (m Map[Shared, In, Out]) Call(r *Run, address any, shared Shared, items List[In]) List[Out] {
-	return mustBe[List[Out]](r.Call(address, m.program(), valueOf(shared, m.watches()), items.items()))
+	return mustBe[List[Out]](r.Call(address, m.made().collecting, valueOf(shared, m.watches()), items.items()))
+}
+
+// Each is [Map.Call] for a model that does not need the results. A change to one item then leaves
+// the rest of the model's function alone, which makes it about twice as quick.
+func (m Map[Shared, In, Out]) Each(r *Run, address any, shared Shared, items List[In]) {
+	r.Call(address, m.made().discarding, valueOf(shared, m.watches()), items.items())
 }
 
 // Unfold is a [Map] that hands a state from each item to the next, as a process over time does. A
@@ -45,17 +51,17 @@ func NewUnfold[Shared, State, In any](step func(r *Run, shared Shared, state Sta
 // is at ADDRESS/i/.
 func (u Unfold[Shared, State, In]) Call(r *Run, address any, shared Shared, start State, items List[In]) List[State] {
 	watch := u.watches()
-	return mustBe[List[State]](r.Call(address, u.program(), valueOf(shared, watch), items.items(), valueOf(start, watch)))
+	return mustBe[List[State]](r.Call(address, u.made().collecting, valueOf(shared, watch), items.items(), valueOf(start, watch)))
 }
 
 type goLoop struct {
-	loop  *interp.Program
-	watch host.Watch
+	collecting, discarding *interp.Program
+	watch                  host.Watch
 }
 
 func newLoop(signature string, body func(r *Run, args []trace.Value, watch *host.Watch) trace.Value) *goLoop {
 	l := &goLoop{}
-	l.loop = interp.Loop(Func(signature, func(r *Run, args []trace.Value) (trace.Value, error) {
+	program := Func(signature, func(r *Run, args []trace.Value) (trace.Value, error) {
 		watch := l.watches()
 		var extents [3]uint64 // of the arguments
 		for i, arg := range args {
@@ -70,7 +76,8 @@ func newLoop(signature string, body func(r *Run, args []trace.Value, watch *host
 			}
 		}
 		return result, nil
-	}).program)
+	}).program
+	l.collecting, l.discarding = interp.Loop(program, true), interp.Loop(program, false)
 	return l
 }
 
@@ -78,11 +85,11 @@ func changedError(h *host.Value) error {
 	return fmt.Errorf("a %T was changed after it passed through a Map or an Unfold, which may use it again; change a copy, and append only to a clipped slice", h.Held())
 }
 
-func (l *goLoop) program() *interp.Program {
+func (l *goLoop) made() *goLoop {
 	if l == nil {
 		check(errors.New("this loop has no body; make it with NewMap or NewUnfold"))
 	}
-	return l.loop
+	return l
 }
 
 // watches is not nil for a call in which the loop checks that no one changes its arguments or its result.

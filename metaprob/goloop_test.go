@@ -86,6 +86,37 @@ func TestMapCallsOnlyTheItemThatChanged(t *testing.T) {
 	assert.True(t, ok && flags.Len() == 500 && flags.At(7))
 }
 
+func TestEachLeavesTheModelsFunctionAlone(t *testing.T) {
+	var runs atomic.Int64
+	coins := metaprob.NewMap(func(r *metaprob.Run, p, y float64) bool {
+		heads := r.Bool("heads", "flip", p)
+		r.Observe("y", y, "normal", map[bool]int{true: 1}[heads], 1)
+		return heads
+	})
+	data := metaprob.ListOf([]float64{2, 1.5})
+	model := metaprob.Func("coins()", func(r *metaprob.Run, _ []trace.Value) (trace.Value, error) {
+		runs.Add(1)
+		p := r.Real("p", "uniform_sample", []float64{0.2, 0.9})
+		coins.Each(r, "data", p, data)
+		return p, nil
+	})
+	weight := func(p float64) float64 {
+		return (p*normalDensity(2, 1, 1) + (1-p)*normalDensity(2, 0, 1)) * (p*normalDensity(1.5, 1, 1) + (1-p)*normalDensity(1.5, 0, 1))
+	}
+	for _, method := range []string{"enumerate", "mh", "smc"} {
+		p, err := model.Infer(t.Context(), metaprob.Query{Ask: []string{"p"}, Options: infer.Options{Method: method, Samples: 1500, Seed: 1}})
+		require.NoError(t, err, method)
+		assert.InDelta(t, 0.2+0.7*weight(0.9)/(weight(0.2)+weight(0.9)), p.Variables[0].Mean, 4*p.Variables[0].MCSE+1e-9, method)
+	}
+
+	s := startOn(t, model)
+	setAt(t, s, trace.Path("data", 1, "heads"), false)
+	before, likelihood := runs.Load(), s.LogLikelihood()
+	setAt(t, s, trace.Path("data", 1, "heads"), true)
+	assert.Equal(t, before, runs.Load())
+	assert.InDelta(t, 1, s.LogLikelihood()-likelihood, 1e-12)
+}
+
 type herd struct{ ages []int }
 
 func TestUnfoldStopsAtAnEqualState(t *testing.T) {

@@ -27,7 +27,7 @@ func Func(signature string, f func(r *Run, inputs []trace.Value) (trace.Value, e
 				panic(stopped)
 			}
 		}()
-		return f(&Run{c}, args)
+		return f(&Run{call: c}, args)
 	})}
 }
 
@@ -39,7 +39,10 @@ func Func(signature string, f func(r *Run, inputs []trace.Value) (trace.Value, e
 //
 // An address is a key such as "slope" or a [trace.Address] such as trace.Path("y", i). A program
 // is the name of a distribution, a [*Model], or a program from a [Workspace] or package interp.
-type Run struct{ call *interp.Call }
+type Run struct {
+	call *interp.Call
+	key  [1]trace.Key // room for an address
+}
 
 // stop carries an error out of a model's function.
 type stop struct{ err error }
@@ -55,7 +58,7 @@ func (r *Run) Context() context.Context { return r.call.Context() }
 
 // Call calls a distribution or a submodel at an address, and returns its value.
 func (r *Run) Call(address, program any, args ...any) trace.Value {
-	v, err := r.call.At(addressOf(address), programOf(program), args...)
+	v, err := r.call.At(r.addressOf(address), programOf(program), args...)
 	check(err)
 	return v
 }
@@ -80,7 +83,7 @@ func (r *Run) Bool(address, program any, args ...any) bool {
 
 // Observe scores a value as the outcome of a program.
 func (r *Run) Observe(address, value, program any, args ...any) {
-	check(r.call.Observe(addressOf(address), value, programOf(program), args...))
+	check(r.call.Observe(r.addressOf(address), value, programOf(program), args...))
 }
 
 // Condition rules out the run unless the test holds.
@@ -98,18 +101,20 @@ func (r *Run) Factor(logWeight float64) { check(r.call.Factor(logWeight)) }
 func typed[T any](v trace.Value, address any, kind string, read func(trace.Value) (T, bool)) T {
 	x, ok := read(v)
 	if !ok {
-		check(fmt.Errorf("the value at %s is %s, not %s", addressOf(address), trace.Brief(v), kind))
+		check(fmt.Errorf("the value at %s is %s, not %s", new(Run).addressOf(address), trace.Brief(v), kind))
 	}
 	return x
 }
 
-func addressOf(given any) trace.Address {
+// addressOf gives one that is valid until its next call.
+func (r *Run) addressOf(given any) trace.Address {
 	if address, ok := given.(trace.Address); ok {
 		return address
 	}
 	key, err := trace.KeyOf(given)
 	check(err)
-	return trace.Address{key}
+	r.key[0] = key
+	return r.key[:]
 }
 
 // distributions are never shown to source code, so nothing can change them.

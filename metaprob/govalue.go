@@ -15,7 +15,18 @@ func Host(x any) trace.Value { return host.New(x, nil) }
 
 // As reads a value as a Go type: a bool, int, int64, float64 or string, a [List], or what was given
 // to [Host].
-func As[T any](v trace.Value) (x T, ok bool) {
+func As[T any](v trace.Value) (T, bool) {
+	if h, isHost := v.(*host.Value); isHost {
+		x, ok := h.Held().(T)
+		return x, ok || h.Held() == nil && any(x) == nil
+	} else if x, ok := v.(T); ok {
+		return x, true
+	}
+	return convertTo[T](v)
+}
+
+// convertTo stands apart from As because its result must live on the heap.
+func convertTo[T any](v trace.Value) (x T, ok bool) {
 	switch to := any(&x).(type) {
 	case *float64:
 		*to, ok = trace.Number(v)
@@ -27,12 +38,6 @@ func As[T any](v trace.Value) (x T, ok bool) {
 		*to = int(i)
 	case interface{ read(trace.Value) bool }:
 		ok = to.read(v)
-	}
-	if h, isHost := v.(*host.Value); isHost {
-		x, ok = h.Held().(T)
-		return x, ok || h.Held() == nil && any(x) == nil
-	} else if !ok {
-		x, ok = v.(T)
 	}
 	return x, ok
 }

@@ -31,6 +31,8 @@ func convert(x any, depth int) (Value, error) {
 		return nil, errors.New("nil is not a Metaprob value")
 	case bool, int64, string, Address, *host.Value:
 		return x, nil
+	case int:
+		return int64(v), nil
 	case float64:
 		if math.IsNaN(v) {
 			return nil, errors.New("NaN is not a Metaprob value")

@@ -160,11 +160,9 @@ func (m *evaluatedModel) newRunner(rng *rand.Rand, discover bool) runner {
 
 func (r *evaluatedRunner) run(ctx context.Context, choose func(*choice) float64, _ bool) (_ float64, err error) {
 	r.choose, r.choices = choose, r.choices[:0]
-	r.result, err = r.runner.Run(polls.Limit(ctx, r.polls), r)
+	r.result, err = r.runner.Run(polls.Limit(ctx, r.polls), interp.ChooseFunc(r.Choose))
 	return r.result.Score, err
 }
-
-func (r *evaluatedRunner) Observed(*interp.Choice, trace.Value, float64) {}
 
 func (r *evaluatedRunner) Choose(c *interp.Choice) (v trace.Value, err error) {
 	if err := r.describe(c); err != nil {
