@@ -45,6 +45,7 @@ func groups() []group {
 		{"ep", benchEP},
 		{"nuts", benchNUTS},
 		{"stats", benchStats},
+		{"jags", benchJAGS},
 		{"data", benchData},
 		{"discovery", benchDiscovery},
 		{"learning", benchLearning},
