@@ -29,58 +29,15 @@ func buildEngine(ctx context.Context, root, scratch, into string) (licences []by
 	if modules["Go"], err = run(ctx, root, nil, "go", "env", "GOROOT"); err != nil {
 		return nil, err
 	}
-	modfile, errPlot := withLeanPlot(root, scratch, modules[plotModule])
+	modfile, errLean := withLeanLibraries(root, scratch, modules)
 	overlay, errLessons := withBareLessons(root, scratch)
 	glue, errGlue := os.ReadFile(filepath.Join(modules["Go"], "lib/wasm/wasm_exec.js"))
-	if err := errors.Join(errPlot, errLessons, errGlue, os.WriteFile(filepath.Join(into, "wasm_exec.js"), glue, 0o666)); err != nil {
+	if err := errors.Join(errLean, errLessons, errGlue, os.WriteFile(filepath.Join(into, "wasm_exec.js"), glue, 0o666)); err != nil {
 		return nil, err
 	}
 	_, err = run(ctx, root, forBrowsers, "go", "build", "-trimpath", "-buildvcs=false", "-ldflags=-s", "-modfile", modfile, "-overlay", overlay,
 		"-o", filepath.Join(into, "engine.wasm"), enginePackage)
 	return licencesOf(modules), err
-}
-
-const plotModule = "gonum.org/v1/plot"
-
-// twoFonts stands in for gonum/plot's collection of twelve. Our pictures use no others.
-const twoFonts = `package liberation
-
-import (
-	"codeberg.org/go-fonts/liberation/liberationsansbold"
-	"codeberg.org/go-fonts/liberation/liberationsansregular"
-	xfont "golang.org/x/image/font"
-	"golang.org/x/image/font/opentype"
-
-	"gonum.org/v1/plot/font"
-)
-
-func Collection() (all font.Collection) {
-	add := func(variant font.Variant, weight xfont.Weight, ttf []byte) {
-		face, _ := opentype.Parse(ttf)
-		all = append(all, font.Face{Font: font.Font{Typeface: "Liberation", Variant: variant, Weight: weight}, Face: face})
-	}
-	add("Serif", xfont.WeightNormal, liberationsansregular.TTF) // the library's default, which must exist
-	add("Sans", xfont.WeightNormal, liberationsansregular.TTF)
-	add("Sans", xfont.WeightBold, liberationsansbold.TTF)
-	return all
-}
-`
-
-// withLeanPlot writes a go.mod that uses a copy of gonum/plot without fourteen fonts, LaTeX and PDF.
-// The library sets those up as it starts, so the linker cannot drop them, and they would add half to the site.
-func withLeanPlot(root, scratch, plotFolder string) (modfile string, err error) {
-	lean, modfile := filepath.Join(scratch, "plot"), filepath.Join(scratch, "go.mod")
-	files := site{}
-	err = errors.Join(files.add(os.DirFS(root)), copyFolder(lean, plotFolder, "."))
-	for _, folder := range []string{"font", "font/liberation", "palette", "plotter", "text", "tools/bezier", "vg", "vg/draw", "vg/vgimg", "vg/vgsvg"} {
-		err = errors.Join(err, copyFolder(filepath.Join(lean, folder), plotFolder, folder))
-	}
-	return modfile, errors.Join(err,
-		os.Remove(filepath.Join(lean, "vgall.go")),
-		os.Remove(filepath.Join(lean, "text/latex.go")),
-		os.WriteFile(filepath.Join(lean, "font/liberation/liberation.go"), []byte(twoFonts), 0o666),
-		os.WriteFile(modfile, fmt.Appendf(files["go.mod"], "\nreplace %s => %q\n", plotModule, lean), 0o666),
-		os.WriteFile(filepath.Join(scratch, "go.sum"), files["go.sum"], 0o666))
 }
 
 // withBareLessons writes an overlay in which the notebooks lack their outputs, which are megabytes of pictures.
