@@ -49,6 +49,7 @@ func groups() []group {
 		{"data", benchData},
 		{"discovery", benchDiscovery},
 		{"learning", benchLearning},
+		{"playground", benchPlayground},
 	}
 }
 

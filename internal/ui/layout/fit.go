@@ -18,17 +18,3 @@ func Fit(ctx context.Context, nodes []Size, edges []Edge, room Size) (best *Layo
 
 // scaleIn is how much a layout must shrink to be shown whole.
 func (l *Layout) scaleIn(room Size) float64 { return min(1, room.Width/l.Width, room.Height/l.Height) }
-
-// Keep is [Place] for boxes of which some may have no point.
-func Keep(nodes []Size, at []*Point, edges []Edge) *Layout {
-	var points []Point
-	for _, p := range at {
-		if p != nil {
-			points = append(points, *p)
-		}
-	}
-	if len(points) == 0 || len(points) < len(nodes) {
-		return nil
-	}
-	return Place(nodes, points, edges)
-}

@@ -26,11 +26,15 @@ func Place(nodes []Size, at []Point, edges []Edge) *Layout {
 		}
 		l.Boxes = append(l.Boxes, Box{x - size.Width/2, y - size.Height/2, size.Width, size.Height})
 	}
+	l.joinAll(edges)
+	return l
+}
+
+func (l *Layout) joinAll(edges []Edge) {
 	for _, e := range edges {
 		l.Curves = append(l.Curves, l.clearest(e, 0, -0.7, 0.7, -1.4, 1.4)) // bowed less than an arc between the same boxes
 	}
 	l.fit()
-	return l
 }
 
 // AddArcs adds a bowed curve for each edge, clear of a straight one and, if it can be, of other boxes.

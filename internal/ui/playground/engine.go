@@ -15,6 +15,9 @@ const enginePackage = "./internal/ui/playground/engine"
 
 var forBrowsers = []string{"GOOS=js", "GOARCH=wasm", "GOWORK=off"}
 
+// innerLoops are the folders whose calls are inlined. Elsewhere that would cost more in size than it gains in time.
+var innerLoops = []string{"trace", "dist", "interp", "internal/base", "internal/numeric", "internal/lang/operator", "internal/engine/exact/junction"}
+
 // buildEngine puts engine.wasm and Go's wasm_exec.js in a folder, and returns the licences of what they hold.
 func buildEngine(ctx context.Context, root, scratch, into string) (licences []byte, err error) {
 	folders, err := run(ctx, root, forBrowsers, "go", "list", "-deps", "-f", "{{with .Module}}{{.Path}} {{.Dir}}{{end}}", enginePackage)
@@ -35,8 +38,14 @@ func buildEngine(ctx context.Context, root, scratch, into string) (licences []by
 	if err := errors.Join(errLean, errLessons, errGlue, os.WriteFile(filepath.Join(into, "wasm_exec.js"), glue, 0o666)); err != nil {
 		return nil, err
 	}
-	_, err = run(ctx, root, forBrowsers, "go", "build", "-trimpath", "-buildvcs=false", "-ldflags=-s", "-modfile", modfile, "-overlay", overlay,
-		"-o", filepath.Join(into, "engine.wasm"), enginePackage)
+	build := []string{"build", "-trimpath", "-buildvcs=false", "-ldflags=-s", "-modfile", modfile, "-overlay", overlay, "-o", filepath.Join(into, "engine.wasm")}
+	for _, pattern := range []string{"github.com/...", "golang.org/...", "gonum.org/v1/plot/...", "git.sr.ht/..."} {
+		build = append(build, "-gcflags="+pattern+"=-l")
+	}
+	for _, folder := range innerLoops {
+		build = append(build, "-gcflags="+module+"/"+folder+"/...=")
+	}
+	_, err = run(ctx, root, forBrowsers, "go", append(build, enginePackage)...)
 	return licencesOf(modules), err
 }
 
