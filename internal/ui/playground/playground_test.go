@@ -52,7 +52,7 @@ func built(t *testing.T) string {
 func TestTheSiteIsAtMostSixMegabytesCompressed(t *testing.T) {
 	files, total := site{}, 0
 	require.NoError(t, files.add(os.DirFS(built(t))))
-	require.Contains(t, files, "engine.wasm.br")
+	require.Contains(t, files, "engine.bin")
 	for _, content := range files {
 		var packed bytes.Buffer
 		w := gzip.NewWriter(&packed)

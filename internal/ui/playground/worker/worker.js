@@ -3,6 +3,7 @@
 
 import { lastWords } from "./files.js"; // before wasm_exec.js, which looks for a file system
 import "./wasm_exec.js";
+import { unfilter } from "./filter.js";
 import startBrotli, { decompress } from "brotli-dec-wasm/web";
 
 /** Requests that have no last message yet. The first is being answered. */
@@ -55,10 +56,10 @@ async function download() {
   return new Uint8Array(await new Blob(parts).arrayBuffer());
 }
 
-/** Few hosts compress a .wasm, and not every browser can undo Brotli itself. A host may still unpack a .br for us. */
+/** Few hosts compress a .wasm, and not every browser can undo Brotli itself. */
 async function unpacked() {
   const [bytes] = await Promise.all([download(), fetch("brotli.wasm").then((r) => r.arrayBuffer()).then((b) => startBrotli({ module_or_path: b }))]);
-  return new TextDecoder().decode(bytes.subarray(0, 4)) === "\0asm" ? bytes : decompress(bytes);
+  return unfilter(decompress(bytes));
 }
 
 async function start() {
