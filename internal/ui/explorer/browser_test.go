@@ -179,6 +179,14 @@ func TestExploreInChromium(t *testing.T) {
 		page.equal(`(widthOf() / before).toFixed(1)`, "0.5")
 		page.equal("location.search", "?observe=alarm=true")
 		page.equal("document.documentElement.scrollWidth", "820")
+
+		page.click("#open", key("New diagram"), key("Add a variable"))
+		page.counts(node("x1"), 1)
+		for _, target := range []string{node("x1") + " .handle", node("cause")} {
+			page.settle()
+			page.touch([]point{page.centre(target)})
+		}
+		page.shows("#editor", "x1 -> cause")
 	})
 
 	for name, count := range map[string]int{"asia": 8, "alarm": 37, "hailfinder": 56} {

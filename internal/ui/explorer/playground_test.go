@@ -212,6 +212,8 @@ func TestPlaygroundInChromium(t *testing.T) {
 		page.enter(prompt, "kept")
 		page.shows("#transcript .result", "<b>text</b>")
 		page.counts("b", 0)
+		page.enter(prompt, `chatter = () -> { print("on and on"); chatter() }; chatter()`)
+		page.shows("#transcript .error", "printed too much")
 
 		page.click("#tab-lessons", key("2. Seeing against doing"), key("Run all"))
 		page.shows(".lesson .output", "observe: 0.59375")

@@ -82,7 +82,7 @@ function drawTable(table) {
     field(select("Counts in", about?.columns ?? [], weights ?? "", (name) => set({ weights: name || undefined }), "none: a row is one case")),
     html("div", "row",
       button("Fit the network", () => fit(table), { className: "primary" }),
-      button("Give to the model", () => changeProject({ data: file, sheet }), { label: "Take the model's inputs and evidence from this file" }),
+      button("Give to the model", () => changeProject({ data: file, sheet }), { label: "Give to the model, as its inputs and evidence" }),
       button("Remove", () => commit({ table: undefined }), { label: "Remove the table" })));
 }
 

@@ -64,6 +64,21 @@ export function button(text, act, { className = "", label, key, pressed, disable
 }
 
 /**
+ * @param {string} title
+ * @param {string} detail
+ * @param {() => unknown} act
+ * @returns {HTMLButtonElement} one choice in a dialog, which it closes
+ */
+export function card(title, detail, act) {
+  const element = button("", () => {
+    closeDialog();
+    act();
+  }, { key: title });
+  element.append(html("strong", "", title), html("small", "", detail));
+  return element;
+}
+
+/**
  * @param {string} label
  * @param {string[]} choices
  * @param {string} value

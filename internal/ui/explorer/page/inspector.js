@@ -79,7 +79,7 @@ function drawParents(to, parents) {
 function widener() {
   const { classList } = byId("aside");
   /** @type {HTMLElement} */
-  const element = button("Wide", () => (element.ariaPressed = String(classList.toggle("wide"))), { label: "Widen the panel", pressed: classList.contains("wide") });
+  const element = button("Wide", () => (element.ariaPressed = String(classList.toggle("wide"))), { label: "Wide panel", pressed: classList.contains("wide") });
   return element;
 }
 
@@ -93,8 +93,8 @@ async function draw(signal) {
   if (name && !names().includes(name)) return; // just added or renamed, and not yet loaded
   const { editable, whyNot, edges } = loaded.model;
   rebuild(actions, [editable, whyNot], () => [
-    html("div", "row", button("Add a variable", () => add(), { className: "primary", disabled: editable === "no" }), button("Tidy", tidy, { label: "Lay the graph out afresh" })),
-    ...(editable === "no" ? [html("p", "quiet", whyNot)] : []),
+    html("div", "row", button("Add a variable", () => add(), { className: "primary", disabled: editable === "no" }), button("Tidy", tidy, { label: "Tidy: lay the graph out afresh" })),
+    ...(editable === "no" ? [html("p", "quiet", `This cannot be drawn on as a network: ${whyNot}. Change its source instead.`)] : []),
   ]);
 
   const all = names();

@@ -1,7 +1,7 @@
 // Opening things: files, examples, drafts and new models.
 
 import { toBase64 } from "./bytes.js";
-import { button, byId, closeDialog, html, notify, section, showDialog } from "./dom.js";
+import { button, byId, card, closeDialog, html, notify, section, showDialog } from "./dom.js";
 import { attempt, call, stop } from "./engine.js";
 import { exampleWork, visit } from "./navigation.js";
 import { ask } from "./question.js";
@@ -52,17 +52,8 @@ async function openFiles(chosen) {
   if (tables.length > 1) notify(`The page holds one table at a time, and took ${tables[0].name}.`);
 }
 
-/**
- * @param {string} title
- * @param {string} detail
- * @param {() => unknown} open
- * @returns {HTMLElement}
- */
-function item(title, detail, open) {
-  const element = button("", () => leaveFor(open), { key: title });
-  element.append(html("strong", "", title), html("small", "", detail));
-  return element;
-}
+/** @type {(title: string, detail: string, open: () => unknown) => HTMLElement} */
+const item = (title, detail, open) => card(title, detail, () => leaveFor(open));
 
 /**
  * @param {Draft} draft
@@ -83,14 +74,13 @@ export async function showOpen() {
   const drafts = await listDrafts();
   /** @type {(name: string, text: string, question: Partial<Question>) => () => void} */
   const fresh = (name, text, question) => () => visit({ project: { model: { name, text } } }, question);
-  const chooser = button("", () => byId("file").click(), { key: "file" });
-  chooser.append(html("strong", "", "A file…"), html("small", "", "A model, network, diagram or table. Or drop it on the page"));
   showDialog("Open",
-    html("div", "cards", chooser,
+    html("div", "cards",
+      card("A file…", "A model, network, diagram or table. Or drop it on the page", () => byId("file").click()),
       project ? item(project.model.name, "The file that is being watched", () => visit({ project, watched: true })) : "",
       item("New network", "Draw it, and watch it become a program", fresh("network.mp", "", { tool: "edit" })),
       can.source ? item("New program", "Write it, and watch it become a graph", fresh("model.mp", firstProgram, { tab: "source" })) : "",
-      item("New diagram", "Arrows alone, for paths and adjustment", fresh("diagram.dag", "dag {\n}\n", { tool: "edit" }))),
+      item("New diagram", "Arrows alone, for paths and adjustment", fresh("diagram.dag", "dag {\n  cause -> effect\n}\n", { tool: "edit" }))),
     ...(drafts.length > 0 ? [section("Your work, kept in this browser", html("div", "cards", ...drafts.map(draftItem)))] : []),
     section("Examples", html("div", "cards", ...hello.examples.map(({ name, summary }) => item(name, summary, async () => visit(await exampleWork(name)))))));
 }

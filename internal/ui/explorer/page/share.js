@@ -1,26 +1,14 @@
 // Taking the work away: as a file, a picture or a link.
 
 import { blobOf, download } from "./bytes.js";
-import { button, closeDialog, html, input, notify, section, showDialog } from "./dom.js";
+import { button, card, html, input, notify, section, showDialog } from "./dom.js";
 import { attempt, call } from "./engine.js";
 import { link } from "./navigation.js";
 import { drawPNG, drawSVG } from "./picture.js";
 import { state } from "./state.js";
 
-/**
- * @param {string} title
- * @param {string} detail
- * @param {() => Promise<unknown> | unknown} save
- * @returns {HTMLElement}
- */
-function item(title, detail, save) {
-  const element = button("", () => {
-    closeDialog();
-    return attempt(async () => save());
-  }, { key: title });
-  element.append(html("strong", "", title), html("small", "", detail));
-  return element;
-}
+/** @type {(title: string, detail: string, save: () => unknown) => HTMLElement} */
+const item = (title, detail, save) => card(title, detail, () => attempt(async () => save()));
 
 export function showDownload() {
   const { work, hello } = state;
