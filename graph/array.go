@@ -9,6 +9,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operator"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -266,7 +267,7 @@ func (u *unroller) follow(name string, plan *operator.Plan) value {
 		return u.reshaped(plan.Operands[0], plan.Shape)
 	}
 	u.arrays.met = true
-	undefined := errors.New(name + ": " + plan.Undefined)
+	undefined := numeric.MarkUndefined(errors.New(name + ": " + plan.Undefined))
 	if !u.arrays.whole {
 		return u.spellOut(plan, undefined)
 	}

@@ -32,6 +32,8 @@ func (e editor) At(id ID)                   { e.pos = e.g.nodes[id].pos }
 func (e editor) Const(x float64, t Type) ID { return e.constant(x, t) }
 func (e editor) Op(op Op, args ...ID) ID    { return e.always(op, args...) }
 
+func (e editor) Forgive() { e.g.forgiving = true }
+
 func (e editor) Like(id ID, args []ID) ID {
 	e.At(id)
 	n, c := e.g.nodes[id], e.g.Choice(id)

@@ -7,6 +7,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // Eval computes a node from the values of its arguments. It is total: outside
@@ -131,6 +132,8 @@ func (g *Graph) Failure(id ID, values []float64) error {
 	}
 	if err == nil {
 		return nil
+	} else if g.forgiving {
+		err = numeric.Excuse(err)
 	}
 	return fmt.Errorf("%s: %w", g.Position(id), err)
 }

@@ -44,6 +44,7 @@ type Graph struct {
 	asked     []Asked
 
 	pointMasses int
+	forgiving   bool // engines are to treat any error of domain as they do overflow
 
 	hasArrays bool
 	arrays    []*arrayNode // of OpArray

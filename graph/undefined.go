@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // The language has no NaN: an operation that would give one is an error. These checks
@@ -95,7 +96,7 @@ func (u *unroller) isZero(x ID) ID { return u.op(OpEq, x, u.integer(0)) }
 
 func (u *unroller) undefinedIf(test ID, what string) {
 	if test != False {
-		u.failIf(test, fmt.Errorf("%s is undefined", what))
+		u.failIf(test, numeric.MarkUndefined(fmt.Errorf("%s is undefined", what)))
 	}
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
 	"github.com/metaprobgo/metaprob-go/internal/engine/driver"
+	"github.com/metaprobgo/metaprob-go/internal/engine/overdispersed"
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
 )
 
@@ -32,12 +33,14 @@ type chainPlan struct {
 	// limit, if set, is asked after each round of so many draws per chain. It gives a new value
 	// for most, and a number of draws to go on to regardless, or 0.
 	limit func(p *Posterior, draws int) (most, next int)
+	// abandons, if set, is asked after each round whether auto should stop at once.
+	abandons func() bool
 	// warmed, if set, is called when all chains have ended their warm-up, and may add to it.
 	warmed func(ctx context.Context) error
 	// standing, if set, says where a chain is, so that a stranded one can be started again.
 	standing func(chain int) standing
 	// reviews lists, in order, the numbers of warm-up draws after which the chains wait for each other.
-	// Stranded ones are sought at the first, or if there is none halfway. Then review is called, if set.
+	// Stranded ones are sought at the last, or if there is none halfway. Then review is called, if set.
 	reviews []int
 	review  func(ctx context.Context) error
 	// start finds a chain's first state and sets every column of t. It may be
@@ -69,13 +72,18 @@ func (q *query) runChains(ctx context.Context, plan chainPlan) (*Posterior, erro
 		if err != nil || p.Partial {
 			return p, err
 		}
+		if !warm && plan.standing != nil && overdispersed.IsForgiving(ctx) {
+			if err := q.failureNearby(ctx, plan.standing); err != nil {
+				return nil, err
+			}
+		}
 		if c.restarts > 0 {
 			p.note("stranded chains were started again in warm-up (%d times), since they had settled where the posterior has next to no mass", c.restarts)
 		}
 		if run := tallies[0].LastRun(); run != nil {
 			p.lastState = q.stateAt(run)
 		}
-		if !q.untilPrecise {
+		if !q.untilPrecise || plan.abandons != nil && plan.abandons() {
 			return p, nil
 		}
 		next := 0

@@ -22,32 +22,43 @@ func runNUTS(ctx context.Context, q *query) (*Posterior, error) {
 	} else if err != nil {
 		return nil, err
 	}
-	p, form, err := q.nutsInForm(ctx, form, 0)
-	// Under auto, a few divergences are met with shorter steps, as a user would meet them.
-	for _, acceptance := range []float64{0.95, 0.99} {
-		if err != nil || p.Partial || !q.untilPrecise || !mayStopDiverging(p) || q.adaptation != nil && q.adaptation.answer != nil {
-			break
+	n := &nutsRun{q: q, dynamics: hmc.InForm(form, hmc.Settings{}), chains: make([]*hmc.Chain, q.chains())}
+	p, err := n.sample(ctx)
+	for err == nil && !p.Partial && n.shouldShorten() {
+		// The draws so far are dropped, and only the later ones are judged.
+		for _, chain := range n.chains {
+			chain.Shorten()
 		}
+		n.shortened++
 		q.meter.Restart()
-		var again *Posterior
-		if again, form, err = q.nutsInForm(ctx, form, acceptance); ctx.Err() != nil {
-			return p, nil
-		} else if err == nil && again.deficit() <= max(p.deficit(), goodEnough) {
-			p = again
-			p.note("draws diverged at first, so the chains were run again with shorter steps, tuned for an acceptance of %g", acceptance)
-		} else if err == nil {
-			break
+		earlier := p
+		if p, err = n.sample(ctx); ctx.Err() != nil {
+			earlier.Partial = true
+			return earlier, nil
 		}
 	}
 	return p, err
 }
 
-// mayStopDiverging reports whether an answer has so few divergences, and such short trajectories, that shorter steps are worth a try.
-func mayStopDiverging(p *Posterior) bool {
-	const mostShare, mostLeapfrogs = 0.02, 200
-	diverged, _ := p.Details["divergences"].(int)
-	leapfrogs, _ := p.Details["leapfrogs_per_draw"].(float64)
-	return diverged > 0 && float64(diverged) < mostShare*float64(p.Samples) && leapfrogs < mostLeapfrogs && !p.suspect
+// A nutsRun is the chains of one query.
+type nutsRun struct {
+	q         *query
+	dynamics  *hmc.Dynamics
+	chains    []*hmc.Chain
+	shortened int // times that the steps were halved
+}
+
+// shouldShorten reports whether auto should answer a few divergences with shorter steps, as a user would.
+// It does not if it has another answer, or if that would take long.
+func (n *nutsRun) shouldShorten() bool {
+	const mostTimes, mostShare, mostWork = 2, 0.02, 2e10
+	var draws, diverged, leapfrogs int
+	for _, c := range n.chains {
+		draws, diverged, leapfrogs = draws+c.Draws, diverged+c.Diverged, leapfrogs+c.Leapfrogs
+	}
+	other := n.q.adaptation
+	return n.q.untilPrecise && (other == nil || other.answer == nil) && n.shortened < mostTimes &&
+		diverged > 0 && float64(diverged) < mostShare*float64(draws) && float64(leapfrogs)*float64(n.dynamics.Form.Work()) < mostWork
 }
 
 // firstForm rewrites the query's graph for gradients, once. Arrays are kept whole where that is
@@ -74,9 +85,9 @@ func (q *query) firstForm(ctx context.Context) (*rewrite.Form, error) {
 	return u.form, nil
 }
 
-// nutsInForm runs chains that begin in some form, and gives the one that they end in.
-func (q *query) nutsInForm(ctx context.Context, form *rewrite.Form, acceptance float64) (*Posterior, *rewrite.Form, error) {
-	g, dynamics := form.Graph, hmc.InForm(form, hmc.Settings{Acceptance: acceptance})
+// sample runs the chains, which it starts and warms up the first time.
+func (n *nutsRun) sample(ctx context.Context) (*Posterior, error) {
+	q, dynamics, chains, g := n.q, n.dynamics, n.chains, n.dynamics.Form.Graph
 	plan := q.nutsPlan(dynamics)
 	if r := q.adaptation; r != nil { // under auto, which need not wait for slow chains if it has another answer
 		if r.fitAside(ctx, q, true); r.answer != nil {
@@ -84,24 +95,29 @@ func (q *query) nutsInForm(ctx context.Context, form *rewrite.Form, acceptance f
 		}
 	}
 	dynamics.Settings.Warmup = q.warmup(plan.warmup)
-	chains := make([]*hmc.Chain, q.chains())
 	wholeRun := func(i int) []float64 {
 		run, _ := chains[i].Run(q.rng(surveyStream), true)
 		return run
 	}
-	plan.reviews = nutsReviews(dynamics.Settings.Warmup, len(form.Groups) > 0)
+	plan.reviews = nutsReviews(dynamics.Settings.Warmup, len(dynamics.Form.Groups) > 0)
 	plan.standing, dynamics.Reviews = q.standingsOn(g, wholeRun), plan.reviews
 	plan.review = func(ctx context.Context) error { return dynamics.Review(ctx, q.rng(surveyStream), chains) }
+	if plan.abandons = n.shouldShorten; n.shortened > 0 {
+		warm := *q
+		warm.Warmup, plan.reviews = NoWarmup, nil
+		q = &warm
+	}
 	plan.start = func(ctx context.Context, i int, rng *rand.Rand, t *sink) (stepFunc, error) {
-		run, err := q.startingRun(ctx, rng, g)
-		if err != nil {
-			return nil, err
+		if n.shortened == 0 {
+			run, err := q.startingRun(ctx, rng, g)
+			if err != nil {
+				return nil, err
+			}
+			if chains[i], err = dynamics.StartAt(ctx, rng, run); err != nil {
+				return nil, err
+			}
 		}
-		chain, err := dynamics.StartAt(ctx, rng, run)
-		if err != nil {
-			return nil, err
-		}
-		chains[i] = chain
+		chain := chains[i]
 		r := t.Recorder(g)
 		return func(ctx context.Context, warm bool) error {
 			if err := chain.Step(ctx, warm); err != nil || warm {
@@ -116,7 +132,7 @@ func (q *query) nutsInForm(ctx context.Context, form *rewrite.Form, acceptance f
 	}
 	p, err := q.runChains(ctx, plan)
 	if err != nil {
-		return nil, nil, q.restate(ctx, err)
+		return nil, q.restate(ctx, err)
 	}
 	if p.Engine = onGraph; p.lastState != nil {
 		if run := wholeRun(0); run == nil { // the recorded one may lack the summed choices
@@ -127,19 +143,22 @@ func (q *query) nutsInForm(ctx context.Context, form *rewrite.Form, acceptance f
 	}
 	reportForm(p, dynamics.Form)
 	reportNUTS(p, dynamics, chains)
-	return p, dynamics.Form, nil
+	if n.shortened > 0 {
+		p.note("a few draws diverged at first, so all up to then were dropped, and the steps were made %d times shorter", 1<<n.shortened)
+	}
+	return p, nil
 }
 
 // nutsReviews gives the numbers of warm-up draws after which chains are compared.
 func nutsReviews(warmup int, hasForms bool) []int {
-	const leastWarmup, first, second = 40, 100, 250
+	const leastWarmup, first, second, only = 40, 100, 250, 150
 	switch {
 	case warmup < leastWarmup:
 		return nil
 	case hasForms && warmup >= 2*second:
 		return []int{first, max(second, warmup/3)}
 	}
-	return []int{min(first, warmup/2)}
+	return []int{min(only, warmup/2)}
 }
 
 // nutsPlan gives the lengths of a chain. Auto shortens them where the sweeps cost more

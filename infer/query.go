@@ -128,7 +128,7 @@ func (o *Options) method() (method, error) {
 			name = "mh"
 		}
 	}
-	all := append(methods(), method{name: "auto", run: runAuto, counterfactual: true})
+	all := append(methods(), method{name: "auto", run: runAutoDespiteFarErrors, counterfactual: true})
 	i := slices.IndexFunc(all, func(m method) bool { return m.name == name })
 	switch {
 	case i < 0:

@@ -44,6 +44,9 @@ func (c *chainSet) start(ctx context.Context, i int, wide bool) (err error) {
 		c.tallies[i] = c.q.newTally(tally.Chain)
 	}
 	c.steps[i], err = c.chainPlan.start(ctx, i, c.rngs[i], c.tallies[i])
+	if err == nil && overdispersed.IsForgiving(ctx) {
+		c.steps[i] = forgiving(c.steps[i])
+	}
 	return err
 }
 
@@ -68,7 +71,7 @@ func (c *chainSet) warmTogether(ctx context.Context, warmup int) (left int, err 
 	done := 0
 	for i, next := range c.reviews {
 		err, done = c.advance(ctx, next-done, 0), next
-		if err == nil && i == 0 && c.standing != nil {
+		if err == nil && i == len(c.reviews)-1 && c.standing != nil {
 			err = c.rescue(ctx, done)
 		}
 		if err == nil && c.review != nil {

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/engine/overdispersed"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -48,18 +49,32 @@ func (s *evaluated) Find(address trace.Address) (int, bool) {
 }
 
 func (s *evaluated) Redraw(ctx context.Context, rng *rand.Rand, choices ...int) (float64, error) {
-	return s.Recording.Redraw(ctx, rng, choices, nil)
+	return s.RedrawWith(ctx, rng, choices, nil)
 }
 
 // RedrawWith is Redraw with the values that draw gives, as [interp.Recording.Redraw] says.
 func (s *evaluated) RedrawWith(ctx context.Context, rng *rand.Rand, choices []int, draw func(*interp.Choice) (trace.Value, error)) (float64, error) {
-	return s.Recording.Redraw(ctx, rng, choices, draw)
+	weight, err := s.Recording.Redraw(ctx, rng, choices, draw)
+	return forgive(ctx, weight, err)
+}
+
+func (s *evaluated) Set(ctx context.Context, rng *rand.Rand, i int, value trace.Value) (float64, error) {
+	weight, err := s.Recording.Set(ctx, rng, i, value)
+	return forgive(ctx, weight, err)
+}
+
+// forgive makes a proposal that has failed an impossible one, if the chain is to overlook that.
+func forgive(ctx context.Context, weight float64, err error) (float64, error) {
+	if overdispersed.Forgives(ctx, err) {
+		return math.Inf(-1), nil
+	}
+	return weight, err
 }
 
 func (s *evaluated) Update(ctx context.Context, rng *rand.Rand, changes *trace.Trace) (float64, error) {
 	weight, err := s.Recording.Update(ctx, rng, changes)
 	if err != nil || math.IsInf(s.Score(), -1) {
-		return weight, err
+		return forgive(ctx, weight, err)
 	}
 	for address := range changes.All() {
 		if _, ok := s.Find(address); !ok {

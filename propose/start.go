@@ -94,7 +94,7 @@ func search(ctx context.Context, rng *rand.Rand, model *interp.Model, given *tra
 		}
 		result, err := runner.Run(limited, &trial)
 		switch {
-		case numeric.RoundingMayExplain(err) && runs < wholeRuns && ctx.Err() == nil:
+		case (numeric.RoundingMayExplain(err) || overdispersed.Forgives(ctx, err)) && runs < wholeRuns && ctx.Err() == nil:
 			extreme, trial.steps = err, 0
 		case err != nil && (trial.rng == nil || ctx.Err() != nil):
 			return recording{}, err

@@ -8,6 +8,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operator"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -67,7 +68,7 @@ func onReal(f func(float64) float64) builtin {
 		if y := f(x); !math.IsNaN(y) {
 			return y, nil
 		}
-		return nil, fmt.Errorf("undefined for %s", trace.Brief(args[0]))
+		return nil, numeric.MarkUndefined(fmt.Errorf("undefined for %s", trace.Brief(args[0])), x)
 	}
 }
 

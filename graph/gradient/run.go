@@ -118,9 +118,9 @@ var ErrNoStart = errors.New("no starting point has a finite log density")
 // a vague prior. Half come from a box around zero, which grows and shrinks while nothing is found.
 func (d *Density) Start(ctx context.Context, rng *rand.Rand, x []float64) (err error) {
 	defer panics.Recover(&err)
-	const smallWork = 5000
+	const smallWork, smallDim = 5000, 20
 	first, candidates := 0, 6
-	if overdispersed.IsWide(ctx) && d.Work() < smallWork { // the best of several would always be in the same mode
+	if overdispersed.IsWide(ctx) && d.Work() < smallWork && d.dim <= smallDim { // the best of several would always be in the same mode
 		first, candidates = 1, 2
 	}
 	attempts := max(200, min(20_000, 50_000_000/d.plan.g.Len()))

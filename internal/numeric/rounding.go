@@ -3,24 +3,63 @@ package numeric
 import (
 	"errors"
 	"math"
+	"slices"
 
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-// A roundingError is a fault that floating point alone can cause. Far out in a vague prior
-// exp overflows, a scale rounds to zero and a covariance loses its rank, though the
-// model is sound and its posterior never goes there.
-type roundingError struct{ error }
+// A domainError says that a function or a distribution was given a number that it cannot take.
+type domainError struct {
+	error
+	// rounding says that floating point alone can cause it. Far out in a vague prior exp overflows, a scale
+	// rounds to zero and a covariance loses its rank, though the model is sound and its posterior never goes there.
+	rounding bool
+	// overflow says that an operand was infinite, which the model may also have meant.
+	overflow bool
+}
 
-// MarkRounding returns the error for a bad parameter, marked if rounding could have made that value.
+func (e domainError) Unwrap() error { return e.error }
+
+// MarkRounding returns the error for a bad parameter, marked if it is a matter of size and not of kind.
 func MarkRounding(err error, parameter trace.Value) error {
 	x, isNumber := trace.Number(parameter)
 	_, isSeq := parameter.(*trace.Seq)
-	if isSeq || isNumber && (x == 0 || math.IsInf(x, 0) || math.IsNaN(x)) {
-		return roundingError{err}
+	if !isSeq && !isNumber {
+		return err
+	}
+	return domainError{error: err, rounding: isSeq || x == 0 || math.IsInf(x, 0) || math.IsNaN(x)}
+}
+
+// MarkUndefined marks the error for arithmetic that would give NaN.
+func MarkUndefined(err error, operands ...trace.Value) error {
+	return domainError{error: err, overflow: slices.ContainsFunc(operands, func(v trace.Value) bool {
+		x, _ := trace.Number(v)
+		return math.IsInf(x, 0)
+	})}
+}
+
+// Excuse has RoundingMayExplain hold for an error of domain, and leaves any other as it is.
+func Excuse(err error) error {
+	if OutsideDomain(err) {
+		return domainError{error: err, rounding: true}
 	}
 	return err
 }
 
-// RoundingMayExplain reports whether err wraps an error that MarkRounding has marked.
-func RoundingMayExplain(err error) bool { return errors.As(err, new(roundingError)) }
+// OutsideDomain reports whether err wraps a marked error.
+func OutsideDomain(err error) bool {
+	_, marked := errors.AsType[domainError](err)
+	return marked
+}
+
+// RoundingMayExplain reports whether err wraps a bad parameter that rounding could have made.
+func RoundingMayExplain(err error) bool {
+	e, _ := errors.AsType[domainError](err)
+	return e.rounding
+}
+
+// OverflowMayExplain is RoundingMayExplain, and also holds for arithmetic on an infinity.
+func OverflowMayExplain(err error) bool {
+	e, _ := errors.AsType[domainError](err)
+	return e.rounding || e.overflow
+}

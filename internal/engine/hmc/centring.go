@@ -8,6 +8,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/engine/rewrite"
+	"gonum.org/v1/gonum/floats"
 )
 
 // A form is judged on the draws of the warm-up, whichever form made them. For each coordinate the
@@ -89,9 +90,9 @@ func (d *Dynamics) Review(ctx context.Context, rng *rand.Rand, chains []*Chain) 
 // have been down the neck of a funnel, and a wrongly centred form is biased where the other is only slow.
 func handicap(centring bool) float64 {
 	if centring {
-		return 1.3
+		return 1.15
 	}
-	return 0.9
+	return 1
 }
 
 func (d *Dynamics) formOf(centred []bool) *rewrite.Form {
@@ -102,12 +103,11 @@ func (d *Dynamics) formOf(centred []bool) *rewrite.Form {
 	return d.forms[i]
 }
 
-// difficulty sums over a form's coordinates the product of the two variances. Those are taken within
-// chains, so that several modes do not count.
-func (d *Dynamics) difficulty(rng *rand.Rand, f *rewrite.Form, chains []*Chain) (total float64) {
-	cursor, dim := f.NewCursor(), f.Density.Dim()
+// difficulty sums over a form's coordinates the product of the two variances, in each chain, and gives the
+// geometric mean. So several modes do not count, and a chain that has yet to settle counts for little.
+func (d *Dynamics) difficulty(rng *rand.Rand, f *rewrite.Form, chains []*Chain) float64 {
+	cursor, dim, logTotal := f.NewCursor(), f.Density.Dim(), 0.0
 	run, x, grad := make([]float64, f.Graph.Len()), make([]float64, dim), make([]float64, dim)
-	positions, gradients, draws := make([]float64, dim), make([]float64, dim), 0
 	for _, c := range chains {
 		w := newWindow(dim)
 		for _, values := range c.trail {
@@ -120,15 +120,9 @@ func (d *Dynamics) difficulty(rng *rand.Rand, f *rewrite.Form, chains []*Chain) 
 			}
 			w.add(&point{x: x, grad: grad}, true)
 		}
-		for i := range dim {
-			positions[i], gradients[i] = positions[i]+w.positions.squares[i], gradients[i]+w.gradients.squares[i]
-		}
-		draws += w.draws
+		logTotal += math.Log(1 + floats.Dot(w.positions.squares, w.gradients.squares)/float64(max(w.draws*w.draws, 1)))
 	}
-	for i := range dim {
-		total += positions[i] * gradients[i] / float64(draws*draws)
-	}
-	return total
+	return math.Exp(logTotal / float64(len(chains)))
 }
 
 // reform moves a chain to the same run in another form, and tunes it afresh. It stays as it is if that fails.

@@ -133,6 +133,12 @@ func (c *Chain) Run(rng *rand.Rand, whole bool) ([]float64, error) {
 	return run, c.dynamics.sweeps().NewSampler(rng).SweepFrom(context.Background(), slices.Clone(run), false)
 }
 
+// Shorten halves the steps of a warm chain, and begins its counts again.
+func (c *Chain) Shorten() {
+	c.Sampler.stepSize /= 2
+	c.Draws, c.Leapfrogs, c.Diverged, c.Exhausted = 0, 0, 0, 0
+}
+
 // WarmChain starts a chain and takes it through its warm-up.
 func (d *Dynamics) WarmChain(ctx context.Context, rng *rand.Rand) (*Chain, error) {
 	chain, err := d.Start(ctx, rng)

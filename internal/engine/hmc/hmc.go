@@ -30,8 +30,6 @@ type Settings struct {
 	Warmup int
 	// Rough says that the density jumps, which costs energy at any step size.
 	Rough bool
-	// Acceptance is the mean acceptance that the step size is tuned for. Zero means 0.8, or more if need be.
-	Acceptance float64
 }
 
 // A Sampler is one chain.

@@ -1,7 +1,6 @@
 package hmc
 
 import (
-	"cmp"
 	"math"
 	"math/rand/v2"
 
@@ -28,7 +27,7 @@ type tuner struct {
 }
 
 func newTuner(dim int, settings Settings) *tuner {
-	t := &tuner{Settings: settings, window: newWindow(dim), step: dualAverage{target: cmp.Or(settings.Acceptance, usualAcceptance)}}
+	t := &tuner{Settings: settings, window: newWindow(dim), step: dualAverage{target: usualAcceptance}}
 	last := settings.Warmup - max(settings.Warmup/8, 10)
 	for end, length := 0, 10; end+length <= last; length += length / 2 {
 		if end += length; end+length+length/2 > last {
@@ -93,7 +92,7 @@ func (t *tuner) learn(s *Sampler, rng *rand.Rand, transition Transition) bool {
 	}
 	if t.done == t.windowEnds[0] {
 		if t.windowEnds = t.windowEnds[1:]; len(t.windowEnds) == 0 && t.divergences > 1+t.window.draws/250 {
-			t.step.target = max(t.step.target, carefulAcceptance)
+			t.step.target = carefulAcceptance
 		}
 		s.metric = t.window.metric(s.metric, s.density.Work())
 		t.window, t.divergences = newWindow(len(s.here.x)), 0

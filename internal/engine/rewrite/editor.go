@@ -25,6 +25,8 @@ type editor interface {
 	Observe(family *dist.Family, dim int, guard graph.ID, params ...graph.ID) graph.ID
 	// Score adds an OpFactor or OpCondition.
 	Score(op graph.Op, guard, arg graph.ID) graph.ID
+	// Forgive has the graph mark its errors of domain by numeric.Excuse.
+	Forgive()
 	// Extract gives the graph of some effects and all that they read. It asks for the kept nodes.
 	// It also gives the new ID of each node, or none.
 	Extract(effects, kept []graph.ID) (g *graph.Graph, renamed []graph.ID)

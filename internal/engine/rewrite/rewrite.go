@@ -52,6 +52,13 @@ func Plain(g *graph.Graph, options gradient.Options) *Form {
 	return &Form{Model: &Model{Graph: g}, Density: gradient.New(g, options), Rewritten: g}
 }
 
+// Forgiving gives a copy of a graph whose errors of domain are overlooked wherever overflow is.
+func Forgiving(g *graph.Graph) *graph.Graph {
+	w := open(g)
+	w.Forgive()
+	return w.g
+}
+
 func (m *Model) rewrite() (err error) {
 	defer panics.Recover(&err)
 	b := findBounds(open(m.Graph))

@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -56,7 +57,7 @@ func notNumbers(a trace.Value, symbol string, b trace.Value) error {
 
 func defined(result float64, a trace.Value, symbol string, b trace.Value) (trace.Value, error) {
 	if math.IsNaN(result) {
-		return nil, fmt.Errorf("%s %s %s is undefined", trace.Brief(a), symbol, trace.Brief(b))
+		return nil, numeric.MarkUndefined(fmt.Errorf("%s %s %s is undefined", trace.Brief(a), symbol, trace.Brief(b)), a, b)
 	}
 	return result, nil
 }

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -77,7 +78,7 @@ func (p *Plan) undefinedAt(at int, operands [][]float64) error {
 		array.Spread(whole, data, k.To, k.From[i])
 		given[i] = trace.Brief(whole[at])
 	}
-	return fmt.Errorf("element %s is undefined, for %s", k.To.Position(at), fmt.Sprintf([]string{"%s", "%s and %s"}[len(given)-1], given...))
+	return numeric.MarkUndefined(fmt.Errorf("element %s is undefined, for %s", k.To.Position(at), fmt.Sprintf([]string{"%s", "%s and %s"}[len(given)-1], given...)))
 }
 
 // An arrayCall reads the arguments of a call. After an error it gives harmless values.
