@@ -24,20 +24,19 @@ import (
 )
 
 // Each click is made so many times, and costs the least of them. That leaves out the browser's compiling.
-const clickRounds = 40
+const clickRounds = 100
 
-// clickInBrowser times each request from the page's postMessage to its answer. A page's clock is coarse, so each
-// time is that of a few clicks in a row.
+// clickInBrowser times each request in the worker. A page's clock is coarse, so it posts five at once and waits for the last.
 const clickInBrowser = `done = ""; (async (requests, rounds) => {
 	const worker = new Worker("worker.js"), seconds = requests.map(() => Infinity), replies = [];
 	const ask = (request) => new Promise((resolve) => {
-		worker.onmessage = ({ data }) => (data.result || data.fault) && resolve(data);
-		worker.postMessage({ id: 1, request });
+		worker.onmessage = ({ data }) => data.id === 5 && (data.result || data.fault) && resolve(data);
+		for (let id = 1; id <= 5; id++) worker.postMessage({ id, request });
 	});
 	for (let round = 0; round < rounds; round++) for (const [i, request] of requests.entries()) {
 		const start = performance.now();
-		for (let k = 0; k < 3; k++) replies[i] = await ask(request);
-		seconds[i] = Math.min(seconds[i], (performance.now() - start) / 3000);
+		replies[i] = await ask(request);
+		seconds[i] = Math.min(seconds[i], (performance.now() - start) / 5000);
 	}
 	done = JSON.stringify({ seconds, replies });
 })(%s, %d); done`
@@ -103,10 +102,10 @@ func clickNatively(ctx context.Context, requests []object) (c clicks, err error)
 				return c, err
 			}
 			start := time.Now()
-			for range 3 {
+			for range 5 {
 				engine.Answer(ctx, body, func(message []byte) { replies[i] = message })
 			}
-			c.Seconds[i] = min(c.Seconds[i], time.Since(start).Seconds()/3)
+			c.Seconds[i] = min(c.Seconds[i], time.Since(start).Seconds()/5)
 		}
 	}
 	all, err := json.Marshal(replies)

@@ -109,5 +109,9 @@ func Moments(v *infer.Variable) string {
 	if decimals > 6 || math.Abs(v.Mean)+v.SD > 1e9 {
 		return fmt.Sprintf("%.4g ± %.2g", v.Mean, v.SD)
 	}
-	return fmt.Sprintf("%.*f ± %.[1]*[3]f", max(decimals, 0), v.Mean, v.SD)
+	mean := v.Mean
+	if decimals = max(decimals, 0); math.Abs(mean) < 0.5*math.Pow10(-decimals) {
+		mean = 0 // not -0.0
+	}
+	return fmt.Sprintf("%.*f ± %.[1]*[3]f", decimals, mean, v.SD)
 }

@@ -16,7 +16,10 @@ const enginePackage = "./internal/ui/playground/engine"
 var forBrowsers = []string{"GOOS=js", "GOARCH=wasm", "GOWORK=off"}
 
 // innerLoops are the folders whose calls are inlined. Elsewhere that would cost more in size than it gains in time.
-var innerLoops = []string{"trace", "dist", "interp", "internal/base", "internal/numeric", "internal/lang/operator", "internal/engine/exact/junction"}
+var innerLoops = []string{
+	"trace", "dist", "interp", "internal/base", "internal/numeric", "internal/lang/operator",
+	"internal/engine/exact", "internal/ui/marginal", "internal/ui/workbench",
+}
 
 // buildEngine puts engine.wasm and Go's wasm_exec.js in a folder, and returns the licences of what they hold.
 func buildEngine(ctx context.Context, root, scratch, into string) (licences []byte, err error) {

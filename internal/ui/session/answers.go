@@ -77,7 +77,8 @@ func returnsLastVariable(program trace.Value) bool {
 
 // IsItemOf reports whether a reported name is the variable or one of its items.
 func IsItemOf(name, variable string) bool {
-	return name == variable || strings.HasPrefix(name, variable+"[")
+	rest, ok := strings.CutPrefix(name, variable)
+	return ok && (rest == "" || rest[0] == '[')
 }
 
 // offer keeps a command's picture for :plot, and shows it where pictures are inline.

@@ -187,7 +187,12 @@ func (v *variable) chooseForm(items []*infer.Variable, declared []trace.Value) {
 
 // itemsOf finds what an answer says of a variable: itself, or else its items.
 func itemsOf(p *infer.Posterior, name string) []*infer.Variable {
-	items := slices.DeleteFunc(slices.Clone(p.Variables), func(v *infer.Variable) bool { return !session.IsItemOf(v.Name, name) })
+	var items []*infer.Variable
+	for _, v := range p.Variables {
+		if n := len(name); (len(v.Name) == n || len(v.Name) > n && v.Name[n] == '[') && session.IsItemOf(v.Name, name) { // the lengths rule out most
+			items = append(items, v)
+		}
+	}
 	if len(items) > 1 {
 		items = slices.DeleteFunc(items, func(v *infer.Variable) bool { return v.Name == name })
 	}

@@ -26,6 +26,7 @@ type Engine struct {
 	mu            sync.Mutex
 	projects      []*project // the latest first
 	conversations []*conversation
+	numbered      request           // the last that had a project and its number
 	mounted       map[string]string // what the page last gave for each file in the working folder
 }
 
@@ -35,9 +36,11 @@ func New() *Engine { return &Engine{mounted: map[string]string{}} }
 
 // A request has the fields of every operation.
 type request struct {
-	Op       string
-	Project  Project
-	Settings []setting
+	Op      string
+	Project Project
+	// ProjectNumber lets the worker leave out a project that it has just sent, since decoding one costs more than a click.
+	ProjectNumber int
+	Settings      []setting
 
 	Name, Sheet, Ending    string
 	File                   File
@@ -102,11 +105,29 @@ func (e *Engine) perform(ctx context.Context, body []byte, r *request) (any, err
 	if err := json.Unmarshal(body, r); err != nil {
 		return nil, fmt.Errorf("the request is malformed: %w", err)
 	}
+	if err := e.recallProject(r); err != nil {
+		return nil, err
+	}
 	do, known := operations[r.Op]
 	if !known {
 		return nil, fmt.Errorf("there is no operation %q", r.Op)
 	}
 	return e.within(ctx, do, r)
+}
+
+func (e *Engine) recallProject(r *request) error {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	switch {
+	case r.ProjectNumber == 0:
+	case r.Project.Model.Name != "":
+		e.numbered = request{Project: r.Project, ProjectNumber: r.ProjectNumber}
+	case r.ProjectNumber == e.numbered.ProjectNumber:
+		r.Project = e.numbered.Project
+	default:
+		return errors.New("the request has no model")
+	}
+	return nil
 }
 
 // within keeps an operation within the budget of memory, and its panic from the process.

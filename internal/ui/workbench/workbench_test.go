@@ -367,3 +367,10 @@ func TestTheEngineOutlivesWorkThatPassesTheMemoryBudget(t *testing.T) {
 	assert.Contains(t, c.fault("answer", object{"project": p, "settings": settings("do size=40000000")}).Message, "out of memory")
 	c.answer(p, "do size=3")
 }
+
+func TestAProjectMayGoByItsNumber(t *testing.T) {
+	c := connect(t)
+	whole := c.send("open", object{"project": source(alarm), "projectNumber": 1})
+	assert.Equal(t, whole, c.send("open", object{"projectNumber": 1}))
+	assert.Contains(t, c.fault("open", object{"projectNumber": 2}).Message, "no model")
+}

@@ -21,15 +21,32 @@ function die(error) {
   for (const { id } of waiting.splice(0)) postMessage({ id, fault: death });
 }
 
+/** The project that the engine last got, and its number. */
+const sent = { project: null, number: 0 };
+
+const isObject = (value) => typeof value === "object" && value !== null;
+const same = (a, b) => a === b ||
+  (isObject(a) && isObject(b) && Object.keys(a).length === Object.keys(b).length && Object.keys(a).every((key) => key in b && same(a[key], b[key])));
+
+/** Leaves out a project that has not changed, which Go would take longer to decode than to answer. */
+function encode(request) {
+  const { project, ...rest } = request ?? {};
+  if (!project) return JSON.stringify(rest);
+  if (same(project, sent.project)) return JSON.stringify({ ...rest, projectNumber: sent.number });
+  sent.project = project;
+  return JSON.stringify({ ...request, projectNumber: ++sent.number });
+}
+
 function answerNext() {
   if (death) return die(death);
   if (!started || busy || waiting.length === 0) return;
   const { id, request } = waiting[0];
   busy = true;
   try {
-    globalThis.answer(JSON.stringify(request ?? null), (text) => {
+    globalThis.answer(encode(request), (text) => {
       const message = JSON.parse(text);
       postMessage({ id, ...message });
+      if (message.fault) sent.project = null; // the engine may not have read it
       if ("result" in message || "fault" in message) {
         waiting.shift();
         busy = false;
