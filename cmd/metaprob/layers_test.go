@@ -46,3 +46,12 @@ func TestImportsFollowTheLayers(t *testing.T) {
 		}
 	}
 }
+
+// The page's engine is also built for browsers, where each of these would add to the download.
+func TestThePagesEngineHasNoServerOrTerminal(t *testing.T) {
+	used := strings.Fields(runIn(t, repository(t), "go", "list", "-f", `{{join .Deps " "}}`, "./internal/ui/workbench"))
+	require.Contains(t, used, module+"/internal/ui/session")
+	for _, frontEnd := range []string{"explorer", "playground", "repl", "jupyter"} {
+		assert.NotContains(t, used, module+"/internal/ui/"+frontEnd)
+	}
+}
