@@ -29,9 +29,9 @@ func hashPosition(pos *syntax.Pos) SiteID {
 }
 
 // A gauge is the reading of a Recording's counters, before a call.
-type gauge struct{ effects, calls int }
+type gauge struct{ effects, calls, entered int }
 
-func (r *Recording) gauge() gauge { return gauge{r.effects + r.run.passed, r.m.calls()} }
+func (r *Recording) gauge() gauge { return gauge{r.effects + r.run.passed, r.m.calls(), r.entered} }
 
 // learn judges a program by a call that gave v, which is nil for a tail call.
 func (r *Recording) learn(c *code, before gauge, v trace.Value) {
@@ -41,7 +41,8 @@ func (r *Recording) learn(c *code, before gauge, v trace.Value) {
 	case after.effects != before.effects:
 		*w = effectful
 	case *w == effectful:
-	case makesProgram || after.calls-before.calls > costlyCalls:
+	// One with regions inside may be quick only because it keeps them.
+	case makesProgram || after.calls-before.calls > costlyCalls || after.entered != before.entered && *w == costly:
 		*w = costly
 	default:
 		*w = trivial

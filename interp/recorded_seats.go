@@ -78,6 +78,13 @@ func (l *guestList) add(r *Recording, v trace.Value) error {
 		x.place(old)
 		return nil
 	}
+	// A guest who has changed restaurants may have a table that is not there. The pass need not go on to learn that.
+	if !replaces && table > 1 {
+		if l.count(r); float64(table) > l.present.last+1 {
+			r.m.halted = true
+			return ErrImpossible
+		}
+	}
 	i := l.past()
 	rec.guest = &guest{list: l, table: int(table)}
 	l.put(r, i, rec.guest, replaces)

@@ -43,12 +43,12 @@ type Recording struct {
 	freeExecutions []*execution
 	// update counts the passes, and sweep also the times that one has gone back in the run.
 	// A segment is a stretch of one execution in which no other region runs.
-	update, sweep, segment uint64
-	effects, visits        int
-	gain                   float64 // of the score
-	loops                  int     // those that the pass is inside
-	changedItems, selected []int
-	unlike                 [2]*trace.Seq // see holds
+	update, sweep, segment   uint64
+	effects, visits, entered int
+	gain                     float64 // of the score
+	loops                    int     // those that the pass is inside
+	changedItems, selected   []int
+	unlike                   [2]*trace.Seq // see holds
 
 	worth [worthSlots]worth
 	// inline is shared by the frames that are no region's own.

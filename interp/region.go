@@ -277,6 +277,7 @@ func (r *Recording) enter(n *region) bool {
 	x := r.executing
 	x.place(n)
 	x.opening = false
+	r.entered++
 	x.passed--
 	ok := r.bringUpToDate(n)
 	x.passed++

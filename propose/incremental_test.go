@@ -222,12 +222,17 @@ func TestAChangeCostsWhatItAffects(t *testing.T) {
 	for name, source := range map[string]string{
 		"a restaurant": `seat = make_chinese_restaurant_sampler(1); centre = mem((k) ~> normal(0, 10));
 			map((i) ~> { k = seat(); observe(normal(centre(k), 1), 0); k }, range(n))`,
-		"sticks":                 `stick = mem((k) ~> beta(1, 1)); pick = (k) ~> if (flip(stick(k))) k else pick(k + 1); map((i) ~> pick(1), range(n))`,
-		"items by position":      `zs = replicate(n, () ~> flip()); for_each(range(n), (i) ~> observe(flip(if (zs[i]) 0.2 else 0.7), true))`,
-		"a computed sequence":    `zs = replicate(n, () ~> flip()); ps = map((z) -> if (z) 0.2 else 0.7, zs); for_each(ps, (p) ~> observe(flip(p), true))`,
-		"a chain by reduce":      `reduce((s, i) ~> flip(if (s) 0.3 else 0.6), true, range(n))`,
-		"a chain of tail calls":  `go = (i, s) ~> if (i == n) 0 else go(i + 1, flip(if (s) 0.3 else 0.6)); go(0, true)`,
-		"a table made first":     `t = map((i) -> map((j) -> i * j, range(20)), range(20)); zs = replicate(n, () ~> flip())`,
+		"sticks":                `stick = mem((k) ~> beta(1, 1)); pick = (k) ~> if (flip(stick(k))) k else pick(k + 1); map((i) ~> pick(1), range(n))`,
+		"items by position":     `zs = replicate(n, () ~> flip()); for_each(range(n), (i) ~> observe(flip(if (zs[i]) 0.2 else 0.7), true))`,
+		"a computed sequence":   `zs = replicate(n, () ~> flip()); ps = map((z) -> if (z) 0.2 else 0.7, zs); for_each(ps, (p) ~> observe(flip(p), true))`,
+		"a chain by reduce":     `reduce((s, i) ~> flip(if (s) 0.3 else 0.6), true, range(n))`,
+		"a chain of tail calls": `go = (i, s) ~> if (i == n) 0 else go(i + 1, flip(if (s) 0.3 else 0.6)); go(0, true)`,
+		"a table made first":    `t = map((i) -> map((j) -> i * j, range(20)), range(20)); zs = replicate(n, () ~> flip())`,
+		"a summary in a helper": `any = (zs) -> reduce((found, z) -> found || z, false, zs); any(replicate(n, () ~> flip()))`,
+		"a summary two calls down": `any = (zs) -> reduce((found, z) -> found || z, false, zs); twice = (zs) -> (any(zs), any(map((z) -> !z, zs)));
+			twice(replicate(n, () ~> flip()))`,
+		"a helper for long and short": `any = (zs) -> reduce((found, z) -> found || z, false, zs); zs = replicate(n, () ~> flip());
+			(any(zs), any([zs[0]]))`,
 		"a record":               `rule = {{ p = beta(1, 1) }}; replicate(n, () ~> flip(rule.p))`,
 		"a closure that is made": `coin = ((p) -> () ~> flip(p))(beta(1, 1)); replicate(n, coin)`,
 	} {

@@ -96,25 +96,33 @@ func abs(_ *interp.Call, args []trace.Value) (trace.Value, error) {
 
 // extreme finds the first number that no other beats under the comparison.
 func extreme(comparison string) builtin {
-	beats := operator.Lookup(comparison).Binary
+	beats, greatest := operator.Lookup(comparison).Binary, comparison == ">"
 	return func(_ *interp.Call, args []trace.Value) (trace.Value, error) {
-		var given trace.Value = trace.NewSeq(args...)
+		var xs *trace.Seq
 		if len(args) == 1 {
-			if xs, ok := trace.AsSeq(args[0]); ok {
-				given = xs
-			}
+			xs, _ = trace.AsSeq(args[0])
 		}
-		xs, err := numbersArg("xs", given)
-		if err != nil {
-			return nil, err
+		if xs == nil {
+			xs = trace.NewSeq(args...)
 		}
 		if xs.Len() == 0 {
 			return nil, errEmpty
 		}
 		best := xs.At(0)
-		for _, x := range xs.All() {
-			if better, _ := beats(x, best); better == true { // numbers always compare
-				best = x
+		bound, _ := trace.Number(best)
+		for _, item := range xs.All() {
+			x, ok := trace.Number(item)
+			if !ok {
+				_, err := numbersArg("xs", xs)
+				return nil, err
+			}
+			better := x != bound && (x > bound) == greatest
+			if x == bound && math.Abs(x) >= 1<<53 { // integers so large may differ all the same
+				v, _ := beats(item, best)
+				better = v == true
+			}
+			if better {
+				best, bound = item, x
 			}
 		}
 		return best, nil
