@@ -24,7 +24,7 @@ import (
 )
 
 // Each click is made so many times, and costs the least of them. That leaves out the browser's compiling.
-const clickRounds = 100
+const clickRounds = 300
 
 // clickInBrowser times each request in the worker. A page's clock is coarse, so it posts five at once and waits for the last.
 const clickInBrowser = `done = ""; (async (requests, rounds) => {

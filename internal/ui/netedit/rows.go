@@ -4,6 +4,7 @@ import (
 	"regexp"
 	"slices"
 	"strings"
+	"unicode"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -117,7 +118,8 @@ func (r *rewriter) rewriteRows(l *line) (expression string, ok bool) {
 		reader, parents = reader+"$"+syntax.QuoteName(parent.Name)+"/", append(parents, parent.Name)
 	}
 	if len(parents) > 0 {
-		out.WriteString(newline + strings.ReplaceAll("// "+v.Name+" given "+strings.Join(parents, ", "), "\n", " "))
+		heading := strings.FieldsFunc("// "+v.Name+" given "+strings.Join(parents, ", "), unicode.IsControl) // a name must not end the comment
+		out.WriteString(newline + strings.Join(heading, " "))
 	}
 	number := numberWriter(l)
 	for i := range v.Rows() {

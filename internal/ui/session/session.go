@@ -13,6 +13,7 @@ import (
 	"sync/atomic"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
+	"github.com/metaprobgo/metaprob-go/internal/base/polls"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
 	"github.com/metaprobgo/metaprob-go/internal/ui/plotlib"
 	"github.com/metaprobgo/metaprob-go/metaprob"
@@ -105,7 +106,7 @@ func (s *Session) Execute(ctx context.Context, name, text string) (err error) {
 			err = fmt.Errorf("internal error, please report it: %v", fault)
 		}
 	}()
-	return memory.Run(ctx, func(ctx context.Context) error { return s.runParts(ctx, name, text) })
+	return memory.Run(ctx, func(ctx context.Context) error { return s.runParts(polls.Yielding(ctx), name, text) })
 }
 
 func (s *Session) runParts(ctx context.Context, name, text string) (err error) {

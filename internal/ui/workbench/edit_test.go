@@ -2,6 +2,7 @@ package workbench
 
 import (
 	"flag"
+	"fmt"
 	"maps"
 	"slices"
 	"strings"
@@ -321,4 +322,13 @@ func TestMain(m *testing.M) {
 		panic(err)
 	}
 	m.Run()
+}
+
+func TestALineBreakInAFilesNameStaysInTheName(t *testing.T) {
+	c := connect(t)
+	const variable = `<VARIABLE><NAME>%s</NAME><OUTCOME>x</OUTCOME></VARIABLE><DEFINITION><FOR>%[1]s</FOR><TABLE>1</TABLE></DEFINITION>`
+	p := Project{Model: textFile("n.xml", `<BIF VERSION="0.3"><NETWORK><NAME>n</NAME>`+fmt.Sprintf(variable, "a&#13;oops(&#10;oops(")+fmt.Sprintf(variable, "b")+`</NETWORK></BIF>`)}
+	p.Model = ask[made](c, "convert", object{"project": p, "ending": ".mp"}).File
+	name := ask[view](c, "open", object{"project": p}).Variables[0].Name
+	assert.Len(t, ask[view](c, "open", object{"project": c.edit(p, edit{Kind: "link", Name: name, To: "b"})}).Edges, 1)
 }

@@ -133,10 +133,15 @@ func (e *Engine) recallProject(r *request) error {
 // within keeps an operation within the budget of memory, and its panic from the process.
 func (e *Engine) within(ctx context.Context, do operation, r *request) (result any, err error) {
 	defer panics.Recover(&err)
-	err = memory.Run(ctx, func(ctx context.Context) (err error) {
+	work := func(ctx context.Context) (err error) {
 		result, err = do(e, polls.Yielding(ctx), r)
 		return err
-	})
+	}
+	if r.Op == "repl" || r.Op == "complete" {
+		err = work(ctx) // each entry has its own budget, so that one in the history cannot end the rest
+	} else {
+		err = memory.Run(ctx, work)
+	}
 	if errors.Is(err, memory.ErrBudget) {
 		e.Forget() // the caches count against the budget too
 	}

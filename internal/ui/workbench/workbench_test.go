@@ -366,6 +366,7 @@ func TestTheEngineOutlivesWorkThatPassesTheMemoryBudget(t *testing.T) {
 	p := source(`model = () ~> { size = uniform(1, 3); y = length(range(floor(size))) };`)
 	assert.Contains(t, c.fault("answer", object{"project": p, "settings": settings("do size=40000000")}).Message, "out of memory")
 	c.answer(p, "do size=3")
+	assert.Equal(t, "2", c.send("repl", object{"history": []string{"range(40000000)", "x = 2;"}, "entry": "x"}).outputs[0].Text)
 }
 
 func TestAProjectMayGoByItsNumber(t *testing.T) {
