@@ -9,6 +9,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/internal/engine/moves"
+	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -49,7 +50,7 @@ func (q *query) forceAvoidedValues(ctx context.Context, p *Posterior) error {
 				p.warn("the choice at %s is %s with a probability of about %.2g, too seldom for these draws, and that would move the mean of %s; draw more, or ask again with that value observed",
 					s.Choice(i).Address, trace.Brief(v), math.Exp(logOdds), moved.Name)
 				return nil
-			} else if rare {
+			} else if rare && !p.summedRows[interp.AddressID(s.Choice(i).Address)] {
 				values = append(values, avoided{s.Choice(i).Address, v})
 			}
 		}

@@ -10,6 +10,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/graph/gradient"
 	"github.com/metaprobgo/metaprob-go/internal/engine/hmc"
 	"github.com/metaprobgo/metaprob-go/internal/engine/rewrite"
+	"github.com/metaprobgo/metaprob-go/interp"
 )
 
 // runNUTS moves the continuous choices by the No-U-Turn sampler (Hoffman and Gelman 2014), on the
@@ -138,7 +139,10 @@ func (n *nutsRun) sample(ctx context.Context) (*Posterior, error) {
 		if run := wholeRun(0); run == nil { // the recorded one may lack the summed choices
 			p.lastState = nil
 		} else {
-			p.lastState = q.stateAt(run)
+			p.lastState, p.summedRows = q.stateAt(run), map[interp.SiteID]bool{}
+			for _, id := range dynamics.Form.Rows() {
+				p.summedRows[interp.AddressID(g.Address(id))] = true
+			}
 		}
 	}
 	reportForm(p, dynamics.Form)

@@ -1,8 +1,6 @@
 package rewrite
 
 import (
-	"math"
-	"math/rand/v2"
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/dist"
@@ -16,6 +14,8 @@ import (
 type circuit struct {
 	variables []variable
 	initial   []float64 // the cells, with the constants set
+	constants int       // how many cells are
+	seeds     []float64 // how often each cell is a root
 	inputs    []cell
 	sources   []*source
 	batches   []*batch // each after those that it reads
@@ -41,6 +41,7 @@ type source struct {
 	params           []cell
 	guard, otherwise cell // where the guard is false the leaves copy the other
 	values, leaves   []cell
+	data             []float64 // the values, if they are all constant
 }
 
 func newSource(c *graph.Choice, params []cell, guard, otherwise cell) *source {
@@ -51,8 +52,9 @@ func newSource(c *graph.Choice, params []cell, guard, otherwise cell) *source {
 // options of the exponential of each one's operands, added.
 type batch struct {
 	index, depth, options, width int
-	totals                       []cell // by row
-	operands                     []cell // by row, option and operand; and once transposed by operand, option and row
+	totals                       []cell   // by row
+	operands                     []cell   // by row, option and operand; and once transposed by operand, option and row
+	columns                      []column // by operand and option
 }
 
 func (b *batch) transpose() {
@@ -103,237 +105,94 @@ func (c *circuit) work() (work int) {
 	return work
 }
 
-// An evaluator is the working space for a circuit.
-type evaluator struct {
-	*circuit
-	builtin
-	cells, adjoints []float64
-	arrays          []dist.Array // by source
-	// By batch: the exponential of each option over the greatest in its row, and their sum in each row.
-	weights, sums [][]float64
-	top, logs     []float64
-	p, dp, x, dx  []float64
-	// troubled says that a term had bad parameters or was NaN, which counts as impossible here.
-	troubled bool
-}
-
-func (e *evaluator) prepare() {
-	e.cells, e.adjoints = slices.Clone(e.initial), make([]float64, len(e.initial))
-	e.arrays = make([]dist.Array, len(e.sources))
-	for i, s := range e.sources {
-		if s.dim > 0 {
-			e.arrays[i] = s.family.Array(s.dim)
+// layOut numbers the cells so that each source's leaves, and each batch's totals, lie side by side.
+// The constants and inputs come first. Most columns of a long batch are then ranges, or one cell.
+func (c *circuit) layOut(fixed []bool) {
+	renamed, initial := make([]cell, len(c.initial)), make([]float64, 0, len(c.initial))
+	place := func(cells ...cell) {
+		for _, x := range cells {
+			renamed[x], initial = cell(len(initial)), append(initial, c.initial[x])
 		}
 	}
-	rows := 0
-	for _, b := range e.batches {
-		e.weights, e.sums = append(e.weights, make([]float64, b.options*len(b.totals))), append(e.sums, make([]float64, len(b.totals)))
-		rows = max(rows, len(b.totals))
-	}
-	e.top, e.logs = make([]float64, rows), make([]float64, rows)
-}
-
-func (e *evaluator) Len() (value, params int)              { return 1, len(e.inputs) }
-func (e *evaluator) Check([]float64) error                 { return nil }
-func (e *evaluator) Rand(*rand.Rand, []float64, []float64) {}
-
-func (e *evaluator) LogProb(_, inputs []float64) (total float64) {
-	if e.cells == nil {
-		e.prepare()
-	}
-	e.troubled = false
-	for i, x := range e.inputs {
-		if e.cells[x] = inputs[i]; math.IsNaN(inputs[i]) {
-			e.cells[x], e.troubled = -infinity(), true
+	for x := range cell(len(fixed)) {
+		if fixed[x] {
+			place(x)
 		}
 	}
-	e.fillLeaves()
-	for i, b := range e.batches {
-		e.add(b, e.weights[i], e.sums[i])
+	c.constants = len(initial)
+	place(c.inputs...)
+	for _, s := range c.sources {
+		place(s.leaves...)
 	}
-	for _, x := range e.roots {
-		total += e.cells[x]
+	for _, b := range c.batches {
+		place(b.totals...)
 	}
-	return notNaN(total)
-}
-
-func (e *evaluator) Grad(_, inputs, _, dInputs []float64) float64 {
-	total := e.LogProb(nil, inputs)
-	if math.IsInf(total, 0) {
-		return total
-	}
-	clear(e.adjoints)
-	for _, x := range e.roots {
-		e.adjoints[x]++
-	}
-	for i, b := range slices.Backward(e.batches) {
-		e.distribute(b, e.weights[i], e.sums[i])
-	}
-	for i, s := range e.sources {
-		if e.cells[s.guard] != 0 {
-			e.differentiate(s, e.arrays[i])
-		}
-	}
-	for i, x := range e.inputs {
-		dInputs[i] = e.adjoints[x]
-	}
-	return total
-}
-
-func gather(to []float64, from []cell, cells []float64) []float64 {
-	for _, x := range from {
-		to = append(to, cells[x])
-	}
-	return to
-}
-
-// plainNormal gives the mean and precision, by its root, of a normal source with good parameters.
-func (e *evaluator) plainNormal(s *source) (mean, inverse float64, ok bool) {
-	if !s.isNormal {
-		return 0, 0, false
-	}
-	mean, inverse = e.cells[s.params[0]], 1/e.cells[s.params[1]]
-	return mean, inverse, mean-mean == 0 && inverse > 0 && inverse-inverse == 0
-}
-
-func (e *evaluator) fillLeaves() {
-	cells, lastInverse, peak := e.cells, 0.0, 0.0
-	for i, s := range e.sources {
-		mean, inverse, plain := e.plainNormal(s)
-		switch {
-		case cells[s.guard] == 0:
-			for _, leaf := range s.leaves {
-				cells[leaf] = cells[s.otherwise]
-			}
-		case plain:
-			if inverse != lastInverse {
-				lastInverse, peak = inverse, math.Log(inverse/math.Sqrt(2*math.Pi))
-			}
-			for k, leaf := range s.leaves {
-				z := (cells[s.values[k]] - mean) * inverse
-				cells[leaf] = peak - z*z/2
-			}
-		default:
-			e.fill(s, e.arrays[i])
-		}
-	}
-}
-
-func (e *evaluator) fill(s *source, array dist.Array) {
-	size, possible := len(s.values)/len(s.leaves), false
-	e.p = gather(e.p[:0], s.params, e.cells)
-	for k, leaf := range s.leaves {
-		if e.x = gather(e.x[:0], s.values[k*size:][:size], e.cells); array == nil {
-			e.cells[leaf] = s.family.Scalar.LogProb(e.x[0], e.p)
-		} else {
-			e.cells[leaf] = array.LogProb(e.x, e.p)
-		}
-		possible = possible || e.cells[leaf] > -infinity()
-	}
-	if !possible && (array == nil && s.family.Scalar.Check(e.p) != nil || array != nil && array.Check(e.p) != nil) {
-		e.troubled = true
-	}
-}
-
-// differentiate passes the adjoints of a source's leaves to its values and parameters.
-func (e *evaluator) differentiate(s *source, array dist.Array) {
-	cells, adjoints := e.cells, e.adjoints
-	if mean, inverse, plain := e.plainNormal(s); plain {
-		var dMean, dSD float64
-		for k, leaf := range s.leaves {
-			if weight, value := adjoints[leaf], s.values[k]; weight != 0 {
-				z := (cells[value] - mean) * inverse
-				dMean, dSD = dMean+weight*z, dSD+weight*(z*z-1)
-				adjoints[value] -= weight * z * inverse
+	rename := func(lists ...[]cell) {
+		for _, cells := range lists {
+			for i, x := range cells {
+				cells[i] = renamed[x]
 			}
 		}
-		adjoints[s.params[0]] += dMean * inverse
-		adjoints[s.params[1]] += dSD * inverse
-		return
 	}
-	size := len(s.values) / len(s.leaves)
-	e.p, e.dp, e.dx = gather(e.p[:0], s.params, cells), slices.Grow(e.dp[:0], len(s.params))[:len(s.params)], slices.Grow(e.dx[:0], size)[:size]
-	for k, leaf := range s.leaves {
-		weight, value := adjoints[leaf], s.values[k*size:][:size]
-		if weight == 0 { // its slopes may be NaN
-			continue
+	c.initial, c.seeds = initial, make([]float64, len(initial))
+	rename(c.inputs, c.roots)
+	for _, x := range c.roots {
+		c.seeds[x]++
+	}
+	for _, s := range c.sources {
+		rename(s.params, s.values, s.leaves)
+		if s.guard, s.otherwise = renamed[s.guard], renamed[s.otherwise]; int(slices.Max(s.values)) < c.constants {
+			s.data = gather(nil, s.values, initial)
 		}
-		if e.x = gather(e.x[:0], value, cells); array == nil {
-			_, e.dx[0] = s.family.Scalar.Grad(e.x[0], e.p, e.dp)
-		} else {
-			array.Grad(e.x, e.p, e.dx, e.dp)
-		}
-		for i, x := range value {
-			adjoints[x] += weight * e.dx[i]
-		}
-		for i, x := range s.params {
-			adjoints[x] += weight * e.dp[i]
+	}
+	for _, b := range c.batches {
+		rename(b.totals, b.operands)
+		b.transpose()
+		for cells := range slices.Chunk(b.operands, len(b.totals)) {
+			b.columns = append(b.columns, newColumn(cells))
 		}
 	}
 }
 
-// add computes a batch.
-func (e *evaluator) add(b *batch, weights, sums []float64) {
-	cells, rows := e.cells, len(b.totals)
-	for i, x := range b.operands[:len(weights)] {
-		weights[i] = cells[x]
-	}
-	for operands := range slices.Chunk(b.operands[len(weights):], len(weights)) {
-		for i, x := range operands {
-			weights[i] += cells[x]
-		}
-	}
-	top := e.top[:rows]
-	vector.Fill(top, -math.MaxFloat64) // finite, so that a row with no possible option is not NaN
-	for option := range slices.Chunk(weights, rows) {
-		vector.Max(top, top, option)
-	}
-	for option := range slices.Chunk(weights, rows) {
-		vector.Sub(option, option, top)
-	}
-	vector.Exp(weights, weights)
-	clear(sums)
-	for option := range slices.Chunk(weights, rows) {
-		vector.Add(sums, sums, option)
-	}
-	vector.Log(e.logs[:rows], sums)
-	for row, x := range b.totals {
-		cells[x] = top[row] + e.logs[row]
-	}
+// A column is one operand of one option, in each row of a batch.
+type column struct {
+	cells          []cell
+	isOne, isRange bool
 }
 
-// distribute passes the adjoints of a batch's totals to its operands.
-func (e *evaluator) distribute(b *batch, weights, sums []float64) {
-	adjoints, rows := e.adjoints, len(b.totals)
-	shares := e.top[:rows]
-	for row, x := range b.totals {
-		shares[row] = adjoints[x] / max(sums[row], 1) // a sum is 0 or at least 1
+func newColumn(cells []cell) column {
+	c := column{cells, true, true}
+	for i, x := range cells {
+		c.isOne, c.isRange = c.isOne && x == cells[0], c.isRange && x == cells[0]+cell(i)
 	}
-	for option := range slices.Chunk(weights, rows) {
-		vector.Mul(option, option, shares)
-	}
-	for operands := range slices.Chunk(b.operands, len(weights)) {
-		for i, x := range operands {
-			adjoints[x] += weights[i]
+	return c
+}
+
+// addTo adds the column's numbers to those of the rows.
+func (c *column) addTo(rows, cells []float64) {
+	switch first := c.cells[0]; {
+	case c.isOne:
+		vector.Shift(rows, cells[first], rows)
+	case c.isRange:
+		vector.Add(rows, rows, cells[first:][:len(rows)])
+	default:
+		for i, x := range c.cells {
+			rows[i] += cells[x]
 		}
 	}
 }
 
-// draw follows LogProb, and sets the position of each variable's value by a draw from their
-// joint distribution: the last to be eliminated first, and each given those after it.
-func (e *evaluator) draw(rng *rand.Rand, at []int) {
-	for _, step := range slices.Backward(e.steps) {
-		s, option := step.sums[e.place(step.given, at)], 0
-		if len(s.values) > 1 {
-			weights, rows := e.weights[s.batch.index], len(s.batch.totals)
-			for k, mark := 0, rng.Float64()*e.sums[s.batch.index][s.row]; k < len(s.values) && mark >= 0; k++ {
-				if weight := weights[k*rows+s.row]; weight > 0 {
-					option, mark = k, mark-weight
-				}
-			}
-		}
-		if at[step.variable] = 0; len(s.values) > 0 {
-			at[step.variable] = int(s.values[option])
+// take adds the numbers of the rows to the column's.
+func (c *column) take(rows, cells []float64) {
+	switch first := c.cells[0]; {
+	case c.isOne:
+		cells[first] += vector.Sum(rows)
+	case c.isRange:
+		own := cells[first:][:len(rows)]
+		vector.Add(own, own, rows)
+	default:
+		for i, x := range c.cells {
+			cells[x] += rows[i]
 		}
 	}
 }

@@ -113,6 +113,24 @@ func (m *Model) sumOut(plan *elimination) {
 // several modes, between which Gibbs moves on the model as written can jump.
 func (m *Model) NeedsSweeps() bool { return m.circuit != nil && m.circuit.hasRealChild }
 
+// Rows lists the summed choices that come from a place in the source with very many, as a mixture's labels do.
+func (m *Model) Rows() (rows []graph.ID) {
+	const many = 100
+	places := map[string][]graph.ID{}
+	for _, id := range m.summed {
+		if id != none {
+			place := m.Graph.Position(id)
+			places[place] = append(places[place], id)
+		}
+	}
+	for _, ids := range places {
+		if len(ids) >= many {
+			rows = append(rows, ids...)
+		}
+	}
+	return rows
+}
+
 // Written says for each group whether it is written centred.
 func (m *Model) Written() []bool {
 	centred := make([]bool, len(m.Groups))

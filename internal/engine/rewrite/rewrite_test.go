@@ -252,6 +252,17 @@ func TestLongChainsAreSummedHoweverTheyAreWritten(t *testing.T) {
 	}
 }
 
+func TestLongMixturesAgreeWithTheSumByHand(t *testing.T) {
+	const prior = `p = beta(2, 2); m = normal(0, 1); s = gamma(2, 1); density = (y, m) -> exp(-0.5 * ((y - m) / s) ** 2) / (s * sqrt(2 * pi));`
+	for _, datum := range []string{"sin(i)", "i % 3", "m * i / 50"} { // distinct, repeated and random
+		summed := rewritten(t, prior+`for_each(range(50), (i) ~> observe(normal(if (flip(p)) m else cos(i), s), `+datum+`))`).Form(nil).Density
+		byHand := rewritten(t, prior+`for_each(range(50), (i) ~> factor(log(p * density(`+datum+`, m) + (1 - p) * density(`+datum+`, cos(i)))))`).Form(nil).Density
+		x, got, want := point(1, 3), make([]float64, 3), make([]float64, 3)
+		assert.InDelta(t, byHand.LogDensity(x, want), summed.LogDensity(x, got), 1e-9, datum)
+		assert.InDeltaSlice(t, want, got, 1e-8, datum)
+	}
+}
+
 func TestCostlySumsAreLeftToSweeps(t *testing.T) {
 	m := rewritten(t, `b = replicate(30, () ~> normal(0, 1)); used = replicate(30, () ~> bernoulli(0.5));
 		observe(normal(dot(b, used), 1), 1); observe(normal(if (flip()) b[0] else 0, 1), 1)`)

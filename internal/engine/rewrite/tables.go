@@ -22,7 +22,7 @@ type compiler struct {
 	specialised map[[2]int32]graph.ID
 	inputs      []graph.ID
 	cellOf      map[graph.ID]cell
-	constants   map[float64]cell
+	constantOf  map[float64]cell
 	fixed       []bool  // by cell
 	depths      []int32 // by cell
 	families    map[*dist.Family]int
@@ -47,7 +47,7 @@ type table struct {
 // the circuit's, and reads its inputs.
 func sumOut(g *graph.Graph, plan *elimination) (c *compiler, effects []graph.ID) {
 	c = &compiler{workspace: open(g), circuit: &circuit{variables: plan.variables}, plan: plan, at: make([]int, len(plan.variables)),
-		specialised: map[[2]int32]graph.ID{}, cellOf: map[graph.ID]cell{}, constants: map[float64]cell{},
+		specialised: map[[2]int32]graph.ID{}, cellOf: map[graph.ID]cell{}, constantOf: map[float64]cell{},
 		families: map[*dist.Family]int{}, sourceOf: map[string]*source{}, leafOf: map[leafKey]cell{}, batchOf: map[[3]int]*batch{}}
 	c.constant(0)
 	c.constant(-infinity())
@@ -68,10 +68,9 @@ func sumOut(g *graph.Graph, plan *elimination) (c *compiler, effects []graph.ID)
 			effects = append(effects, c.plain.of(id))
 		}
 	}
+	// A family of vectors must have some parameter.
+	c.inputs, c.circuit.inputs = []graph.ID{graph.False}, []cell{c.newCell(0, false)}
 	c.eliminate()
-	if len(c.inputs) == 0 { // a family of vectors must have parameters
-		c.inputs, c.circuit.inputs = append(c.inputs, graph.False), append(c.circuit.inputs, zero)
-	}
 	c.At(plan.terms[0].node)
 	return c, append(effects, c.Observe(c.family(), 1, graph.True, c.inputs...))
 }
@@ -109,10 +108,10 @@ func (c *compiler) eliminate() {
 	slices.SortStableFunc(c.batches, func(a, b *batch) int { return a.depth - b.depth })
 	for i, b := range c.batches {
 		b.index = i
-		b.transpose()
 	}
 	// Normal sources with one sd then share its logarithm.
 	slices.SortStableFunc(c.sources, func(a, b *source) int { return cmp.Compare(a.params[len(a.params)-1], b.params[len(b.params)-1]) })
+	c.layOut(c.fixed)
 }
 
 func (c *compiler) tabulate(scope []int32, entry func() cell) table {
@@ -283,10 +282,10 @@ func (c *compiler) newCell(initial float64, fixed bool) cell {
 }
 
 func (c *compiler) constant(x float64) cell {
-	known, ok := c.constants[x]
+	known, ok := c.constantOf[x]
 	if !ok {
 		known = c.newCell(x, true)
-		c.constants[x] = known
+		c.constantOf[x] = known
 	}
 	return known
 }
