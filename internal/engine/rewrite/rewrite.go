@@ -115,7 +115,7 @@ func (m *Model) NeedsSweeps() bool { return m.circuit != nil && m.circuit.hasRea
 
 // Rows lists the summed choices that come from a place in the source with very many, as a mixture's labels do.
 func (m *Model) Rows() (rows []graph.ID) {
-	const many = 100
+	const many = 32
 	places := map[string][]graph.ID{}
 	for _, id := range m.summed {
 		if id != none {
