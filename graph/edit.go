@@ -1,7 +1,6 @@
 package graph
 
 import (
-	"math"
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/dist"
@@ -52,13 +51,14 @@ func (e editor) Like(id ID, args []ID) ID {
 
 func (e editor) Choose(like ID, family *dist.Family, guard ID, params ...ID) ID {
 	n := e.g.nodes[like]
-	n.op, n.bounds = OpChoice, operation.Between(math.Inf(-1), math.Inf(1))
-	if family.Low.Param < 0 {
-		n.bounds.Low = family.Low.Offset
+	n.op, n.bounds = OpChoice, interval{Low: family.Low.Offset, High: family.High.Offset}
+	if p := family.Low.Param; p >= 0 {
+		n.bounds.Low += e.g.nodes[params[p]].bounds.Low
 	}
-	if family.High.Param < 0 {
-		n.bounds.High = family.High.Offset
+	if p := family.High.Param; p >= 0 {
+		n.bounds.High += e.g.nodes[params[p]].bounds.High
 	}
+	n.bounds.High = max(n.bounds.Low, n.bounds.High)
 	return e.addLike(n, Choice{Guard: guard, Family: family, Params: params, Value: []ID{0}, at: e.g.Choice(like).at})
 }
 

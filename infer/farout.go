@@ -79,11 +79,7 @@ func (q *query) failureNearby(ctx context.Context, standingOf func(chain int) st
 	const mostChains, mostChoices, redraws = 4, 1000, 8
 	ctx, rng := overdispersed.Forgiving(ctx, false), q.rng(checkStream)
 	for chain := range min(q.chains(), mostChains) {
-		at := standingOf(chain)
-		if at.state == nil {
-			continue
-		}
-		s := at.state()
+		s := standingOf(chain).state()
 		if s == nil {
 			continue
 		}

@@ -31,7 +31,7 @@ func gibbsOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, er
 		plan.samples = min(plan.samples, plan.most)
 	}
 	samplers := make([]*gibbs.Sampler, q.chains())
-	plan.standing = q.standingsOn(g, func(i int) []float64 { return samplers[i].Values() })
+	plan.standing = q.standingsOn(g, func(i int) float64 { return samplers[i].LogDensity() }, func(i int) []float64 { return samplers[i].Values() })
 	plan.start = func(ctx context.Context, i int, rng *rand.Rand, t *sink) (stepFunc, error) {
 		s, r := sweeps.NewSampler(rng), t.Recorder(g)
 		samplers[i] = s

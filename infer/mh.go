@@ -80,7 +80,11 @@ func mhOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, error
 	}
 	program, kernel, plan, kept := incremental.Compile(g, incremental.Watch), q.kernel(), q.mhPlan(), q.keepChains()
 	states := make([]*incremental.State, q.chains())
-	plan.standing = q.standingsOn(g, func(i int) []float64 { return states[i].Values() })
+	logDensity := func(i int) float64 {
+		logPrior, score := states[i].Density()
+		return logPrior + score
+	}
+	plan.standing = q.standingsOn(g, logDensity, func(i int) []float64 { return states[i].Values() })
 	plan.start = func(ctx context.Context, i int, _ *rand.Rand, t *sink) (_ stepFunc, err error) {
 		rng, saved := kept.begin(i)
 		s, r := program.NewState(rng), t.Recorder(g)

@@ -101,7 +101,8 @@ func (n *nutsRun) sample(ctx context.Context) (*Posterior, error) {
 		return run
 	}
 	plan.reviews = nutsReviews(dynamics.Settings.Warmup, len(dynamics.Form.Groups) > 0)
-	plan.standing, dynamics.Reviews = q.standingsOn(g, wholeRun), plan.reviews
+	plan.standing = q.standingsOn(g, func(i int) float64 { return chains[i].Sampler.LogDensity() }, wholeRun)
+	dynamics.Reviews = plan.reviews
 	plan.review = func(ctx context.Context) error { return dynamics.Review(ctx, q.rng(surveyStream), chains) }
 	if plan.abandons = n.shouldShorten; n.shortened > 0 {
 		warm := *q

@@ -83,6 +83,10 @@ func TestRewrittenModelsKeepTheirErrorsAndStarts(t *testing.T) {
 	_, err := infer.Run(t.Context(), askedOf(t, `m = normal(0, 1); observe(normal(m, if (flip(0.2)) m - 10 else 1), 0)`, "m"), infer.Options{Method: "nuts", Seed: 1})
 	assert.ErrorContains(t, err, "sd must be")
 
+	_, err = infer.Run(t.Context(), askedOf(t, `s = half_normal(1); v = multivariate_normal([0, 0], [[s + 1, 0.5], [0, 1]]); observe(normal(v[0], 1), 0)`, "s"),
+		infer.Options{Method: "nuts", Seed: 1, Samples: 10, Warmup: 10})
+	assert.ErrorContains(t, err, "symmetric")
+
 	// Far apart modes, so that a chain stays where it starts.
 	model := askedOf(t, `s = half_normal(1); x = normal(0, 10); y = normal(0, s); condition(y < x + 100);
 		observe(normal(abs(x) + bernoulli(0.5) / 100, 0.1), 8); condition(normal(x, 100) > 0)`, "x")

@@ -21,7 +21,7 @@ import (
 
 // A standing is where a chain is.
 type standing struct {
-	logJoint float64
+	logJoint float64 // in whatever coordinates the chains use
 	choices  int
 	state    func() propose.State // may give nil
 }
@@ -30,17 +30,13 @@ func standingOf(s propose.State) standing {
 	return standing{s.LogJoint(), s.Len(), func() propose.State { return s }}
 }
 
-// standingsOn gives the standing of chains on a graph, from their runs by node.
-func (q *query) standingsOn(g *graph.Graph, run func(chain int) []float64) func(chain int) standing {
+// standingsOn gives the standing of chains on a graph, from their log densities and their runs by node.
+func (q *query) standingsOn(g *graph.Graph, logDensity func(chain int) float64, run func(chain int) []float64) func(chain int) standing {
 	program := sync.OnceValue(func() *incremental.Program { return incremental.Compile(g, incremental.ScoredChoices) })
 	return func(chain int) standing {
-		values := slices.Clone(run(chain))
-		if values == nil {
-			return standing{logJoint: math.NaN()}
-		}
-		logPrior, score, _ := g.Score(values)
-		return standing{logPrior + score, latentChoices(g), func() propose.State {
-			if g.Size() > g.Len() { // whole arrays have no state that changes one choice at a time
+		return standing{logDensity(chain), latentChoices(g), func() propose.State {
+			values := run(chain)
+			if values == nil || g.Size() > g.Len() { // whole arrays have no state that changes one choice at a time
 				return nil
 			}
 			if s := program().NewState(q.rng(surveyStream)); s.Load(values) {

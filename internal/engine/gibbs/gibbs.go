@@ -180,6 +180,13 @@ func (s *Sampler) Start(ctx context.Context) (found bool, err error) {
 // Values returns the present run by node: its choices and its asked values.
 func (s *Sampler) Values() []float64 { return s.state.Values() }
 
+// LogDensity returns the log density of the present run, without its predictions.
+func (s *Sampler) LogDensity() float64 {
+	s.refresh()
+	logPrior, score := s.state.Density()
+	return logPrior + score
+}
+
 // Sweep updates every choice once. While warm is true it also tunes its moves, and
 // its draws should be discarded.
 func (s *Sampler) Sweep(ctx context.Context, warm bool) error {

@@ -121,6 +121,12 @@ func (d *Dynamics) StartAt(ctx context.Context, rng *rand.Rand, run []float64) (
 // Run returns the run of the model that the chain is at, by node. Unless whole is true, it may
 // lack the choices that no asked value needs. It is valid until the chain is next used.
 func (c *Chain) Run(rng *rand.Rand, whole bool) ([]float64, error) {
+	if c.Draws == 1 && c.cursor.Rewritten != c.cursor.Graph {
+		// Only the model as written checks all its parameters, such as that a covariance is symmetric.
+		if err := c.cursor.Failure(rng, c.Sampler.Position()); err != nil {
+			return nil, err
+		}
+	}
 	run, err := c.cursor.Run(rng, c.Sampler.Position(), whole)
 	if err != nil || !c.cursor.Troubled() || c.sweeper != nil || c.probed >= mostProbes {
 		return run, err

@@ -111,6 +111,9 @@ func (s *Sampler) MoveTo(x []float64) bool {
 // Position returns where the chain is. The caller must not change it.
 func (s *Sampler) Position() []float64 { return s.here.x }
 
+// LogDensity returns the log density where the chain is.
+func (s *Sampler) LogDensity() float64 { return s.here.logDensity }
+
 // StepSize returns the length of a leapfrog step, in white coordinates.
 func (s *Sampler) StepSize() float64 { return s.stepSize }
 

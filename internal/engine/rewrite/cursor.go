@@ -226,7 +226,7 @@ func (c *Cursor) Load(rng *rand.Rand, run, x []float64) {
 	c.Density.Load(rng, nodes, x)
 }
 
-// Failure returns the model's error at a point of zero density, or nil if the run is merely impossible.
+// Failure returns the model's error at a point, or nil if the run there is possible or merely impossible.
 func (c *Cursor) Failure(rng *rand.Rand, x []float64) error {
 	if c.links == nil {
 		return c.Density.Failure(x)

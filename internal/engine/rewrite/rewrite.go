@@ -39,12 +39,32 @@ type Model struct {
 // New rewrites a graph. One that would grow too large is left as it is.
 func New(g *graph.Graph) *Model {
 	m := &Model{Graph: g}
-	if m.rewrite() != nil {
+	if !mayChange(g) || m.rewrite() != nil {
 		return &Model{Graph: g}
 	}
 	m.reported = sync.OnceValue(func() *completion { return m.planCompletion(false) })
 	m.whole = sync.OnceValue(func() *completion { return m.planCompletion(true) })
 	return m
+}
+
+// mayChange is a quick test that spares a large plain regression the passes.
+func mayChange(g *graph.Graph) bool {
+	isRandom := func(id graph.ID) bool { return g.Op(id) != graph.OpConst }
+	for id := range graph.ID(g.Len()) {
+		switch args := g.Args(id); g.Op(id) {
+		case graph.OpCondition, graph.OpIf:
+			return true
+		case graph.OpChoice:
+			if !isContinuous(g.Choice(id)) || slices.ContainsFunc(args, isRandom) {
+				return true
+			}
+		case graph.OpMul, graph.OpDiv:
+			if isRandom(args[0]) && isRandom(args[1]) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // Plain gives the density of a graph as it is written.
