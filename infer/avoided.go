@@ -30,7 +30,7 @@ func (q *query) forceAvoidedValues(ctx context.Context, p *Posterior) error {
 		return err
 	}
 	var values []avoided
-	reals := false
+	reals, summed := false, q.summedRows(p)
 	for i := range min(s.Len(), mostChoices) {
 		finite, ok := s.Distribution(i).(dist.Finite)
 		if reals = reals || !ok; !ok || len(finite.Support()) > mostValues {
@@ -50,7 +50,7 @@ func (q *query) forceAvoidedValues(ctx context.Context, p *Posterior) error {
 				p.warn("the choice at %s is %s with a probability of about %.2g, too seldom for these draws, and that would move the mean of %s; draw more, or ask again with that value observed",
 					s.Choice(i).Address, trace.Brief(v), math.Exp(logOdds), moved.Name)
 				return nil
-			} else if rare && !p.summedRows[interp.AddressID(s.Choice(i).Address)] {
+			} else if rare && !summed[interp.AddressID(s.Choice(i).Address)] {
 				values = append(values, avoided{s.Choice(i).Address, v})
 			}
 		}

@@ -54,7 +54,7 @@ func TestGradientMethodsIgnoreScale(t *testing.T) {
 
 func TestNUTSWarnings(t *testing.T) {
 	for body, want := range map[string]string{
-		`v = normal(0, 3); xs = replicate(9, () ~> normal(0, 1e3)); for_each(xs, (x) ~> observe(normal(x, exp(v)), 0))`: "draws diverged",
+		`x = normal(0, 1); factor(-exp(100 * x))`:                               "draws diverged",
 		`x = normal(0, 1); condition(sin(x) > 0)`:                               "test.mp:1:",
 		`s = normal(1, 1); observe(normal(0, s), 0.1)`:                          "sd must be a positive",
 		`a = normal(0, 30); b = normal(0, 30); observe(normal(a * b, 1e-3), 5)`: "exhausted the depth",

@@ -136,14 +136,11 @@ func (n *nutsRun) sample(ctx context.Context) (*Posterior, error) {
 	if err != nil {
 		return nil, q.restate(ctx, err)
 	}
-	if p.Engine = onGraph; p.lastState != nil {
+	if p.Method, p.Engine = "nuts", onGraph; p.lastState != nil {
 		if run := wholeRun(0); run == nil { // the recorded one may lack the summed choices
 			p.lastState = nil
 		} else {
-			p.lastState, p.summedRows = q.stateAt(run), map[interp.SiteID]bool{}
-			for _, id := range dynamics.Form.Rows() {
-				p.summedRows[interp.AddressID(g.Address(id))] = true
-			}
+			p.lastState = q.stateAt(run)
 		}
 	}
 	reportForm(p, dynamics.Form)
@@ -152,6 +149,17 @@ func (n *nutsRun) sample(ctx context.Context) (*Posterior, error) {
 		p.note("a few draws diverged at first, so all up to then were dropped, and the steps were made %d times shorter", 1<<n.shortened)
 	}
 	return p, nil
+}
+
+// summedRows holds the choices of single rows that an answer's chains summed over, and so cannot have been held by.
+func (q *query) summedRows(p *Posterior) map[interp.SiteID]bool {
+	rows := map[interp.SiteID]bool{}
+	if f := q.unrolling.form; p.Method == "nuts" && f != nil {
+		for _, id := range f.Rows() {
+			rows[interp.AddressID(f.Graph.Address(id))] = true
+		}
+	}
+	return rows
 }
 
 // nutsReviews gives the numbers of warm-up draws after which chains are compared.

@@ -8,7 +8,6 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/lang/provenance"
-	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -60,8 +59,6 @@ type Posterior struct {
 	weights weights
 	// lastState, if set, gives a new state at the run where the first chain ended.
 	lastState func(context.Context, *rand.Rand) (propose.State, error)
-	// summedRows holds the choices of single rows that the chains summed over, and so cannot have been held by.
-	summedRows map[interp.SiteID]bool
 }
 
 // A Draw is one kept draw.
