@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operator"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
@@ -175,4 +176,42 @@ func (u *unroller) wholeSupport(c *Choice) (typ Type, bounds interval, size int)
 		return Real, operation.Everything(), 1
 	}
 	return u.support(&each)
+}
+
+// densityOfArray unrolls the log density of an elementwise distribution, and reports whether it could.
+func (u *unroller) densityOfArray(m *families.Measure, family *dist.Family, inputs, x value) (value, bool) {
+	operands, _ := u.items(inputs)
+	if !m.Density || len(operands) != len(family.Params) || !isElementwise(family, operands) {
+		return nil, false
+	}
+	operands = append(operands, x)
+	shapes, last := make([]array.Shape, len(operands)), len(operands)-1
+	for i, v := range operands {
+		var err error
+		if shapes[i], err = array.ShapeOf(v, u.isNumber); err != nil {
+			return nil, false
+		}
+	}
+	density, err := array.NewIndependent(family.Scalar, shapes[:last]...)
+	if err != nil || !slices.Equal(density.To, shapes[last]) {
+		return nil, false
+	}
+	if u.arrays.whole {
+		op := array.Op{Kernel: array.Checked{Density: density}, Undefined: family.Name + " has bad parameters"}
+		return u.follow("log_density", &operator.Plan{Op: op, Operands: operands}), true
+	}
+	u.spend(len(operands) * density.To.Size())
+	columns, terms := make([][]value, len(operands)), make([]value, density.To.Size())
+	for i, v := range operands {
+		columns[i] = stretched(u.elements(nil, v), density.To, shapes[i])
+	}
+	for i := range terms {
+		element := make([]value, len(columns))
+		for j, column := range columns {
+			element[j] = column[i]
+		}
+		id, _ := u.measureFamily("log_density", family, trace.NewSeq(element[:last]...), element[last])
+		terms[i] = u.wrap(id)
+	}
+	return u.summarise(array.Sum, terms), true
 }

@@ -116,7 +116,7 @@ func TestArraysAgreeWithTheEvaluator(t *testing.T) {
 		"{ x = if (flip()) v else [s, s, s]; x + x }", "if (s > 0) log(s * exp(v)) else v", "m[uniform_discrete(0, 2)] + v",
 		"v[[uniform_discrete(0, 3), 1]]", "sum(m, uniform_discrete(0, 2))", "take(m, uniform_discrete(0, 2), 1)",
 		"array([[[1, 2], [3, 4]][uniform_discrete(0, 2)], [s, 1]])", "reshape(s, [1, 1])", "reshape(v[0:1], [])",
-		"log(v)", "v % floor(v)", "cholesky(matmul(transpose(m), m) - identity_matrix(3) * 2)", "cholesky(outer(v, exp(v)))",
+		"log(v)", "log_density(normal, [0, v], v)", "v % floor(v)", "cholesky(matmul(transpose(m), m) - identity_matrix(3) * 2)", "cholesky(outer(v, exp(v)))",
 		"if (flip()) m + v[0:2] else m", "if (flip()) v + [1, 2, 3] else v",
 		"poisson(exp(m)) + 1", "gamma(exp(v), [[1], [2]])", "uniform(v, v + 1)", "uniform(zeros(2), 3)", "binomial(array([3, 4, 5]), sigmoid(m))",
 		"uniform_discrete(zeros(2), 4)", "normal(0, v)", "if (flip()) normal(v, 1) else v", "categorical(exp(v))",

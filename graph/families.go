@@ -60,7 +60,9 @@ func (u *unroller) measure(p *program, args []value, at *place) value {
 		return u.builtin(p, args)
 	}
 	if family := families.Of(args[0]); family != nil {
-		if id, ok := u.measureFamily(p.Builtin, family, args[1], args[2]); ok {
+		if v, ok := u.densityOfArray(m, family, args[1], args[2]); ok {
+			return v
+		} else if id, ok := u.measureFamily(p.Builtin, family, args[1], args[2]); ok {
 			return u.wrap(id)
 		}
 	} else if _, isCases := args[0].(*cases); !isCases && m.Density {

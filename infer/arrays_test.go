@@ -107,3 +107,18 @@ func TestDataOfAnotherShapeAreNamed(t *testing.T) {
 	assert.ErrorContains(t, err, "test.mp:1:")
 	assert.ErrorContains(t, err, "normal draws arrays of the shape [2, 1], and the value given has the shape [2]")
 }
+
+func TestAnInterventionOnAnArrayGivesAnArray(t *testing.T) {
+	model, err := modelOf(t, "model = () ~> { w = normal(zeros(2), 1); v = [flip(), 1]; y = w + w; z = v + v };").Do("w", []float64{1, 2})
+	require.NoError(t, err)
+	model, err = model.Do("v", []float64{1, 2})
+	require.NoError(t, err)
+	model, err = model.Ask("y", "z")
+	require.NoError(t, err)
+	p, err := infer.Run(t.Context(), model, infer.Options{})
+	require.NoError(t, err)
+	assert.Equal(t, map[string]float64{"y[0]": 2, "y[1]": 4, "z[0]": 1, "z[1]": 2, "z[2]": 1, "z[3]": 2}, meansOf(p))
+	p, err = infer.Run(t.Context(), model, infer.Options{Had: settings(t, map[string]any{"w": []float64{3, 4}})})
+	require.NoError(t, err)
+	assert.Equal(t, 8.0, meansOf(p)["y[1]"])
+}

@@ -99,6 +99,7 @@ type query struct {
 // newQuery checks the names in a question. The query is usable even with an error.
 func newQuery(ctx context.Context, model *interp.Model, options Options) (*query, error) {
 	q := &query{Options: options, model: model, askedAll: model.AskedAll(), meter: &meter{Report: options.Progress}, unrolling: new(unrolling)}
+	q.setArrays(ctx)
 	if err := q.askForChoices(ctx); err != nil {
 		return q, err
 	}

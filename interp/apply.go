@@ -207,7 +207,7 @@ func (m *evaluator) heedBudget(v trace.Value, pos *syntax.Pos) trace.Value {
 			return m.halt(pos, err)
 		}
 	case *trace.Seq:
-		if v.Len() >= memory.Large/itemBytes && m.ctx.Err() != nil {
+		if m.chargeFor(v); v.Len() >= memory.Large/itemBytes && m.ctx.Err() != nil {
 			return m.halt(pos, context.Cause(m.ctx))
 		}
 	}

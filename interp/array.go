@@ -15,10 +15,20 @@ import (
 func (c *Choice) asDrawn(v trace.Value) trace.Value {
 	if _, isSeq := v.(*trace.Seq); isSeq {
 		if _, ok := c.distribution.(array.Drawn); ok {
-			return array.From(v)
+			v = array.From(v)
+			c.m.chargeFor(v)
 		}
 	}
 	return v
+}
+
+// chargeFor counts the making of an array as so many calls, so that budgets of work allow for it, and
+// a large one soon brings a look at the context.
+func (m *evaluator) chargeFor(v trace.Value) {
+	const elementsPerCall = 8
+	if a := array.Of(v); a != nil {
+		m.untilPoll -= len(a.Data) / elementsPerCall
+	}
 }
 
 // isElementwise reports whether the choice draws once for each element of its parameters.

@@ -138,7 +138,7 @@ func (n *binary) apply(m *evaluator, a, b trace.Value) trace.Value {
 		suspect = nearCertain(x) && n.operation != nil
 	case bool:
 		suspect = !x && n.quick == quickEqual
-	case string:
+	case string, *trace.Seq:
 		return m.heedBudget(v, &n.pos)
 	}
 	if suspect && m.run.model != nil {

@@ -9,6 +9,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/operator"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -71,6 +72,11 @@ func literal(n *syntax.Node) (trace.Value, bool) {
 		return listLiteral(n.Kids)
 	case syntax.Application:
 		symbol := n.Kids[0].Name
+		if symbol == "array" && len(n.Kids) == 2 {
+			v, _ := literal(n.Kids[1])
+			v = array.From(v)
+			return v, array.Is(v)
+		}
 		if symbol != "-x" && symbol != "+x" && symbol != "/" && symbol != "{{}}" {
 			return nil, false
 		}

@@ -21,7 +21,7 @@ type plan struct {
 
 	// What an evaluation computes before the plates, and differentiates after them.
 	coordinates       []graph.ID // see isCoordinate
-	forward, backward []step
+	forward, backward [][]step   // in runs of one kind
 	batches           []batch
 	arrays            []graph.ID
 

@@ -11,126 +11,185 @@ import (
 // sweepForward computes the nodes on the tape, and returns the sum of their scores.
 // Each score adds its derivatives to the adjoints as it goes.
 func (d *Density) sweepForward(x []float64) (logDensity float64) {
-	values, steps := d.values, d.plan.forward
 	d.dirty = true
 	for i, id := range d.plan.coordinates {
-		values[id] = x[d.places[i]]
+		d.values[id] = x[d.places[i]]
 	}
-	for i := 0; ; i++ {
-		if i = arithmeticForward(steps, i, values); i == len(steps) {
-			return logDensity
+	for _, run := range d.plan.forward {
+		if run[0].kind <= stepDot {
+			d.plan.arithmeticForward(run, d.values)
+			continue
 		}
-		switch s := &steps[i]; s.kind {
-		case stepTable:
-			values[s.id] = operation.Of(d.plan.g.Op(s.id)).Apply(values[s.a], values[s.b])
-		case stepBatch:
-			d.plan.batches[s.c].forward(&d.rooms[s.c], values)
-		case stepArray:
-			d.arrays[s.c].Forward()
-		case stepSite:
-			logDensity += d.visit(d.sites[s.id], x)
-		case stepFactor:
-			if values[s.a] != 0 {
-				logDensity += values[s.b]
-				d.adjoints[s.b]++
+		for i := range run {
+			logDensity += d.stepForward(&run[i], x)
+		}
+	}
+	return logDensity
+}
+
+func (d *Density) stepForward(s *step, x []float64) (score float64) {
+	switch values := d.values; s.kind {
+	case stepBatch:
+		d.plan.batches[s.c].forward(&d.rooms[s.c], values)
+	case stepArray:
+		d.arrays[s.c].Forward()
+	case stepSite:
+		return d.visit(d.sites[s.id], x)
+	case stepFactor:
+		if values[s.a] != 0 {
+			d.adjoints[s.b]++
+			return values[s.b]
+		}
+	case stepCondition:
+		return d.plan.g.Eval(s.id, values)
+	default:
+		values[s.id] = d.plan.g.Eval(s.id, values)
+	}
+	return 0
+}
+
+// arithmeticForward computes a run of steps of one kind, in order.
+func (p *plan) arithmeticForward(run []step, values []float64) {
+	switch run[0].kind {
+	case stepAdd:
+		for i := range run {
+			s := &run[i]
+			values[s.id] = values[s.a] + values[s.b]
+		}
+	case stepSub:
+		for i := range run {
+			s := &run[i]
+			values[s.id] = values[s.a] - values[s.b]
+		}
+	case stepMul, stepSquare:
+		for i := range run {
+			s := &run[i]
+			values[s.id] = values[s.a] * values[s.b]
+		}
+	case stepDiv:
+		for i := range run {
+			s := &run[i]
+			values[s.id] = values[s.a] / values[s.b]
+		}
+	case stepMulAdd:
+		for i := range run {
+			s := &run[i]
+			product := float64(values[s.a] * values[s.b]) // rounded, as the graph has it
+			values[s.id] = product + values[s.c]
+		}
+	case stepDot:
+		for i := range run {
+			left, right := p.factors(&run[i])
+			sum := 0.0
+			for j, a := range left {
+				sum += values[a] * values[right[j]]
 			}
-		case stepCondition:
-			logDensity += d.plan.g.Eval(s.id, values)
-		default:
-			values[s.id] = d.plan.g.Eval(s.id, values)
+			values[run[i].id] = sum
 		}
 	}
 }
 
-// arithmeticForward runs steps from i, and returns the place of the first that is not plain
-// arithmetic. It calls nothing, so that its loop stays in registers.
-func arithmeticForward(steps []step, i int, values []float64) int {
-	for ; i < len(steps); i++ {
-		s := &steps[i]
-		a, b := values[s.a], values[s.b]
-		switch s.kind {
-		case stepAdd:
-			a += b
-		case stepSub:
-			a -= b
-		case stepMul:
-			a *= b
-		case stepDiv:
-			a /= b
-		case stepSquare:
-			a *= a
-		case stepMulAdd:
-			a = float64(a * b) // rounded, as the graph has it
-			values[s.product] = a
-			a += values[s.c]
-		default:
-			return i
-		}
-		values[s.id] = a
-	}
-	return i
+// factors gives the two lists of a stepDot.
+func (p *plan) factors(s *step) (left, right []graph.ID) {
+	args := p.g.Args(s.id)
+	left = args[:len(args)/2]
+	return left, args[len(left):][:len(left)]
 }
 
 // sweepBackward passes the adjoints down the tape to the coordinates, and leaves them at zero.
 func (d *Density) sweepBackward(x, grad []float64) {
-	values, adjoints, steps := d.values, d.adjoints, d.plan.backward
-	for i := 0; ; i++ {
-		if i = arithmeticBackward(steps, i, values, adjoints); i == len(steps) {
-			break
+	for _, run := range d.plan.backward {
+		if run[0].kind <= stepDot {
+			d.plan.arithmeticBackward(run, d.values, d.adjoints)
+			continue
 		}
-		switch s, adjoint := &steps[i], adjoints[steps[i].id]; {
-		case s.kind == stepBatch:
-			d.plan.batches[s.c].backward(&d.rooms[s.c], adjoints)
-		case s.kind == stepSite:
-			d.toCoordinates(d.sites[s.id], x, grad)
-			clear(d.sites[s.id].own(adjoints))
-		case s.kind == stepArray:
-			d.arrays[s.c].Backward()
-		case adjoint == 0:
-		case s.kind == stepTable:
-			da, db := operation.Of(d.plan.g.Op(s.id)).Slopes(values[s.a], values[s.b], values[s.id])
-			adjoints[s.a] += adjoint * da
-			adjoints[s.b] += adjoint * db
-		default:
-			d.distribute(d.plan.g.Op(s.id), s.id, adjoint)
+		for i := range run {
+			d.stepBackward(&run[i], x, grad)
 		}
-		adjoints[steps[i].id] = 0
 	}
 	for i, id := range d.plan.coordinates {
-		grad[d.places[i]], adjoints[id] = adjoints[id], 0
+		grad[d.places[i]], d.adjoints[id] = d.adjoints[id], 0
 	}
 	d.dirty = false
 }
 
-// arithmeticBackward is to sweepBackward as arithmeticForward is to sweepForward.
-func arithmeticBackward(steps []step, i int, values, adjoints []float64) int {
-	adjoints = adjoints[:len(values)]
-	for ; i < len(steps) && steps[i].kind <= stepMulAdd; i++ {
-		s := &steps[i]
-		adjoint := adjoints[s.id]
-		if adjoint == 0 { // This may be a branch not taken, whose slopes may be NaN.
-			continue
-		}
-		toA, toB := adjoint, adjoint
-		switch adjoints[s.id] = 0; s.kind {
-		case stepSub:
-			toB = -adjoint
-		case stepMulAdd:
-			adjoints[s.c] += adjoint
-			fallthrough
-		case stepMul:
-			toA, toB = adjoint*values[s.b], adjoint*values[s.a]
-		case stepDiv:
-			toA = adjoint / values[s.b]
-			toB = -toA * values[s.id]
-		case stepSquare:
-			adjoints[s.a] += 2 * adjoint * values[s.a]
-			continue
-		}
-		adjoints[s.a] += toA
-		adjoints[s.b] += toB
+func (d *Density) stepBackward(s *step, x, grad []float64) {
+	values, adjoints := d.values, d.adjoints
+	switch adjoint := adjoints[s.id]; {
+	case s.kind == stepBatch:
+		d.plan.batches[s.c].backward(&d.rooms[s.c], adjoints)
+	case s.kind == stepSite:
+		d.toCoordinates(d.sites[s.id], x, grad)
+		clear(d.sites[s.id].own(adjoints))
+	case s.kind == stepArray:
+		d.arrays[s.c].Backward()
+	case adjoint == 0:
+	case s.kind == stepTable:
+		da, db := operation.Of(d.plan.g.Op(s.id)).Slopes(values[s.a], values[s.b], values[s.id])
+		adjoints[s.a] += adjoint * da
+		adjoints[s.b] += adjoint * db
+	default:
+		d.distribute(d.plan.g.Op(s.id), s.id, adjoint)
 	}
-	return i
+	adjoints[s.id] = 0
+}
+
+// take returns a step's adjoint and clears it. If that is 0 the step may be in a branch not taken,
+// whose slopes may be NaN.
+func (s *step) take(adjoints []float64) (adjoint float64) {
+	adjoint, adjoints[s.id] = adjoints[s.id], 0
+	return adjoint
+}
+
+func (p *plan) arithmeticBackward(run []step, values, adjoints []float64) {
+	adjoints = adjoints[:len(values)]
+	switch kind := run[0].kind; kind {
+	case stepAdd, stepSub:
+		sign := [...]float64{stepAdd: 1, stepSub: -1}[kind]
+		for i := range run {
+			s := &run[i]
+			adjoint := s.take(adjoints)
+			adjoints[s.a] += adjoint
+			adjoints[s.b] += sign * adjoint
+		}
+	case stepSquare:
+		for i := range run {
+			s := &run[i]
+			if adjoint, a := s.take(adjoints), s.a; adjoint != 0 {
+				adjoints[a] += 2 * adjoint * values[a]
+			}
+		}
+	case stepMul, stepMulAdd:
+		for i := range run {
+			s := &run[i]
+			if adjoint, a, b := s.take(adjoints), s.a, s.b; adjoint != 0 {
+				adjoints[a] += adjoint * values[b]
+				if adjoints[b] += adjoint * values[a]; kind == stepMulAdd {
+					adjoints[s.c] += adjoint
+				}
+			}
+		}
+	case stepDiv:
+		for i := range run {
+			s := &run[i]
+			if adjoint, b := s.take(adjoints), s.b; adjoint != 0 {
+				adjoint /= values[b]
+				adjoints[s.a] += adjoint
+				adjoints[b] -= adjoint * values[s.id]
+			}
+		}
+	case stepDot:
+		for i := range run {
+			if adjoint := run[i].take(adjoints); adjoint != 0 {
+				left, right := p.factors(&run[i])
+				for j, a := range left {
+					b := right[j]
+					adjoints[a] += adjoint * values[b]
+					adjoints[b] += adjoint * values[a]
+				}
+			}
+		}
+	}
 }
 
 // clearAdjoints readies the adjoints for a sweep.
@@ -138,14 +197,16 @@ func (d *Density) clearAdjoints() {
 	if clear(d.adjoints[d.plan.g.Len():]); !d.dirty {
 		return
 	}
-	for _, s := range d.plan.backward {
-		switch d.adjoints[s.id] = 0; s.kind {
-		case stepSite:
-			clear(d.sites[s.id].own(d.adjoints))
-		case stepBatch:
-			for _, t := range d.plan.batches[s.c].steps {
-				d.adjoints[t.id] = 0
+	for _, run := range d.plan.backward {
+		for _, s := range run {
+			if d.adjoints[s.id] = 0; s.kind == stepSite {
+				clear(d.sites[s.id].own(d.adjoints))
 			}
+		}
+	}
+	for _, k := range d.plan.batches {
+		for _, s := range k.steps {
+			d.adjoints[s.id] = 0
 		}
 	}
 	for _, id := range d.plan.coordinates {
@@ -160,12 +221,6 @@ func (d *Density) distribute(op graph.Op, id graph.ID, adjoint float64) {
 	case graph.OpSum:
 		for _, a := range args {
 			adjoints[a] += adjoint
-		}
-	case graph.OpDot:
-		left, right := args[:len(args)/2], args[len(args)/2:]
-		for i, a := range left {
-			adjoints[a] += adjoint * values[right[i]]
-			adjoints[right[i]] += adjoint * values[a]
 		}
 	case graph.OpLogSumExp:
 		for _, a := range args {

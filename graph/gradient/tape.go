@@ -16,8 +16,8 @@ import (
 type step struct {
 	kind     stepKind
 	id, a, b graph.ID
-	// For stepMulAdd, the node product is a × b, and id is that plus c. For some others c is a place in a list.
-	c, product graph.ID
+	// A stepMulAdd gives a × b + c. For some other kinds c is a place in a list.
+	c graph.ID
 }
 
 type stepKind uint8
@@ -29,6 +29,7 @@ const (
 	stepDiv
 	stepSquare
 	stepMulAdd
+	stepDot
 	stepTable // any other of the table of operations
 	stepBatch // c is its place in plan.batches
 	stepArray // c is its place in Density.arrays
@@ -55,7 +56,9 @@ func (p *plan) stepOf(id graph.ID) step {
 	case graph.OpAdd <= op && op <= graph.OpDiv:
 		s.kind = kinds[op]
 	case op == graph.OpPow && fixed && exponent == 2:
-		s.kind = stepSquare
+		s.kind, s.b = stepSquare, s.a
+	case op == graph.OpDot:
+		s.kind = stepDot
 	case operation.Of(op) != nil:
 		s.kind = stepTable
 	case op == graph.OpArray:
@@ -82,7 +85,18 @@ func (p *plan) schedule(tape []graph.ID) {
 			}
 		}
 	}
-	var steps []step
+	keep := func(ids []graph.ID) { // each as a step of its own
+		for _, id := range ids {
+			readers[id] = 2
+		}
+	}
+	for _, asked := range g.Asked() {
+		keep(asked.Term.Nodes())
+	}
+	for _, group := range p.plates {
+		keep(group.Inputs)
+	}
+	var steps, forward, backward []step
 	fused := make(nodeSet, g.Len())
 	for _, id := range slices.Backward(tape) {
 		if p.isCoordinate(id) {
@@ -91,7 +105,7 @@ func (p *plan) schedule(tape []graph.ID) {
 			s := p.stepOf(id)
 			for _, pair := range [2][2]graph.ID{{s.b, s.a}, {s.a, s.b}} {
 				if product := pair[0]; s.kind == stepAdd && g.Op(product) == graph.OpMul && readers[product] == 1 {
-					s = step{stepMulAdd, id, g.Args(product)[0], g.Args(product)[1], pair[1], product}
+					s = step{stepMulAdd, id, g.Args(product)[0], g.Args(product)[1], pair[1]}
 					fused[product] = true
 				}
 			}
@@ -108,28 +122,37 @@ func (p *plan) schedule(tape []graph.ID) {
 		for n < len(steps) && alike(steps[0], steps[n]) == 0 {
 			n++
 		}
-		p.addSteps(steps[:n])
-		steps = steps[n:]
+		forward, steps = append(forward, p.batched(steps[:n])...), steps[n:]
 	}
-	slices.Reverse(p.backward)
-}
-
-// addSteps appends steps of one kind and depth.
-func (p *plan) addSteps(steps []step) {
-	const fewestInBatch = 6
-	g, first := p.g, steps[0]
-	if o := operation.Of(g.Op(first.id)); first.kind == stepTable && o.Vector != nil && len(steps) >= fewestInBatch {
-		first.kind, first.c = stepBatch, graph.ID(len(p.batches))
-		p.batches = append(p.batches, batch{o, steps})
-		p.forward, p.backward = append(p.forward, first), append(p.backward, first)
-		return
-	}
-	p.forward = append(p.forward, steps...)
-	for _, s := range steps {
-		if p.varies[s.id] && !g.Op(s.id).Scores() && g.Type(s.id) == graph.Real {
-			p.backward = append(p.backward, s)
+	for _, s := range slices.Backward(forward) {
+		if s.kind == stepBatch || p.varies[s.id] && !g.Op(s.id).Scores() && g.Type(s.id) == graph.Real {
+			backward = append(backward, s)
 		}
 	}
+	p.forward, p.backward = runsOf(forward), runsOf(backward)
+}
+
+// batched makes one step of some that have one operation and depth, if that pays.
+func (p *plan) batched(steps []step) []step {
+	const fewest = 6
+	first := steps[0]
+	o := operation.Of(p.g.Op(first.id))
+	if first.kind != stepTable || o.Vector == nil || len(steps) < fewest {
+		return steps
+	}
+	first.kind, first.c = stepBatch, graph.ID(len(p.batches))
+	p.batches = append(p.batches, batch{o, steps})
+	return []step{first}
+}
+
+// runsOf cuts steps wherever their kind changes.
+func runsOf(steps []step) (runs [][]step) {
+	for start, i := 0, 1; i <= len(steps); i++ {
+		if i == len(steps) || steps[i].kind != steps[start].kind {
+			runs, start = append(runs, steps[start:i]), i
+		}
+	}
+	return runs
 }
 
 // A batchRoom is the working space of one batch.

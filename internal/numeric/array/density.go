@@ -24,6 +24,15 @@ type Density interface {
 	Rand(rng *rand.Rand, f *Frame)
 }
 
+// Checked is a density as a function, which is undefined if a parameter is bad.
+type Checked struct{ Density }
+
+func (k Checked) Forward(f *Frame) {
+	if k.Density.Forward(f); math.IsInf(f.Out[0], -1) && k.Check(f) != nil {
+		f.Out[0] = math.NaN()
+	}
+}
+
 // A Scalar is the part of dist.Scalar that is needed here.
 type Scalar interface {
 	Check(p []float64) error

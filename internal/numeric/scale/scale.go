@@ -8,6 +8,8 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
 
 // A Scale is a lower-triangular matrix L with a positive diagonal. It takes white
@@ -65,12 +67,26 @@ func (s Scale) LogDet() (sum float64) {
 // SD returns the standard deviation of coordinate i.
 func (s Scale) SD(i int) float64 { return math.Hypot(s.Diagonal[i], floats.Norm(s.Row(i), 2)) }
 
+// longRow is the length from which a vector loop repays its call.
+const longRow = 8
+
 // AddTo adds step times L z to x.
 func (s Scale) AddTo(x []float64, step float64, z []float64) {
+	if s.Below == nil {
+		x, z = x[:len(s.Diagonal)], z[:len(s.Diagonal)]
+		for i, d := range s.Diagonal {
+			x[i] += step * (d * z[i])
+		}
+		return
+	}
 	for i, d := range s.Diagonal {
 		sum := d * z[i]
-		for j, l := range s.Row(i) {
-			sum += l * z[j]
+		if row := s.Row(i); len(row) >= longRow {
+			sum += vector.Dot(row, z)
+		} else {
+			for j, l := range row {
+				sum += l * z[j]
+			}
 		}
 		x[i] += step * sum
 	}
@@ -78,11 +94,19 @@ func (s Scale) AddTo(x []float64, step float64, z []float64) {
 
 // Pull sets white to Lᵀ grad, which is a gradient in the whitened variables.
 func (s Scale) Pull(white, grad []float64) {
+	if s.Below == nil {
+		vector.Mul(white[:len(s.Diagonal)], s.Diagonal, grad)
+		return
+	}
 	for i, d := range s.Diagonal {
 		g := grad[i]
 		white[i] = d * g
-		for j, l := range s.Row(i) {
-			white[j] += l * g
+		if row := s.Row(i); len(row) >= longRow {
+			vector.AddScaled(white[:i], g, row)
+		} else {
+			for j, l := range row {
+				white[j] += l * g
+			}
 		}
 	}
 }

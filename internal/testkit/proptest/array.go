@@ -27,6 +27,7 @@ func ArrayOperations() []string {
 		"matmul([[1, 2, 3], [4, 5, 6], [7, 8, 10], [0, 1, 0]], v)", "matmul(m, [[1, 2], [3, 4], [5, 6]])", "matmul(concatenate([k, m]), concatenate([k, k, k], 1))",
 		"transpose(m)", "reshape(m, [-1, 2])", "m[1]", "m[1][2]", "k[1:3]", "v[[2, 0, 2]]", "k[[[0, 1], [1, 1]]]", "take(m, 2, 1)", "take(m, [2, 2, 0], -1)",
 		"stack([v, m[0]])", "stack([v, m[0]], 1)", "stack([s, 2])", "array([v, [1, s, 2]])", "concatenate([v, [s], m[1]])", "concatenate([m, m * m], 1)",
+		"log_density(normal, [v, exp(s)], m[0])", "log_density(gamma, [exp(m), 2], exp(v - m))",
 		"diagonal(k)", "diagonal_matrix(v)", "cholesky(k)", "solve(k, v)", "solve(k + outer(v, m[0]) / 9, transpose(m))", "solve([[0, 2], [1, 1]], m)",
 		"solve_triangular(k, v)", "solve_triangular(cholesky(k), transpose(m))", "inverse(k)", "determinant(k[[1, 0, 2]])", "log_determinant(k[[1, 0, 2]])",
 	}
