@@ -41,6 +41,20 @@ func (d *ofArrays) LogProb(v trace.Value) float64 {
 	return f.Out[0]
 }
 
+// EachLogProb visits the elements of a possible value, and reports false unless they are independent.
+func (d *ofArrays) EachLogProb(v trace.Value, visit func(x, logProb float64)) bool {
+	each, independent := d.density.(*arrays.Independent)
+	shape, x, err := arrays.Read(v)
+	if !independent || err != nil || !slices.Equal(shape, d.shape) {
+		return false
+	}
+	each.Each(d.frame(x), func(i int, p []float64) bool {
+		visit(x[i], each.Family.LogProb(x[i], p))
+		return true
+	})
+	return true
+}
+
 // newElementwise makes the distribution that draws once for each element of some parameters, of
 // which at least one is an array.
 func newElementwise(f *Family, args []trace.Value) (Distribution, error) {

@@ -17,7 +17,7 @@ import (
 func (q *query) unrolledWhole(ctx context.Context) (*graph.Graph, error) {
 	g, err := q.unrolled(ctx)
 	refusal, refused := errors.AsType[*graph.UnrollError](err)
-	if hasArrays := err == nil && g.HasArrays() || refused && refusal.HasArrays; !hasArrays || len(q.Had) > 0 {
+	if hasArrays := err == nil && g.HasArrays() || refused && refusal.HasArrays; !hasArrays || len(q.Had) > 0 || q.LeaveOneOut {
 		return g, err
 	}
 	u := q.unrolling

@@ -108,6 +108,7 @@ func (r *adaptation) fitAside(ctx context.Context, q *query, mayReport bool) {
 func (q *query) aside(keep bool) *query {
 	quiet := *q
 	quiet.meter, quiet.Samples, quiet.untilPrecise = new(meter), 0, true
+	quiet.LeaveOneOut = false
 	quiet.KeepDraws, quiet.KeepReturns = keep && q.KeepDraws, keep && q.KeepReturns
 	return &quiet
 }
@@ -149,7 +150,7 @@ const missesPart = "this answer seems to miss part of the posterior: an independ
 // has any warning, or has missed a tail that the reference found.
 func (q *query) betterReference(p *Posterior) *Posterior {
 	const wider = 1.15
-	if q.adaptation == nil || q.adaptation.answer == nil || q.adaptation.answer == p || !q.untilPrecise {
+	if q.adaptation == nil || q.adaptation.answer == nil || q.adaptation.answer == p || !q.untilPrecise || q.LeaveOneOut {
 		return nil
 	}
 	other := q.adaptation.answer

@@ -77,7 +77,7 @@ func (q *query) runChains(ctx context.Context, plan chainPlan) (*Posterior, erro
 				return nil, err
 			}
 		}
-		if c.restarts > 0 {
+		if p.likelihoods = c.likelihoods; c.restarts > 0 {
 			p.note("stranded chains were started again in warm-up (%d times), since they had settled where the posterior has next to no mass", c.restarts)
 		}
 		if run := tallies[0].LastRun(); run != nil {

@@ -190,6 +190,7 @@ func (q *query) stateAt(run []float64) func(context.Context, *rand.Rand) (propos
 // reading follows each move after warm-up by setting the tally from the state.
 func (q *query) reading(rng *rand.Rand, t *sink, move stepFunc, state func() propose.State) stepFunc {
 	reader := q.newReader(rng, nil)
+	t.State = state
 	var choices []trace.Value
 	return func(ctx context.Context, warm bool) error {
 		if err := move(ctx, warm); err != nil || warm {

@@ -31,6 +31,9 @@ func (p *Posterior) MarshalJSON() ([]byte, error) {
 	for _, key := range slices.Sorted(maps.Keys(p.Details)) {
 		o.add(key, p.Details[key])
 	}
+	if p.LOO != nil {
+		o.add("loo", p.LOO)
+	}
 	var variables object
 	for _, v := range p.Variables {
 		variables.add(v.Name, v.object())

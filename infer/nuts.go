@@ -125,7 +125,7 @@ func (n *nutsRun) sample(ctx context.Context) (*Posterior, error) {
 			if err := chain.Step(ctx, warm); err != nil || warm {
 				return err
 			}
-			run, err := chain.Run(rng, false)
+			run, err := chain.Run(rng, q.LeaveOneOut)
 			if err == nil {
 				r.Record(run)
 			}

@@ -63,6 +63,9 @@ type Options struct {
 	// Posterior.Distribution can give sequences and traces as well as single
 	// values. The model must be asked for "return".
 	KeepReturns bool
+	// LeaveOneOut fills Posterior.LOO. It needs the method "nuts", "gibbs" or "mh", among which auto then picks,
+	// and memory for each observation in each draw.
+	LeaveOneOut bool
 	// Progress, if set, is called now and then during long work, never from two
 	// goroutines at once. The total may grow, and is zero when unknown.
 	Progress func(done, total int64)
@@ -88,6 +91,8 @@ func (o *Options) check() error {
 		return fmt.Errorf("the warm-up cannot be %d draws", o.Warmup)
 	case o.Moves < NoMoves:
 		return fmt.Errorf("a particle cannot make %d moves", o.Moves)
+	case o.LeaveOneOut && len(o.Had) > 0:
+		return errors.New("observations cannot be left out of a counterfactual")
 	case o.Chains < 0 || o.Chains > maxChains:
 		return fmt.Errorf("the number of chains must be from 1 to %d, not %d", maxChains, o.Chains)
 	}

@@ -35,6 +35,8 @@ type Posterior struct {
 	Chains int
 	// Draws holds every draw, if Options.KeepDraws was set and the method draws.
 	Draws []Draw
+	// LOO says how well each observation is predicted from the others, if Options.LeaveOneOut was set.
+	LOO *LOO
 	// Checkpoint is where the chains ended, if Options.KeepChains was set.
 	Checkpoint *Checkpoint
 	// Details are the method's own figures, such as "elbo", "divergences", "pareto_k",
@@ -54,9 +56,10 @@ type Posterior struct {
 	// provenance describes the answer, and those nested in it, to a query that uses it.
 	provenance *provenance.Log
 	// tails asks that the return value allow for values that were not drawn, such as those missed.
-	tails   bool
-	missed  []trace.Value
-	weights weights
+	tails       bool
+	missed      []trace.Value
+	weights     weights
+	likelihoods []*pointwise // by chain, until LOO is made of them
 	// lastState, if set, gives a new state at the run where the first chain ended.
 	lastState func(context.Context, *rand.Rand) (propose.State, error)
 }

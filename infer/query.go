@@ -60,6 +60,11 @@ func runAlone(ctx context.Context, model *interp.Model, options Options) (*Poste
 			return nil, err
 		}
 	}
+	if q.LeaveOneOut {
+		if err := q.leaveOneOut(ctx, p); err != nil {
+			return nil, err
+		}
+	}
 	q.poolRounding(p)
 	for _, v := range p.Variables {
 		if v.orderStates(model); slices.ContainsFunc(v.Probs, isUndefined) {
@@ -147,7 +152,7 @@ func (q *query) answer(ctx context.Context, m method) (*Posterior, error) {
 	if len(q.Had) > 0 && !m.counterfactual {
 		return nil, unsupported(errors.New("it does not answer counterfactuals"))
 	}
-	if err := declineImproper(ctx, m); err != nil {
+	if err := cmp.Or(declineImproper(ctx, m), q.declineForLOO(m)); err != nil {
 		return nil, err
 	}
 	q.meter.Restart()
@@ -195,7 +200,7 @@ func (q *query) explain(ctx context.Context, m method, err error) error {
 func (q *query) alternatives(ctx context.Context, m method) string {
 	var names []string
 	for _, other := range methods() {
-		if other.name != m.name && declineImproper(ctx, other) == nil && (other.counterfactual || len(q.Had) == 0) && (other.accepts == nil || other.accepts(ctx, q)) {
+		if other.name != m.name && cmp.Or(declineImproper(ctx, other), q.declineForLOO(other)) == nil && (other.counterfactual || len(q.Had) == 0) && (other.accepts == nil || other.accepts(ctx, q)) {
 			names = append(names, other.name)
 		}
 	}

@@ -12,11 +12,12 @@ import (
 // A chainSet is the chains of one call of runChains.
 type chainSet struct {
 	chainPlan
-	q        *query
-	tallies  []*tally.Tally
-	steps    []stepFunc
-	rngs     []*rand.Rand
-	restarts int
+	q           *query
+	tallies     []*tally.Tally
+	steps       []stepFunc
+	rngs        []*rand.Rand
+	restarts    int
+	likelihoods []*pointwise // under Options.LeaveOneOut
 }
 
 func (q *query) newChainSet(plan chainPlan, warmup int) *chainSet {
@@ -24,6 +25,9 @@ func (q *query) newChainSet(plan chainPlan, warmup int) *chainSet {
 	c := &chainSet{chainPlan: plan, q: q, steps: make([]stepFunc, q.chains())}
 	for i := range c.steps {
 		c.tallies, c.rngs = append(c.tallies, q.newTally(tally.Chain)), append(c.rngs, q.rng(i))
+	}
+	if q.LeaveOneOut {
+		c.likelihoods = make([]*pointwise, len(c.steps))
 	}
 	isUsers := !q.Start.Empty() || q.Resume != nil || q.Kernel != nil || q.Proposal != nil
 	if isUsers || warmup < leastWarmup || len(c.steps) == 1 || plan.warmed != nil {
@@ -46,6 +50,9 @@ func (c *chainSet) start(ctx context.Context, i int, wide bool) (err error) {
 	c.steps[i], err = c.chainPlan.start(ctx, i, c.rngs[i], c.tallies[i])
 	if err == nil && overdispersed.IsForgiving(ctx) {
 		c.steps[i] = forgiving(c.steps[i])
+	}
+	if err == nil && c.q.LeaveOneOut {
+		c.steps[i], c.likelihoods[i] = c.q.collecting(c.steps[i], c.tallies[i])
 	}
 	return err
 }

@@ -49,6 +49,7 @@ func sections() []section {
 		{"Interpreters", interpreterEntries()},
 		{"Inference written in Metaprob", metaProgramEntries()},
 		{"Queries", inferenceEntries()},
+		{"Comparing models", comparisonEntries()},
 		{"Kernels", kernelEntries()},
 		{"Online filtering", filterEntries()},
 		{"Causality", causalEntries()},

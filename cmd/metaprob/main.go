@@ -37,7 +37,7 @@ func rootCommand() *cobra.Command {
 	}
 	root.CompletionOptions.HiddenDefaultCmd = true
 	root.AddCommand(runCommand(), evalCommand(), convertCommand(), queryCommand(), whyCommand(), adjustCommand(), identifyCommand(), impliedCommand(), effectCommand(), necessityCommand(), decideCommand(), graphCommand(), exploreCommand(), kernelCommand())
-	root.AddCommand(fitCommand(), discoverCommand())
+	root.AddCommand(looCommand(), fitCommand(), discoverCommand())
 	addMemoryBudget(root)
 	return root
 }

@@ -18,9 +18,8 @@ func ParetoK(logWeights []float64) float64 {
 // paretoK is ParetoK given only the largest log weights of so many draws. It sorts
 // them, and fits at most longest.
 func paretoK(largest []float64, draws, longest int) float64 {
-	const shortest = 5
 	n := min(int(math.Ceil(min(0.2*float64(draws), 3*math.Sqrt(float64(draws))))), longest)
-	if n < shortest || len(largest) <= n {
+	if n < shortestTail || len(largest) <= n {
 		return math.NaN()
 	}
 	radixSort(largest, func(x float64) float64 { return x })
@@ -29,17 +28,21 @@ func paretoK(largest []float64, draws, longest int) float64 {
 	for i, logWeight := range largest[len(largest)-n:] {
 		tail[i] = math.Exp(logWeight-top) - cutoff
 	}
-	return paretoShape(tail)
+	k, _ := fitPareto(tail)
+	return k
 }
 
-// paretoShape fits a generalised Pareto distribution to sorted excesses. It averages
+// shortestTail is the fewest weights to which a tail is fitted.
+const shortestTail = 5
+
+// fitPareto fits a generalised Pareto distribution to sorted excesses. It averages
 // θ = -k/σ over a grid, weighted by the profile likelihood (Zhang and Stephens 2009).
-func paretoShape(excesses []float64) float64 {
+func fitPareto(excesses []float64) (shape, scale float64) {
 	const priorDraws, priorShape = 10, 0.5
 	n := float64(len(excesses))
 	quartile, largest := excesses[int(n/4+0.5)-1], excesses[len(excesses)-1]
 	if !(quartile > 0) || largest-excesses[0] < 1e-12 {
-		return math.NaN()
+		return math.NaN(), math.NaN()
 	}
 	shapeAt := func(theta float64) (k float64) {
 		for _, x := range excesses {
@@ -58,7 +61,8 @@ func paretoShape(excesses []float64) float64 {
 	for j := range thetas {
 		theta += thetas[j] * math.Exp(profile[j]-total)
 	}
-	return (n*shapeAt(theta) + priorDraws*priorShape) / (n + priorDraws)
+	k := shapeAt(theta)
+	return (n*k + priorDraws*priorShape) / (n + priorDraws), -k / theta
 }
 
 // longestTail bounds the weights that a tally keeps. ParetoK wants no more of up to

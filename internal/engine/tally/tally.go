@@ -43,6 +43,7 @@ type Settings struct {
 type Tally struct {
 	Settings
 	Number   int // among the tallies that are summarised together, for their owner's use
+	State    any // what the draws are read from, likewise
 	roots    []*Column
 	names    []string // of the roots
 	byName   map[string]*Column
