@@ -37,7 +37,7 @@ type pointwise struct {
 }
 
 // keptForLOO is how many draws of all chains are kept, unless the options give their number.
-const keptForLOO = 8000
+const keptForLOO = 4000
 
 // collecting has a chain's steps fill a pointwise.
 func (q *query) collecting(step stepFunc, t *sink) (stepFunc, *pointwise) {
@@ -71,7 +71,7 @@ func (c *pointwise) collect(ctx context.Context, t *sink) (err error) {
 	case len(c.rows) > 0 && len(c.row) != len(c.rows[0]):
 		return errUneven(len(c.rows[0]), len(c.row))
 	case len(c.rows) == 0:
-		err = memory.Reserve(ctx, memory.Bytes(16*len(c.row)*min(c.most, keptForLOO)*c.q.chains()))
+		err = memory.Reserve(ctx, memory.Bytes(16*len(c.row)*c.most*c.q.chains()))
 	}
 	if c.rows = append(c.rows, c.row); len(c.rows) > c.most {
 		c.thin()
