@@ -13,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/mathext"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
+	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -72,6 +73,7 @@ func checkKernels(ctx context.Context, model *interp.Model, kernelFor func(*inte
 		return err
 	}
 	checks := make([]*check, streams)
+	ctx = families.WatchImproper(ctx)
 	err = inParallel(ctx, streams, func(ctx context.Context, i int) error {
 		checks[i] = &check{
 			model: model, simulated: simulated, kernelFor: kernelFor,
@@ -116,6 +118,9 @@ type shift struct{ before, after, squares, largest float64 }
 
 func (c *check) trial(ctx context.Context) error {
 	run, logWeight, err := propose.Generate(ctx, c.rng, c.simulated, nil)
+	if families.MetImproper(ctx) {
+		return errors.New("the check simulates data from the prior, and a flat prior is improper; check the kernel under a proper one")
+	}
 	if err != nil || math.IsInf(logWeight, -1) {
 		return err
 	}

@@ -97,6 +97,7 @@ func TestFlatPriorsGiveNoEvidenceAndNoSilentAnswer(t *testing.T) {
 		_, err := infer.Run(t.Context(), proper, infer.Options{Method: method, Samples: 100})
 		assert.ErrorContains(t, err, "flat prior", method)
 	}
+	assert.ErrorContains(t, infer.CheckKernel(t.Context(), proper, infer.SingleSite(), infer.CheckOptions{}), "flat prior")
 	p, err := infer.Run(t.Context(), proper, infer.Options{Seed: 1})
 	require.NoError(t, err)
 	assert.Empty(t, p.Warnings)
