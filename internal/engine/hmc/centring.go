@@ -73,7 +73,7 @@ func (d *Dynamics) Review(ctx context.Context, rng *rand.Rand, chains []*Chain) 
 			centred[i] = !best.Centred[first]
 		}
 		other := d.formOf(centred)
-		if difficulty := d.difficulty(rng, other, chains); difficulty*handicap(centred[first]) < least {
+		if difficulty := d.difficulty(rng, other, chains); difficulty*handicap(centred[first], best.Groups[first].Centred) < least {
 			best, least = other, difficulty
 		}
 	}
@@ -86,10 +86,10 @@ func (d *Dynamics) Review(ctx context.Context, rng *rand.Rand, chains []*Chain) 
 	return ctx.Err()
 }
 
-// handicap is the factor by which a change of form must gain. Centring must gain more, since the warm-up may not
-// have been down the neck of a funnel, and a wrongly centred form is biased where the other is only slow.
-func handicap(centring bool) float64 {
-	if centring {
+// handicap is the factor by which a change of form must gain. To centre what is not written so must gain more, since the
+// warm-up may not have been down the neck of a funnel, and a wrongly centred form is biased where the other is only slow.
+func handicap(centring, writtenCentred bool) float64 {
+	if centring && !writtenCentred {
 		return 1.15
 	}
 	return 1

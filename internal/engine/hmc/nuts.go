@@ -71,7 +71,7 @@ func (s *Sampler) noUTurn(ctx context.Context, rng *rand.Rand) (t Transition) {
 	tr.startEnergy, tr.end, tr.step = late.energy(), late, s.stepSize
 
 	weight, added := 1.0, &tr.spans[MaxDepth]
-	for depth := range MaxDepth {
+	for depth := range s.tuner.depth() {
 		if rng.Uint32()&1 == 0 {
 			early, late = late, early
 			tr.end, tr.step = late, -tr.step

@@ -38,6 +38,16 @@ func newTuner(dim int, settings Settings) *tuner {
 	return t
 }
 
+// depth is how often a trajectory may double. Early ones are kept short: under a poor metric they would be
+// long and costly, and the metric is learnt as well from the gradients along short ones.
+func (t *tuner) depth() int {
+	const first, drawsEach = 3, 20
+	if t == nil || t.done >= t.Warmup/2 {
+		return MaxDepth
+	}
+	return min(first+t.done/drawsEach, MaxDepth)
+}
+
 // begin guesses a metric from the first gradient, which is steep in narrow directions.
 func (t *tuner) begin(s *Sampler, rng *rand.Rand) {
 	s.metric = scale.Uniform(len(s.here.x), 1)
