@@ -22,6 +22,7 @@ type plan struct {
 	// What an evaluation computes before the plates, and differentiates after them.
 	coordinates       []graph.ID // see isCoordinate
 	forward, backward [][]step   // in runs of one kind
+	factors           []graph.ID
 	batches           []batch
 	arrays            []graph.ID
 

@@ -79,21 +79,14 @@ func (p *plan) arithmeticForward(run []step, values []float64) {
 		}
 	case stepDot:
 		for i := range run {
-			left, right := p.factors(&run[i])
-			sum := 0.0
-			for j, a := range left {
-				sum += values[a] * values[right[j]]
+			s := &run[i]
+			sum := values[s.c]
+			for pairs := p.factors[s.a:s.b]; len(pairs) > 1; pairs = pairs[2:] {
+				sum += values[pairs[0]] * values[pairs[1]]
 			}
-			values[run[i].id] = sum
+			values[s.id] = sum
 		}
 	}
-}
-
-// factors gives the two lists of a stepDot.
-func (p *plan) factors(s *step) (left, right []graph.ID) {
-	args := p.g.Args(s.id)
-	left = args[:len(args)/2]
-	return left, args[len(left):][:len(left)]
 }
 
 // sweepBackward passes the adjoints down the tape to the coordinates, and leaves them at zero.
@@ -180,10 +173,11 @@ func (p *plan) arithmeticBackward(run []step, values, adjoints []float64) {
 		}
 	case stepDot:
 		for i := range run {
-			if adjoint := run[i].take(adjoints); adjoint != 0 {
-				left, right := p.factors(&run[i])
-				for j, a := range left {
-					b := right[j]
+			s := &run[i]
+			if adjoint := s.take(adjoints); adjoint != 0 {
+				adjoints[s.c] += adjoint
+				for pairs := p.factors[s.a:s.b]; len(pairs) > 1; pairs = pairs[2:] {
+					a, b := pairs[0], pairs[1]
 					adjoints[a] += adjoint * values[b]
 					adjoints[b] += adjoint * values[a]
 				}

@@ -16,7 +16,8 @@ import (
 type step struct {
 	kind     stepKind
 	id, a, b graph.ID
-	// A stepMulAdd gives a × b + c. For some other kinds c is a place in a list.
+	// A stepMulAdd gives a × b + c. A stepDot adds to c the products of the pairs in
+	// plan.factors[a:b]. For some other kinds c is a place in a list.
 	c graph.ID
 }
 
@@ -58,7 +59,12 @@ func (p *plan) stepOf(id graph.ID) step {
 	case op == graph.OpPow && fixed && exponent == 2:
 		s.kind, s.b = stepSquare, s.a
 	case op == graph.OpDot:
-		s.kind = stepDot
+		args := g.Args(id)
+		var factors []graph.ID
+		for i, a := range args[:len(args)/2] {
+			factors = append(factors, a, args[len(args)/2+i])
+		}
+		return p.dotStep(id, factors, graph.False)
 	case operation.Of(op) != nil:
 		s.kind = stepTable
 	case op == graph.OpArray:
@@ -71,6 +77,43 @@ func (p *plan) stepOf(id graph.ID) step {
 		s.kind = stepCondition
 	}
 	return s
+}
+
+// dotStep adds to the node start the products of some pairs of nodes.
+func (p *plan) dotStep(id graph.ID, factors []graph.ID, start graph.ID) step {
+	first := len(p.factors)
+	p.factors = append(p.factors, factors...)
+	return step{stepDot, id, graph.ID(first), graph.ID(len(p.factors)), start}
+}
+
+// fuse makes one step of a sum and the products that nothing else reads, and marks those as fused.
+func (p *plan) fuse(s step, readers []uint8, fused nodeSet) step {
+	const fewestInDot = 3
+	g := p.g
+	isOwn := func(id graph.ID, op graph.Op) bool { return g.Op(id) == op && readers[id] == 1 }
+	var inner, factors []graph.ID // the last first
+	rest := s.id
+	for more := s.kind == stepAdd; more; more = isOwn(rest, graph.OpAdd) {
+		other, product := g.Args(rest)[0], g.Args(rest)[1]
+		if !isOwn(product, graph.OpMul) {
+			if other, product = product, other; !isOwn(product, graph.OpMul) {
+				break
+			}
+		}
+		inner, factors, rest = append(inner, product, rest), append(factors, g.Args(product)...), other
+	}
+	if len(factors) == 0 {
+		return s
+	} else if len(factors) < 2*fewestInDot {
+		fused.add(inner[0])
+		return step{stepMulAdd, s.id, factors[0], factors[1], g.Args(s.id)[1-slices.Index(g.Args(s.id), inner[0])]}
+	}
+	if isOwn(rest, graph.OpMul) {
+		inner, factors, rest = append(inner, rest), append(factors, g.Args(rest)...), graph.False
+	}
+	fused.add(inner...)
+	slices.Reverse(factors)
+	return p.dotStep(s.id, factors, rest)
 }
 
 // schedule turns the nodes on the tape into steps.
@@ -102,14 +145,7 @@ func (p *plan) schedule(tape []graph.ID) {
 		if p.isCoordinate(id) {
 			p.coordinates = append(p.coordinates, id)
 		} else if !fused[id] {
-			s := p.stepOf(id)
-			for _, pair := range [2][2]graph.ID{{s.b, s.a}, {s.a, s.b}} {
-				if product := pair[0]; s.kind == stepAdd && g.Op(product) == graph.OpMul && readers[product] == 1 {
-					s = step{stepMulAdd, id, g.Args(product)[0], g.Args(product)[1], pair[1]}
-					fused[product] = true
-				}
-			}
-			steps = append(steps, s)
+			steps = append(steps, p.fuse(p.stepOf(id), readers, fused))
 		}
 	}
 	alike := func(s, t step) int {

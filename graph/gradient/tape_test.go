@@ -2,6 +2,7 @@ package gradient_test
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/require"
@@ -27,6 +28,9 @@ var workloads = []struct{ name, body string }{
 	{"mixture", `mu = replicate(2, () ~> normal(0, 2)); sd = replicate(2, () ~> half_normal(2)); p = beta(5, 5);
 		part = (v, k) -> -0.5 * ((v - mu[k]) / sd[k]) ** 2 - log(sd[k]) - 0.9;
 		for_each(range(1000), (i) ~> factor(logsumexp([log(p) + part(sin(i), 0), log1p(-p) + part(sin(i), 1)])))`},
+	{"products", `w = replicate(6, () ~> normal(0, 1));
+		for_each(range(1, 7), (n) ~> factor(sin(reduce((s, i) -> s + w[i] * (n + w[5 - i]), n * w[0], range(n)))));
+		factor(cos(w[0] * w[1] + (w[2] * w[3] + (w[4] * w[5] + exp(w[1])))))`},
 	{"process", `rho = gamma(25, 4); alpha = half_normal(2); x = array(range(-10, 11, 2));
 		k = alpha ** 2 * exp(-0.5 * ((x - reshape(x, [-1, 1])) / rho) ** 2) + identity_matrix(11) / 100;
 		observe(poisson(exp(matmul(cholesky(k), normal(zeros(11), 1)))), range(11))`},
@@ -44,6 +48,13 @@ func workload(t testing.TB, body string) (d *gradient.Density, x, grad []float64
 func TestWorkloadsAgreeWithDifferences(t *testing.T) {
 	for _, w := range workloads {
 		d, x, grad := workload(t, w.body)
+		if w.name == "products" { // whose coordinates are its choices
+			run, err := d.Run(testmodel.Rand(1), x)
+			require.NoError(t, err)
+			logPrior, score, err := testmodel.Graph(t, "model = () ~> {"+w.body+"};").Score(slices.Clone(run))
+			require.NoError(t, err)
+			require.InDelta(t, logPrior+score, d.LogDensity(x, nil), 1e-12)
+		}
 		// A sweep that is left unfinished must not spoil the next.
 		d.LogDensity(x, grad)
 		d.LogDensity(x, nil)

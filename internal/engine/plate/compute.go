@@ -18,43 +18,52 @@ func vectorised(op graph.Op) bool {
 // A computed is the working space in which one scorer computes a column.
 type computed struct {
 	*column
-	value   []float64
-	adjoint []float64 // the score's derivative in each row of value
+	value []float64
+	// adjoint is the score's derivative in each row of value, up to a factor that backward is given.
+	// So a sum can share its own with its terms.
+	adjoint []float64
 	// parts has one for each operand, or one for each term, which is nil for a shared input.
 	parts   []*computed
 	spare   []float64
-	gathers *gatherer // set if this is just the inputs of a term
+	gathers *gatherer // set if the column is just each row's own input
 }
 
-func newComputed(c *column) *computed {
-	v := blank(c.rows)
-	if v.column = c; c.data() != nil {
-		v.value = c.data()
+func newComputed(c *column) *computed { return computedWith(c, nil) }
+
+// computedWith takes the slice for the adjoint, or nil for a new one.
+func computedWith(c *column, adjoint []float64) *computed {
+	isOneTerm := len(c.terms) == 1 && c.offset == nil && c.terms[0].plain()
+	if isOneTerm && c.terms[0].of != nil {
+		return computedWith(c.terms[0].of, adjoint)
+	}
+	v := &computed{column: c, value: c.data(), adjoint: adjoint}
+	if v.value == nil {
+		v.value = memory.Padded[float64](c.rows)
+	}
+	if v.adjoint == nil {
+		v.adjoint = memory.Padded[float64](c.rows)
+	}
+	if isOneTerm && c.terms[0].gather != nil {
+		v.gathers = newGatherer(c.terms[0].gather)
+		return v
 	}
 	for _, operand := range c.operands {
 		v.parts = append(v.parts, newComputed(operand))
 	}
 	for _, t := range c.terms {
-		var part *computed
-		if t.gather != nil {
-			part = blank(c.rows)
-			part.gathers = newGatherer(t.gather)
-		} else if t.of != nil {
-			part = newComputed(t.of)
+		switch unscaled := (&column{rows: c.rows, terms: []term{{gather: t.gather, of: t.of, factor: 1}}}); {
+		case t.gather == nil && t.of == nil:
+			v.parts = append(v.parts, nil)
+		case t.scale == nil:
+			v.parts = append(v.parts, computedWith(unscaled, v.adjoint))
+		default:
+			v.parts = append(v.parts, newComputed(unscaled))
 		}
-		v.parts = append(v.parts, part)
 	}
 	if c.op == graph.OpLogSumExp {
 		v.spare = memory.Padded[float64](c.rows * (1 + len(c.operands)))
 	}
-	if len(c.terms) == 1 && c.offset == nil && c.terms[0].plain() && v.parts[0] != nil {
-		v.value, v.adjoint = v.parts[0].value, v.parts[0].adjoint
-	}
 	return v
-}
-
-func blank(rows int) *computed {
-	return &computed{value: memory.Padded[float64](rows), adjoint: memory.Padded[float64](rows)}
 }
 
 // forward computes the column from the inputs, and returns v.value.
@@ -80,26 +89,27 @@ func (v *computed) forward(values []float64) []float64 {
 	return v.value
 }
 
-// borrows reports whether a sum is its one term, whose working space it then shares.
-func (v *computed) borrows() bool { return v.parts[0] != nil && &v.parts[0].value[0] == &v.value[0] }
-
 func (v *computed) combine(values []float64) {
-	if v.borrows() {
-		return
-	}
-	sum, common := v.value, 0.0
+	sum, common, first := v.value, 0.0, 0
 	for i := range v.terms {
 		if t := &v.terms[i]; v.parts[i] == nil && t.scale == nil {
 			common += t.factor * values[t.input]
 		}
 	}
-	if v.offset == nil {
-		vector.Fill(sum, common)
-	} else {
+	switch t, part := &v.terms[0], v.parts[0]; {
+	case v.offset != nil:
 		vector.Shift(sum, common, v.offset)
+	case common != 0 || part == nil:
+		vector.Fill(sum, common)
+	case t.scale == nil:
+		vector.Scale(sum, t.factor, part.value)
+		first++
+	default:
+		vector.Mul(sum, t.scale, part.value)
+		first++
 	}
-	for i, part := range v.parts {
-		switch t := &v.terms[i]; {
+	for i := first; i < len(v.terms); i++ {
+		switch t, part := &v.terms[i], v.parts[i]; {
 		case part == nil && t.scale != nil:
 			vector.AddScaled(sum, values[t.input], t.scale)
 		case part == nil:
@@ -132,18 +142,17 @@ func (v *computed) logSumExp() {
 	vector.Add(v.value, top, logs)
 }
 
-// backward passes v.adjoint down to the inputs, after a call of forward.
-func (v *computed) backward(adjoints []float64) {
+// backward passes weight times v.adjoint down to the inputs, after a call of forward.
+func (v *computed) backward(adjoints []float64, weight float64) {
 	switch {
 	case v.gathers != nil:
-		v.gathers.scatter(v.adjoint, adjoints)
-	case v.data() != nil:
+		v.gathers.scatter(v.adjoint, adjoints, weight)
 	case v.isSum():
-		v.distribute(adjoints)
+		v.distribute(adjoints, weight)
+		return
 	case v.op == opSquare:
-		a := v.parts[0]
-		vector.Add(a.adjoint, a.value, a.value)
-		vector.Mul(a.adjoint, a.adjoint, v.adjoint)
+		vector.Mul(v.parts[0].adjoint, v.parts[0].value, v.adjoint)
+		weight *= 2
 	case v.op == graph.OpLogSumExp:
 		for i, part := range v.parts {
 			vector.Div(part.adjoint, v.share(i), v.share(len(v.parts)))
@@ -154,30 +163,26 @@ func (v *computed) backward(adjoints []float64) {
 		operation.Of(v.op).Backward(a.adjoint, b.adjoint, v.adjoint, a.value, b.value, v.value)
 	}
 	for _, part := range v.parts {
-		if part != nil {
-			part.backward(adjoints)
-		}
+		part.backward(adjoints, weight)
 	}
 }
 
-func (v *computed) distribute(adjoints []float64) {
-	if v.borrows() {
-		return
-	}
+func (v *computed) distribute(adjoints []float64, weight float64) {
 	total, summed := 0.0, false
 	for i, part := range v.parts {
 		switch t := &v.terms[i]; {
 		case part == nil && t.scale != nil:
-			adjoints[t.input] += vector.Dot(v.adjoint, t.scale)
+			adjoints[t.input] += weight * vector.Dot(v.adjoint, t.scale)
 		case part == nil:
 			if !summed {
 				total, summed = vector.Sum(v.adjoint), true
 			}
-			adjoints[t.input] += t.factor * total
+			adjoints[t.input] += weight * t.factor * total
 		case t.scale == nil:
-			vector.Scale(part.adjoint, t.factor, v.adjoint)
+			part.backward(adjoints, weight*t.factor)
 		default:
 			vector.Mul(part.adjoint, t.scale, v.adjoint)
+			part.backward(adjoints, weight)
 		}
 	}
 }

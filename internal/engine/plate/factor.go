@@ -47,6 +47,6 @@ func (k factorScorer) Score(values []float64) float64 { return vector.Sum(k.weig
 func (k factorScorer) AddGradient(values, adjoints []float64) float64 {
 	score := k.Score(values)
 	vector.Fill(k.weight.adjoint, 1)
-	k.weight.backward(adjoints)
+	k.weight.backward(adjoints, 1)
 	return score
 }

@@ -65,8 +65,8 @@ func (g *gatherer) gather(rows, values []float64) {
 	}
 }
 
-// scatter adds the adjoint of each row to that of its input.
-func (g *gatherer) scatter(rows, adjoints []float64) {
+// scatter adds weight times the adjoint of each row to that of its input.
+func (g *gatherer) scatter(rows, adjoints []float64, weight float64) {
 	clear(g.distinct)
 	for _, r := range g.runs {
 		if own := rows[r.row:][:r.rows]; r.successive {
@@ -80,6 +80,6 @@ func (g *gatherer) scatter(rows, adjoints []float64) {
 		rows = g.distinct
 	}
 	for i, id := range g.ids {
-		adjoints[id] += rows[i]
+		adjoints[id] += weight * rows[i]
 	}
 }

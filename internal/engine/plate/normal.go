@@ -101,8 +101,8 @@ func (k *residualScorer) Score(values []float64) float64 {
 
 func (k *residualScorer) AddGradient(values, adjoints []float64) float64 {
 	r := k.residual.forward(values)
-	vector.Scale(k.residual.adjoint, -k.precision(values), r)
-	k.residual.backward(adjoints)
+	copy(k.residual.adjoint, r)
+	k.residual.backward(adjoints, -k.precision(values))
 	return k.addGradient(vector.Dot(r, r), values, adjoints)
 }
 
@@ -127,9 +127,8 @@ func (k *scaledScorer) Score(values []float64) float64 {
 
 func (k *scaledScorer) AddGradient(values, adjoints []float64) float64 {
 	score := k.Score(values)
-	vector.Scale(k.residual.adjoint, -1, k.residual.adjoint)
-	k.residual.backward(adjoints)
-	k.sd.backward(adjoints)
+	k.residual.backward(adjoints, -1)
+	k.sd.backward(adjoints, 1)
 	return score
 }
 

@@ -71,7 +71,7 @@ func (k *pooled) Score(values []float64) float64 { return k.correct(k.Scorer.Sco
 func (k *pooled) AddGradient(values, adjoints []float64) float64 {
 	for _, shape := range k.shapes {
 		shape.param.adjoint[0] = shape.gap
-		shape.param.backward(adjoints)
+		shape.param.backward(adjoints, 1)
 	}
 	return k.correct(k.Scorer.AddGradient(values, adjoints))
 }

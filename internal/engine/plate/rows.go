@@ -77,9 +77,9 @@ func (k *rowScorer) AddGradient(values, adjoints []float64) float64 {
 			param.adjoint[row] = count * k.dp[i]
 		}
 	}
-	k.value.backward(adjoints)
+	k.value.backward(adjoints, 1)
 	for _, param := range k.params {
-		param.backward(adjoints)
+		param.backward(adjoints, 1)
 	}
 	return score
 }
@@ -114,8 +114,7 @@ func (k *logistic) Score(values []float64) float64 {
 
 func (k *logistic) AddGradient(values, adjoints []float64) float64 {
 	score := k.Score(values)
-	vector.Scale(k.margin.adjoint, -1, k.margin.adjoint)
-	k.margin.backward(adjoints)
+	k.margin.backward(adjoints, -1)
 	return score
 }
 
@@ -158,6 +157,6 @@ func (k *logLinear) Score(values []float64) float64 {
 func (k *logLinear) AddGradient(values, adjoints []float64) float64 {
 	score := k.Score(values)
 	vector.Sub(k.logRate.adjoint, k.counts, k.logRate.adjoint)
-	k.logRate.backward(adjoints)
+	k.logRate.backward(adjoints, 1)
 	return score
 }

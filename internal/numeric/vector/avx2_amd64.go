@@ -11,12 +11,10 @@ import (
 // tuned is false under GODEBUG=cpu.avx2=off.
 var tuned = cpu.X86.HasAVX2 && cpu.X86.HasFMA
 
-// A wide constant fills a register.
-type wide [lanes]float64
-
-func widen(xs ...float64) (table [16]wide) {
+// widen repeats each constant to fill a register.
+func widen(xs ...float64) (table [16][lanes]float64) { //nolint:unused // Only the assembly reads its results.
 	for i, x := range xs {
-		table[i] = wide{x, x, x, x}
+		table[i] = [lanes]float64{x, x, x, x}
 	}
 	return table
 }
