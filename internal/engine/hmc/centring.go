@@ -98,7 +98,7 @@ func handicap(centring, writtenCentred bool) float64 {
 func (d *Dynamics) formOf(centred []bool) *rewrite.Form {
 	i := slices.IndexFunc(d.forms, func(f *rewrite.Form) bool { return slices.Equal(f.Centred, centred) })
 	if i < 0 {
-		i, d.forms = len(d.forms), append(d.forms, d.Form.Model.Form(centred))
+		i, d.forms = len(d.forms), append(d.forms, d.Form.Form(centred))
 	}
 	return d.forms[i]
 }
