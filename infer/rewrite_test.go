@@ -50,6 +50,8 @@ func TestRewrittenModelsAgainstQuadrature(t *testing.T) {
 	}{
 		{`a = normal(0, 1); b = normal(0, 1); condition(a < b); observe(normal(a + b, 1), 0)`, "bounds",
 			map[string]float64{"a": -1 / math.Sqrt(math.Pi), "b": 1 / math.Sqrt(math.Pi)}},
+		{`z = bernoulli(0.5); if (z == 1) { x = normal(0, 1); condition(x > 1); factor(x - 0.5) }`, "bounds", map[string]float64{"z": 0.5 / 1.5}},
+		{`z = bernoulli(0.5); if (z == 1) { x = uniform(0, 2); condition(x < 1); factor(log(x)) }`, "bounds", map[string]float64{"z": 0.25 / 1.25}},
 		{`m = normal(0, 1); t = normal(m, 1); condition(t > 2); twice = 2 * t + normal(0, 1)`, "censored", map[string]float64{
 			"m":     overOne(-8, 8, censored, same),
 			"twice": overOne(-8, 8, censored, func(m float64) float64 { return 2 * (m + phi(2-m)/below(m-2)) })}},

@@ -220,6 +220,10 @@ func (b *bounder) bound(c *graph.Choice, lows, highs []inequality, censored bool
 	}
 	below, above := ends(lows, c.Family.Low, false), ends(highs, c.Family.High, true)
 	in := interval{b.tightest(below, false), b.tightest(above, true), censored}
+	if !censored { // a choice that is not made keeps its coordinates, whose density must then sum to one
+		in.low = b.Op(graph.OpIf, c.Guard, in.low, b.tightest(below[len(lows):], false))
+		in.high = b.Op(graph.OpIf, c.Guard, in.high, b.tightest(above[len(highs):], true))
+	}
 	b.intervals[c.Node] = in
 	b.used.addWithAncestors(b.g, c.Node, in.low, in.high)
 

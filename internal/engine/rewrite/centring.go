@@ -49,7 +49,7 @@ func findGroups(g *graph.Graph) (groups []Group) {
 		return use, g.Args(use)[0] + g.Args(use)[1] - id, true
 	}
 	var members []member
-	sharers := map[graph.ID]int{}
+	sharers, claimed := map[graph.ID]int{}, map[graph.ID]bool{}
 	for _, c := range g.Choices() {
 		if c.Observed || c.Guard != graph.True || len(c.Params) == 0 {
 			continue
@@ -69,8 +69,10 @@ func findGroups(g *graph.Graph) (groups []Group) {
 				!known.LocationScale || !w.isConst(c.Params[len(c.Params)-2], 0) {
 				continue
 			}
-			m.value, m.location, _ = soleUse(product, graph.OpAdd)
-			m.scale = scale
+			if m.value, m.location, _ = soleUse(product, graph.OpAdd); claimed[m.value] {
+				m.value, m.location = product, none // the sum stands for the other choice in it
+			}
+			m.scale, claimed[m.value] = scale, true
 		}
 		members, sharers[m.scale] = append(members, m), sharers[m.scale]+1
 	}

@@ -278,6 +278,7 @@ func TestEveryFormKeepsTheEvidence(t *testing.T) {
 		`x = lognormal(0.5, s); observe(poisson(x), 2)`,
 		`x = half_normal(s); observe(normal(x, 1), 1)`,
 		`m = normal(0, 1); x = m + s * normal(0, 2); observe(normal(x, 1), 1)`,
+		`observe(normal(s * normal(0, 1) + sqrt(s) * normal(0, 1), 1), 1)`,
 		`z = normal(0, 1); observe(normal(z / sqrt(s), 1), 1)`,
 		`v = multivariate_normal([0, 1], [[s + 1, s], [s, 2 * s + 1]]); observe(normal(v[0] - 2 * v[1], 2), 1)`,
 		`x = normal(0, s); observe(normal(if (flip(0.3)) x else -x, 1), 1); condition(normal(x, 1) > 0)`,
