@@ -3,6 +3,7 @@ package infer
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 
 	"github.com/metaprobgo/metaprob-go/graph"
@@ -26,14 +27,21 @@ func (q *query) unrolledWhole(ctx context.Context) (*graph.Graph, error) {
 		if _, refused := errors.AsType[*graph.UnrollError](err); err != nil && !refused {
 			return nil, err
 		}
-		if u.triedWhole = true; err == nil && len(gradient.New(whole, gradient.Options{}).Discrete()) == 0 {
-			u.whole = whole
+		if u.triedWhole, u.notWhole = true, err; err == nil {
+			if discrete := gradient.New(whole, gradient.Options{}).Discrete(); len(discrete) > 0 {
+				u.notWhole = fmt.Errorf("%s: arrays cannot stay whole where the evidence depends on a discrete choice; sum it out with logsumexp", whole.Position(discrete[0].Node))
+			} else {
+				u.whole = whole
+			}
 		}
 	}
-	if u.whole == nil {
-		return g, err
+	switch {
+	case u.whole != nil:
+		return u.whole, nil
+	case err != nil && u.notWhole.Error() != refusal.Error():
+		return nil, fmt.Errorf("%w; and %v", err, u.notWhole) //nolint:errorlint // The first is the one to act on.
 	}
-	return u.whole, nil
+	return g, err
 }
 
 // unrolledForGradients is unrolledWhole, unless the arrays cost little more element by element. Then

@@ -122,3 +122,11 @@ func TestAnInterventionOnAnArrayGivesAnArray(t *testing.T) {
 	require.NoError(t, err)
 	assert.Equal(t, 8.0, meansOf(p)["y[1]"])
 }
+
+func TestNUTSSaysWhyArraysCannotStayWhole(t *testing.T) {
+	model := modelOf(t, "model = () ~> { z = flip(); w = normal(zeros([90, 90]), 1); observe(normal(sum(matmul(w, w)), if (z) 1 else 2), 0) };")
+	_, err := infer.Run(t.Context(), model, infer.Options{Method: "nuts"})
+	assert.ErrorIs(t, err, infer.ErrUnsupported)
+	assert.ErrorContains(t, err, "too large for a node for each element")
+	assert.ErrorContains(t, err, "test.mp:1:21: arrays cannot stay whole where the evidence depends on a discrete choice")
+}

@@ -220,6 +220,7 @@ type unrolling struct {
 	// whole is the graph with array nodes, if that was sought and gradients alone can work on it.
 	whole      *graph.Graph
 	triedWhole bool
+	notWhole   error         // why there is none
 	inexact    bool          // exact inference has declined the graph, which can take a while
 	form       *rewrite.Form // see query.firstForm
 }
