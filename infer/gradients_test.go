@@ -54,6 +54,7 @@ func TestGradientMethodsIgnoreScale(t *testing.T) {
 
 func TestNUTSWarnings(t *testing.T) {
 	for body, want := range map[string]string{
+		`p = beta(0.001, 0.001); observe(binomial(5, p), 5)`:                    "rounds to an end",
 		`x = normal(0, 1); factor(-exp(100 * x))`:                               "draws diverged",
 		`x = normal(0, 1); condition(sin(x) > 0)`:                               "test.mp:1:",
 		`s = normal(1, 1); observe(normal(0, s), 0.1)`:                          "sd must be a positive",

@@ -224,6 +224,9 @@ func reportNUTS(p *Posterior, d *hmc.Dynamics, chains []*hmc.Chain) {
 		}
 		all.Draws, all.Leapfrogs = all.Draws+c.Draws, all.Leapfrogs+c.Leapfrogs
 		all.Diverged, all.Exhausted = all.Diverged+c.Diverged, all.Exhausted+c.Exhausted
+		if all.Rounded += c.Rounded; c.Rounded > 0 {
+			all.RoundedAt = c.RoundedAt
+		}
 		all.Failure = cmp.Or(all.Failure, c.Failure)
 		if stepSize += c.Sampler.StepSize() * float64(c.Draws); c.Sampler.Dense() {
 			metric = "dense"
@@ -253,6 +256,11 @@ func reportNUTS(p *Posterior, d *hmc.Dynamics, chains []*hmc.Chain) {
 	default:
 		p.warn("%d of %d draws diverged, so narrow parts of the posterior may have been missed; tighten the prior of any scale that is itself random, or compare with gibbs",
 			all.Diverged, all.Draws)
+	}
+	if all.Rounded > min(max(all.Draws/200, 2), 50) {
+		p.suspect = true
+		p.warn("%s: the posterior goes on where this choice rounds to an end of its range, and that part is missing; give it a prior with less weight there, or put one on its logarithm or log odds",
+			d.Form.Graph.Position(all.RoundedAt))
 	}
 	if all.Exhausted > all.Draws/100 {
 		p.note("%d of %d draws exhausted the depth of %d doublings, which is slow but not wrong; centre and scale the data, remove parameters that the data cannot tell apart, or lengthen the warm-up",

@@ -14,6 +14,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
 	"github.com/metaprobgo/metaprob-go/internal/engine/named"
 	"github.com/metaprobgo/metaprob-go/internal/engine/overdispersed"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/transform"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -117,7 +118,7 @@ type choiceKeeper struct {
 
 func (k *choiceKeeper) Observed(c *interp.Choice, v trace.Value, _ float64) {
 	if !c.Inline() {
-		k.choices.Set(c.Site().Address(), v)
+		k.choices.Set(c.Site().Address(), transform.AsDrawn(c.Distribution(), v))
 	}
 }
 

@@ -77,3 +77,12 @@ func TestAutoTakesStartingValues(t *testing.T) {
 	_, err = infer.Run(t.Context(), model, infer.Options{Start: valuesOf(t, `{{ s = -1.0 }}`)})
 	assert.ErrorContains(t, err, "starting values")
 }
+
+func TestWholeNumbersStartRealChoices(t *testing.T) {
+	model := askedOf(t, `s = half_normal(3); v = multivariate_normal([0, 0], [[1, 0], [0, 1]]); observe(normal(v[0], s), 1);`, "s")
+	for _, given := range []string{`{{ s = 2, v = [1, 0] }}`, `{{ */0/s/half_normal/ = 2 }}`} {
+		s, err := infer.StartState(t.Context(), seeded(1), model, valuesOf(t, given))
+		require.NoError(t, err, given)
+		assert.Equal(t, 2.0, s.Values()[0], given)
+	}
+}

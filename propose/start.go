@@ -11,6 +11,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/base/polls"
 	"github.com/metaprobgo/metaprob-go/internal/engine/overdispersed"
 	"github.com/metaprobgo/metaprob-go/internal/numeric"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/transform"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -155,7 +156,7 @@ func (a *attempt) Choose(c *interp.Choice) (trace.Value, error) {
 	isGiven := false
 	if a.given != nil {
 		if v, ok := a.given.At(c.Site()).Value(); ok {
-			draw, isGiven = func() (trace.Value, error) { return v, nil }, true
+			draw, isGiven = func() (trace.Value, error) { return transform.AsDrawn(c.Distribution(), v), nil }, true
 		}
 	}
 	v, err := draw()

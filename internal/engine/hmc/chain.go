@@ -9,6 +9,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/graph/gradient"
 	"github.com/metaprobgo/metaprob-go/internal/engine/gibbs"
@@ -80,7 +81,10 @@ type Chain struct {
 
 	Draws, Leapfrogs, Diverged, Exhausted int
 	Failure                               error // the first that blocked a trajectory
-	probed                                int   // searches for one
+	// Rounded counts the searched trajectories that rounding blocked, the last at the choice RoundedAt.
+	Rounded   int
+	RoundedAt graph.ID
+	probed    int // searches for one
 }
 
 // mostProbes limits the searches of a chain for a failure.
@@ -206,8 +210,25 @@ func (c *Chain) Step(ctx context.Context, warm bool) error {
 	}
 	if t.Blocked && c.Failure == nil && c.probed < mostProbes {
 		c.Failure, c.probed = c.cursor.Failure(c.rng, c.Sampler.Failed), c.probed+1
+		c.noteRounding()
 	}
 	return nil
+}
+
+// noteRounding counts a blocked trajectory if it ended where a choice rounds to an end of its support.
+func (c *Chain) noteRounding() {
+	g := c.cursor.Graph
+	run, _ := c.cursor.Run(c.rng, c.Sampler.Failed, false)
+	for _, choice := range g.Choices() {
+		if run == nil || choice.Observed || choice.Guard != graph.True || !c.cursor.Moves(choice.Node) || choice.Dim > 0 && choice.Family.Domain != dist.Simplex {
+			continue
+		}
+		low, high := g.Bounds(choice.Node)
+		if slices.ContainsFunc(choice.Value, func(id graph.ID) bool { return run[id] == low || run[id] == high || low == 0 && run[id] < 1e-300 }) {
+			c.Rounded, c.RoundedAt = c.Rounded+1, choice.Node
+			return
+		}
+	}
 }
 
 // sweep updates the discrete choices. The coordinates may then stand for other

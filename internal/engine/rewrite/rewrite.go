@@ -169,6 +169,7 @@ type Form struct {
 	Rewritten *graph.Graph
 
 	links  []link     // nil if the graph is the model's own
+	moved  []graph.ID // the origins of those that are continuous, in order
 	priors []graph.ID // what Load computes
 	inputs []graph.ID // of the circuit
 	// reader has the same coordinates as Density, and gives the links and inputs without the cost of the scores.
@@ -197,9 +198,12 @@ func (m *Model) Form(centred []bool) *Form {
 			if s, shifted := r.shifts[id]; shifted {
 				l.shift = s
 			}
-			f.links = append(f.links, l)
+			if f.links = append(f.links, l); m.Graph.Type(origin) == graph.Real {
+				f.moved = append(f.moved, origin)
+			}
 		}
 	}
+	slices.Sort(f.moved)
 	f.inputs = r.all(m.inputs)
 	var kept []graph.ID
 	f.eachNode(func(id *graph.ID) { kept = append(kept, *id) })
@@ -234,6 +238,16 @@ func (f *Form) eachNode(visit func(*graph.ID)) {
 	for i := range f.inputs {
 		visit(&f.inputs[i])
 	}
+}
+
+// Moves reports whether a choice of the model is a continuous one that the coordinates set.
+func (f *Form) Moves(choice graph.ID) bool {
+	if f.links == nil {
+		first, last := f.Density.Coordinates(choice)
+		return first < last
+	}
+	_, found := slices.BinarySearch(f.moved, choice)
+	return found
 }
 
 // Work is roughly how many multiplications a gradient costs.

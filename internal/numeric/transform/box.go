@@ -32,3 +32,33 @@ func Flatten(value []float64, v trace.Value) []float64 {
 	}
 	return value
 }
+
+// AsDrawn gives a value as a built-in continuous distribution would draw it, with reals for whole numbers.
+// It leaves any other as it is.
+func AsDrawn(d dist.Distribution, v trace.Value) trace.Value {
+	family, _ := Unboxed(d)
+	if family == nil || !family.Domain.Continuous() {
+		return v
+	}
+	return withReals(v)
+}
+
+func withReals(v trace.Value) trace.Value {
+	if n, whole := v.(int64); whole {
+		return float64(n)
+	}
+	seq, ok := v.(*trace.Seq)
+	if !ok {
+		return v
+	}
+	items, changed := make([]trace.Value, seq.Len()), false
+	for i := range items {
+		item := seq.At(i)
+		items[i] = withReals(item)
+		changed = changed || items[i] != item
+	}
+	if changed {
+		return trace.NewSeq(items...)
+	}
+	return v
+}
