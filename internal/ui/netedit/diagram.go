@@ -3,6 +3,7 @@ package netedit
 import (
 	"fmt"
 	"math"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -13,22 +14,42 @@ import (
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-// EditDiagram applies edits to a diagram's text, and writes it again.
-func EditDiagram(name, source string, edits []Edit) (string, error) {
+// EditDiagram applies edits to a diagram's text, and writes it again below its comments.
+func EditDiagram(name, source string, edits []Edit) (text string, notes []string, err error) {
 	file, err := dagitty.Parse(name, source)
 	if err != nil {
-		return "", err
+		return "", nil, err
 	}
 	for _, e := range edits {
 		if err := e.check(); err != nil {
-			return "", err
+			return "", nil, err
 		} else if err := editDiagram(file, e); err != nil {
-			return "", err
+			return "", nil, err
 		}
+	}
+	comments, moved := diagramComments(source)
+	if moved {
+		notes = append(notes, "the diagram was written anew, and its comments are now above it")
 	}
 	var out strings.Builder
 	err = file.Write(&out)
-	return out.String(), err
+	return comments + out.String(), notes, err
+}
+
+var diagramCommentOrQuoted = regexp.MustCompile(`"(?:\\["\n]|[^"\n])*"|(?:#|//).*|/\*(?s:.*?)\*/`)
+
+// diagramComments returns a diagram's comments, each ending a line, and whether any came after its first word.
+func diagramComments(source string) (comments string, inside bool) {
+	var out strings.Builder
+	end := 0
+	for _, at := range diagramCommentOrQuoted.FindAllStringIndex(source, -1) {
+		if source[at[0]] != '"' {
+			inside = inside || strings.Trim(source[end:at[0]], " \t\r\n\ufeff") != ""
+			out.WriteString(strings.TrimSpace(source[at[0]:at[1]]) + "\n")
+			end = at[1]
+		}
+	}
+	return out.String(), inside
 }
 
 // DiagramLiteral finds the string that defines a diagram in a Metaprob file.
@@ -45,13 +66,20 @@ func DiagramLiteral(path, source, name string) (at syntax.Pos, ok bool) {
 }
 
 // EditDiagramAt is [EditDiagram] for the string at a place in a Metaprob file. It returns the whole file.
-func EditDiagramAt(at syntax.Pos, diagram string, edits []Edit) (string, error) {
-	diagram, err := EditDiagram(at.File.Name, diagram, edits)
+func EditDiagramAt(at syntax.Pos, diagram string, edits []Edit) (text string, notes []string, err error) {
+	text, _, err = EditDiagram(at.File.Name, diagram, edits)
 	if err != nil {
-		return "", err
+		return "", nil, err
 	}
-	diagram = strings.NewReplacer("{\n  ", "{ ", "\n  ", "; ", "\n}\n", " }").Replace(diagram) // a string is one line
-	return splice(at.File.Text, syntax.Span{End: len(at.File.Text)}, []patch{{at.Token(), trace.Literal(diagram)}}), nil
+	comments, _ := diagramComments(text)
+	text = strings.NewReplacer("{\n  ", "{ ", "\n  ", "; ", "\n}\n", " }").Replace(text[len(comments):]) // a string is one line
+	if comments != "" {
+		text += " " + comments // a string is known for a diagram by its first word
+	}
+	if !strings.HasSuffix(diagram, comments) {
+		notes = []string{"the diagram was written anew, and its comments now follow it"}
+	}
+	return splice(at.File.Text, syntax.Span{End: len(at.File.Text)}, []patch{{at.Token(), trace.Literal(text)}}), notes, nil
 }
 
 func editDiagram(file *dagitty.File, e Edit) error {

@@ -53,11 +53,11 @@ func (p *project) edit(ctx context.Context, r *request) (any, error) {
 	case p.language == asNetwork:
 		name, source, notes, err = netedit.EditFile(name, source, r.Edits)
 	case p.language == asDiagram:
-		source, err = netedit.EditDiagram(name, source, r.Edits)
+		source, notes, err = netedit.EditDiagram(name, source, r.Edits)
 	case p.isDiagram():
 		at, written := netedit.DiagramLiteral(p.path, source, p.name)
 		if diagram, _ := p.model.Program().(string); written {
-			source, err = netedit.EditDiagramAt(at, diagram, r.Edits)
+			source, notes, err = netedit.EditDiagramAt(at, diagram, r.Edits)
 		} else {
 			err = errDiagram
 		}

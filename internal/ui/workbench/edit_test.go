@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 
@@ -114,6 +115,27 @@ func TestEditingADiagram(t *testing.T) {
 		assert.Contains(t, *p.Model.Text, "dose [exposure,label=")
 		assert.Contains(t, c.fault("edit", object{"project": p, "edits": []edit{{Kind: "link", Name: "y", To: "w"}}}).Message, "cycle")
 		assert.Empty(t, ask[view](c, "open", object{"project": c.edit(p, edit{Kind: "unlink", Name: "dose", To: "y"}, edit{Kind: "unlink", Name: "y", To: "dose"})}).Confounded)
+	}
+}
+
+func TestEditingADiagramKeepsItsComments(t *testing.T) {
+	c := connect(t)
+	const diagram = "dag {\n  x -> \"#1\" // the dose\n  # unsure\n  x -> y /* see\n  the \"trial\" */\n}"
+	const comments = "// the dose\n# unsure\n/* see\n  the \"trial\" */\n"
+	for want, p := range map[string]Project{
+		"// Mine.\n" + comments + "dag {":          {Model: textFile("d.dag", "// Mine.\n"+diagram)},
+		strings.Trim(strconv.Quote(comments), `"`): source("model = " + strconv.Quote(diagram) + ";"),
+	} {
+		for i, name := range []string{"a", "b"} {
+			made := ask[struct {
+				File  File
+				Notes []string
+			}](c, "edit", object{"project": p, "edits": []edit{{Kind: "add", Name: name}}})
+			p.Model = made.File
+			assert.Contains(t, *p.Model.Text, want)
+			assert.Len(t, made.Notes, 1-i, "only the first edit moves them")
+			assert.Len(t, ask[view](c, "open", object{"project": p}).Variables, 4+i)
+		}
 	}
 }
 
