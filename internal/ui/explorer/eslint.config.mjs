@@ -4,6 +4,8 @@ import globals from "globals";
 export default [
   js.configs.recommended,
   { files: ["page/*.js", "editor/editor.js"], languageOptions: { globals: globals.browser } },
+  { files: ["worker/{worker,files}.js"], languageOptions: { globals: { ...globals.worker, ENGINE: "readonly" } } },
+  { files: ["worker/bundle.js"], languageOptions: { globals: globals.nodeBuiltin } },
   {
     rules: {
       eqeqeq: "error",

@@ -8,7 +8,10 @@ import { brotliCompressSync, constants } from "node:zlib";
 import { build } from "esbuild";
 import { filter, Reader, unfilter, Writer } from "./filter.js";
 
-/** Go cuts its data into 100,000 segments to leave out the zeros. Their addresses take more room, packed, than the zeros do. */
+/**
+ * Go cuts its data into 100,000 segments to leave out the zeros. Their addresses take more room, packed, than the zeros do.
+ * @param {Uint8Array} module
+ */
 function joinData(module) {
   const DATA = 11, r = new Reader(module), image = new Uint8Array(4 * module.length), out = new Writer(2 * image.length).put(r.take(8));
   while (r.at < module.length) {

@@ -8,30 +8,44 @@ const MARK = 0xff, CONSTANT = 0x42;
 const BEFORE = [0x37, 0x03, 0x00, 0x41, 0x00, 0x10], AFTER = [0x23, 0x00, 0x21, 0x01, 0x0d];
 
 export class Reader {
-  constructor(bytes, at = 0) { Object.assign(this, { bytes, at }); }
+  /** @param {Uint8Array} bytes */
+  constructor(bytes, at = 0) {
+    this.bytes = bytes;
+    this.at = at;
+  }
 
   /** Reads LEB128. */
   number() {
-    let n = 0, byte;
+    let n = 0, byte = 0;
     for (let scale = 1; scale === 1 || byte > 127; scale *= 128) n += ((byte = this.bytes[this.at++]) & 127) * scale;
     return n;
   }
 
+  /** @param {number} length */
   take(length) { return this.bytes.subarray(this.at, (this.at += length)); }
 
+  /** @param {number[]} expected */
   skip(expected) { return expected.every((byte) => this.bytes[this.at++] === byte); }
 }
 
 export class Writer {
-  constructor(capacity) { Object.assign(this, { bytes: new Uint8Array(capacity), at: 0 }); }
+  /** @param {number} capacity */
+  constructor(capacity) {
+    this.bytes = new Uint8Array(capacity);
+    this.at = 0;
+  }
 
-  /** Writes LEB128. A signed number's last byte is below 64. */
+  /**
+   * Writes LEB128. A signed number's last byte is below 64.
+   * @param {number} n
+   */
   number(n, limit = 128) {
     for (; n >= limit; n = Math.floor(n / 128)) this.bytes[this.at++] = 128 + (n % 128);
     this.bytes[this.at++] = n;
     return this;
   }
 
+  /** @param {ArrayLike<number>} bytes */
   put(bytes) {
     this.bytes.set(bytes, this.at);
     this.at += bytes.length;
@@ -41,12 +55,20 @@ export class Writer {
   written() { return this.bytes.subarray(0, this.at); }
 }
 
-const zigzag = (n) => (n < 0 ? -2 * n - 1 : 2 * n), unzigzag = (n) => (n % 2 ? -(n + 1) / 2 : n / 2);
+/** @param {number} n */
+const zigzag = (n) => (n < 0 ? -2 * n - 1 : 2 * n);
+/** @param {number} n */
+const unzigzag = (n) => (n % 2 ? -(n + 1) / 2 : n / 2);
 
+/** @type {(out: Writer, address: number, callee: number, depth: number) => Writer} */
 const writeCall = (out, address, callee, depth) =>
   out.number(CONSTANT).number(address, 64).put(BEFORE).number(callee).put(AFTER).number(depth);
 
-/** Reads the call at some place, if there is one that writeCall would give back exactly. */
+/**
+ * Reads the call at some place, if there is one that writeCall would give back exactly.
+ * @param {Uint8Array} bytes
+ * @param {number} at
+ */
 function readCall(bytes, at) {
   const r = new Reader(bytes, at + 1), address = r.number();
   if (!r.skip(BEFORE)) return null;
@@ -57,6 +79,7 @@ function readCall(bytes, at) {
   return exact ? { address, callee, depth, end: r.at } : null;
 }
 
+/** @param {Uint8Array} bytes */
 export function filter(bytes) {
   const [rest, addresses, depths] = [0, 0, 0].map(() => new Writer(bytes.length));
   for (let at = 0, last = { address: 0, depth: 0 }; at < bytes.length;) {
@@ -74,6 +97,7 @@ export function filter(bytes) {
     .number(depths.at).put(depths.written()).put(rest.written()).written();
 }
 
+/** @param {Uint8Array} bytes */
 export function unfilter(bytes) {
   const r = new Reader(bytes), out = new Writer(r.number());
   const addresses = new Reader(r.take(r.number())), depths = new Reader(r.take(r.number()));

@@ -6,11 +6,19 @@ import "./wasm_exec.js";
 import { unfilter } from "./filter.js";
 import startBrotli, { decompress } from "brotli-dec-wasm/web";
 
-/** Requests that have no last message yet. The first is being answered. */
+/**
+ * Requests that have no last message yet. The first is being answered.
+ * @type {{id: number, request?: {project?: object}}[]}
+ */
 const waiting = [];
-let started = false, busy = false, death = null;
+let started = false, busy = false;
+/** @type {{message: string, brief: string, fatal: true} | undefined} */
+let death;
 
-/** Go cannot go on after its stack has been torn down, so the page must make a new worker. */
+/**
+ * Go cannot go on after its stack has been torn down, so the page must make a new worker.
+ * @param {any} error
+ */
 function die(error) {
   const reason = `${error?.message ?? error} ${lastWords}`;
   const message = !started ? `the engine could not be started: ${error?.message ?? error}`
@@ -22,13 +30,18 @@ function die(error) {
 }
 
 /** The project that the engine last got, and its number. */
-const sent = { project: null, number: 0 };
+const sent = { project: /** @type {object | null} */ (null), number: 0 };
 
+/** @type {(value: unknown) => value is Record<string, unknown>} */
 const isObject = (value) => typeof value === "object" && value !== null;
+/** @type {(a: unknown, b: unknown) => boolean} */
 const same = (a, b) => a === b ||
   (isObject(a) && isObject(b) && Object.keys(a).length === Object.keys(b).length && Object.keys(a).every((key) => key in b && same(a[key], b[key])));
 
-/** Leaves out a project that has not changed, which Go would take longer to decode than to answer. */
+/**
+ * Leaves out a project that has not changed, which Go would take longer to decode than to answer.
+ * @param {{project?: object} | undefined} request
+ */
 function encode(request) {
   const { project, ...rest } = request ?? {};
   if (!project) return JSON.stringify(rest);
@@ -60,7 +73,7 @@ function answerNext() {
 
 async function download() {
   const response = await fetch(ENGINE.url);
-  if (!response.ok) throw new Error(`${ENGINE.url} gave status ${response.status}`);
+  if (!response.ok || !response.body) throw new Error(`${ENGINE.url} gave status ${response.status}`);
   const reader = response.body.getReader(), parts = [];
   for (let done = 0, reported = 0, part; (part = (await reader.read()).value);) {
     parts.push(part);
