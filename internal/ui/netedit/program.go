@@ -41,6 +41,9 @@ type statement struct {
 	uses     []*syntax.Node    // each mention of an earlier variable
 	variable *network.Variable // if it is a definition in a network
 	random   bool
+	// mechanism says that its choices are not one draw from a row of its table. Counterfactuals keep each choice's
+	// noise, so they tell such a definition from its table.
+	mechanism bool
 }
 
 func (s *statement) name() string {

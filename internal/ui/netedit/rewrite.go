@@ -127,7 +127,12 @@ func (r *rewriter) rewrite(l *line) error {
 	}
 	l.needs = l.now.Parents
 	if l.statement != nil && r.sameTable(l) && (!renamed || r.rowsOf(l) == nil) {
-		return r.rename(l)
+		if patches, ok := r.restate(l); ok && (l.mechanism || len(patches) == 0) {
+			return r.rename(l, patches...)
+		}
+	}
+	if l.statement != nil && l.mechanism {
+		r.notes = append(r.notes, l.now.Name+" is now one draw from its table, in place of the choices that it made, so answers about what would have been may change")
 	}
 	for _, chooser := range []string{"flip", "categorical"} {
 		if r.now[chooser] != nil || definitionOf(r.script, chooser) != nil {
@@ -143,17 +148,16 @@ func (r *rewriter) rewrite(l *line) error {
 	return nil
 }
 
-// sameTable reports whether a definition needs no more than new names.
+// sameTable reports whether a definition's table has changed in no more than names: its own, its parents' and their states'.
 func (r *rewriter) sameTable(l *line) bool {
 	return slices.Equal(l.variable.Typed, l.now.Typed) && slices.EqualFunc(l.variable.Table, l.now.Table, func(p, q float64) bool { return p == q || p == tidy(q) }) &&
 		slices.EqualFunc(l.variable.Parents, l.now.Parents, func(old, now *network.Variable) bool {
-			return r.now[old.Name] == now && slices.Equal(old.Typed, now.Typed)
+			return r.now[old.Name] == now && len(old.Typed) == len(now.Typed)
 		})
 }
 
-// rename changes only the names in a statement.
-func (r *rewriter) rename(l *line) error {
-	var patches []patch
+// rename changes only the names in a statement, besides some given patches.
+func (r *rewriter) rename(l *line, patches ...patch) error {
 	mentions := l.uses
 	if l.now != nil {
 		mentions = append(slices.Clip(mentions), l.node.Kids[0])

@@ -41,7 +41,9 @@ func (p *Program) tabulate(ctx context.Context, env *interp.Env) (*network.Netwo
 		if err := t.fill(v, s.node.Kids[1]); err != nil {
 			return nil, fmt.Errorf("%s %w", v.Name, err)
 		}
-		s.variable, s.random, byName[v.Name], n.Variables = v, t.random, v, append(n.Variables, v)
+		s.variable, s.random, byName[v.Name], n.Variables = v, t.mostChoices > 0, v, append(n.Variables, v)
+		oneDraw := t.mostChoices == 1 && (applies(s.node.Kids[1], "flip") || applies(s.node.Kids[1], "categorical"))
+		s.mechanism = s.random && len(v.Parents) > 0 && !oneDraw
 	}
 	return n, nil
 }
@@ -53,11 +55,11 @@ type tabulator struct {
 	rng  *rand.Rand
 	runs int
 
-	random   bool
-	path     []fork
-	depth    int
-	logProb  float64
-	unlisted error
+	mostChoices int // in one run
+	path        []fork
+	depth       int
+	logProb     float64
+	unlisted    error
 }
 
 type fork struct{ taken, options int }
@@ -85,7 +87,8 @@ func (t *tabulator) Choose(c *interp.Choice) (trace.Value, error) {
 	}
 	value := options[t.path[t.depth].taken]
 	logProb, err := c.LogDensity(value)
-	t.random, t.depth, t.logProb = true, t.depth+1, t.logProb+logProb
+	t.depth, t.logProb = t.depth+1, t.logProb+logProb
+	t.mostChoices = max(t.mostChoices, t.depth)
 	return value, err
 }
 
@@ -149,7 +152,7 @@ func (t *tabulator) fill(v *network.Variable, expression *syntax.Node) error {
 	if err != nil {
 		return err
 	}
-	t.random = false
+	t.mostChoices = 0
 	rows, seen := make([][]outcome, count), map[trace.Value]bool{}
 	for i := range rows {
 		if rows[i], err = t.outcomes(program, parentValues(v, i)); err != nil {

@@ -64,6 +64,38 @@ print("done");
 		"  [", "  age = flip(0.5);\n  [").Replace(before), *p.Model.Text)
 }
 
+// One table fits many mechanisms, which only a counterfactual tells apart.
+func TestAnEditKeepsAMechanismOrSaysSo(t *testing.T) {
+	c := connect(t)
+	for _, test := range []struct {
+		x, y, no, yes string
+		kept          bool
+	}{
+		{`categorical([0.5, 0.5], ["no", "yes"])`, `(x == "yes") != flip(0.3)`, "no", "yes", true},
+		{`categorical([0.5, 0.5], ["no", "yes"])`, `if ("no" != x) !flip(0.3) else flip(0.3) && x == "no"`, "no", "yes", true},
+		{`flip(0.5)`, `x != flip(0.3)`, "false", "true", true},
+		{`flip(0.5)`, `if (!x||false) flip(0.3) else x && flip(0.7)`, "false", "true", true},
+		{`categorical([0.5, 0.5], [0, 1])`, `(x > 0) != flip(0.3)`, "0", "1", false},
+	} {
+		p := source("model = () ~> { x = " + test.x + "; y = " + test.y + "; };")
+		want := c.answer(p, "observe x="+test.no, "observe y=true", "had x="+test.yes).World.Marginals[1].Shares
+		require.Less(t, want[1], 0.9, "one draw from the table would give 1")
+		edits := []edit{{Kind: "states", Name: "x", States: []string{"yes", "no"}, Was: []int{0, 1}}, {Kind: "rename", Name: "x", To: "z"}}
+		made := ask[made](c, "edit", object{"project": p, "edits": edits})
+		if test.kept {
+			assert.Empty(t, made.Notes, test.y)
+			assert.InDeltaSlice(t, want, c.answer(Project{Model: made.File}, "observe z=yes", "observe y=true", "had z=no").World.Marginals[1].Shares, 1e-12, test.y)
+			made.Notes = notesOf(c, p, edit{Kind: "table", Name: "y", Rows: [][]float64{{0.5, 0.5}, {0.4, 0.6}}})
+		}
+		assert.Contains(t, strings.Join(made.Notes, ""), "y is now one draw from its table", test.y)
+	}
+	assert.Empty(t, notesOf(c, source(alarm), edit{Kind: "remove", Name: "burglary"}))
+}
+
+func notesOf(c client, p Project, edits ...edit) []string {
+	return ask[made](c, "edit", object{"project": p, "edits": edits}).Notes
+}
+
 func TestEditsThatAreRefused(t *testing.T) {
 	c := connect(t)
 	p := source("half = 0.5; model = () ~> { a = flip(half); b = flip(if (a) 0.1 else 0.2); b };")
@@ -127,10 +159,7 @@ func TestEditingADiagramKeepsItsComments(t *testing.T) {
 		strings.Trim(strconv.Quote(comments), `"`): source("model = " + strconv.Quote(diagram) + ";"),
 	} {
 		for i, name := range []string{"a", "b"} {
-			made := ask[struct {
-				File  File
-				Notes []string
-			}](c, "edit", object{"project": p, "edits": []edit{{Kind: "add", Name: name}}})
+			made := ask[made](c, "edit", object{"project": p, "edits": []edit{{Kind: "add", Name: name}}})
 			p.Model = made.File
 			assert.Contains(t, *p.Model.Text, want)
 			assert.Len(t, made.Notes, 1-i, "only the first edit moves them")
