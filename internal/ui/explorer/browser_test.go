@@ -143,6 +143,71 @@ func TestExploreInChromium(t *testing.T) {
 		page.shows("#finding", strings.TrimSpace(page.run("fit", "pavement", "--from", "pavement", "--weights", "mornings", "--seed", "1")))
 	})
 
+	t.Run("a finding that is out of date says so", func(t *testing.T) {
+		page := visit(t, house, "?pane=data&cause=burglary&outcome=alarm&tool=edit&observe=earthquake=true")
+		current := func(want string) {
+			t.Helper()
+			page.settle()
+			page.equal(`document.getElementById("outdated").hidden`, want)
+		}
+		page.click(key("From the model"))
+		page.shows("#finding", "average effect: 0.7 ") // 0.9 - 0.2
+		page.shows("#finding", "with: observe earthquake = true")
+		current("true")
+		for _, change := range [][3]string{{"Outcome", "calls", "alarm"}, {"Being", "false", ""}} {
+			page.choose(change[0], change[1])
+			current("false")
+			page.choose(change[0], change[2])
+			current("true")
+		}
+		page.click(node("earthquake"))
+		page.enter(key("Name"), "quake")
+		current("false")
+		page.click("#undo")
+		current("true")
+
+		page.drop("counts.csv", []byte("earthquake,burglary,alarm,calls,n\nfalse,false,false,false,9\nfalse,true,true,true,5\ntrue,false,true,false,2\ntrue,true,false,false,3\n"))
+		page.shows("#data-body", "counts.csv")
+		page.click(key("Estimate from the table"))
+		page.shows("#finding", "choose it under Counts in")
+		page.shows("#finding", "leaves out: observe earthquake = true")
+		page.choose("Counts in", "n")
+		current("false")
+		page.click(key("Fit the network"))
+		page.shows("#finding", "19 observations")
+		current("true")
+		page.click("#undo")
+		current("false")
+	})
+
+	t.Run("the question follows edits, and their undoing", func(t *testing.T) {
+		const question = "?observe=alarm=true&do=earthquake=false&tool=edit&cause=alarm&outcome=calls"
+		page := visit(t, house, question)
+		asks := func(query, chance string) {
+			t.Helper()
+			page.equal("location.search", query)
+			page.shows(burglary, chance)
+		}
+		const given = "65.4%" // 0.085 / (0.085 + 0.045)
+		page.click(node("alarm"))
+		page.enter(key("State 2"), "rings")
+		asks(strings.Replace(question, "true", "rings", 1), given)
+		page.enter(key("Name"), "bell")
+		renamed := strings.NewReplacer("true", "rings", "alarm", "bell").Replace(question)
+		asks(renamed, given)
+		page.click(key("Delete bell"))
+		asks("?do=earthquake=false&tool=edit&outcome=calls", "10.0%")
+		page.click("#undo")
+		asks(renamed, given)
+		page.click("#undo", "#undo")
+		asks(question, given)
+		page.click("#redo", "#redo")
+		asks(renamed, given)
+
+		page.visit("?had=alarm=true").click("#reset")
+		page.counts(".pane", 1)
+	})
+
 	t.Run("paths", func(t *testing.T) {
 		page := r.explore(t, "kidney_stones").visit("")
 		page.click("#tool-paths", node("open_surgery"), node("cured"))

@@ -201,7 +201,9 @@ func TestPlaygroundInChromium(t *testing.T) {
 	})
 
 	t.Run("the REPL and a lesson", func(t *testing.T) {
-		page := r.newTab(t, site).visit("?example=kidney_stones&pane=repl")
+		page := r.newTab(t, site).visit("?example=kidney_stones")
+		page.click("#tab-repl")
+		page.equal("document.activeElement.id", "prompt")
 		page.enter(prompt, ":compare open_surgery=true")
 		page.shows("#transcript", "0.83255")
 		page.enter(prompt, `kept = "<b>" + "text</b>"; forever = () -> forever();`)

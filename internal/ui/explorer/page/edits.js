@@ -5,9 +5,9 @@ import { attempt, call } from "./engine.js";
 import { centre, distance, holds } from "./geometry.js";
 import { crowd } from "./node.js";
 import { arrange } from "./placement.js";
-import { followRename } from "./question.js";
+import { followRemoval, followRename, followStates } from "./question.js";
 import { camera, fit, reveal } from "./stage.js";
-import { names, state, update, watch } from "./state.js";
+import { names, state, update, variables, watch } from "./state.js";
 import { commit } from "./work.js";
 
 /** Each edit waits for the one before, and for the model that it made. */
@@ -22,7 +22,7 @@ async function settled() {
 }
 
 /**
- * @param {() => {edits: Engine.Edit[], positions?: Work["positions"], then?: () => void}} plan
+ * @param {() => {edits: Engine.Edit[], positions?: Work["positions"], follower?: Follower, then?: () => void}} plan
  * @returns {Promise<boolean>} whether the edit was made
  */
 function enqueue(plan) {
@@ -32,10 +32,10 @@ function enqueue(plan) {
     const { work } = state;
     if (!work || state.id !== id) return;
     if (state.loaded?.project !== work.project) throw new Error("The graph cannot be edited while its source has an error.");
-    const { edits, positions = held(), then } = plan();
+    const { edits, positions = held(), follower, then } = plan();
     const { file, notes } = edits.length > 0 ? await call("edit", { project: work.project, edits }) : { file: undefined, notes: [] };
     if (state.work?.project !== work.project) throw new Error("The source changed meanwhile, so that edit was not made.");
-    commit({ project: file ? { ...work.project, model: file } : work.project, positions });
+    commit({ project: file ? { ...work.project, model: file } : work.project, positions }, false, follower);
     notify(notes.join("\n"));
     then?.();
   }));
@@ -140,14 +140,24 @@ function freePlace(boxes) {
 export const rename = (name, to) => enqueue(() => ({
   edits: [{ kind: "rename", name, to }],
   positions: held()?.map(([other, at]) => [other === name ? to : other, at]),
+  follower: followRename(name, to),
   then() {
-    followRename(name, to);
     if (state.chosen === name) update({ chosen: to });
   },
 }));
 
 /** @param {string} name */
-export const remove = (name) => enqueue(() => ({ edits: [{ kind: "remove", name }], then: () => followRename(name, "") }));
+export const remove = (name) => enqueue(() => ({ edits: [{ kind: "remove", name }], follower: followRemoval(name) }));
+
+/**
+ * @param {string} name
+ * @param {string[]} states
+ * @param {number[]} was the old index of each, or -1 for a new one
+ */
+export const setStates = (name, states, was) => enqueue(() => {
+  const old = variables().find((v) => v.name === name)?.states ?? [];
+  return { edits: [{ kind: "states", name, states, was }], follower: followStates(name, was.map((i) => old[i]), states) };
+});
 
 /**
  * Ends the drawing of an arrow.

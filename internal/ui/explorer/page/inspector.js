@@ -1,7 +1,7 @@
 // The panel for editing: the chosen variable's name, states, parents and table.
 
 import { button, byId, field, html, input, refill, section, select } from "./dom.js";
-import { add, edit, remove, rename, tidy } from "./edits.js";
+import { add, edit, remove, rename, setStates, tidy } from "./edits.js";
 import { call } from "./engine.js";
 import { messageOf } from "./format.js";
 import { names, state, variables, watch } from "./state.js";
@@ -53,7 +53,7 @@ function drawStates(name, count) {
     let number = count + 1;
     while (typed.includes(`state${number}`)) number++;
     const was = choose(typed.map((_, i) => i));
-    return edit({ kind: "states", name, was, states: was.map((i) => typed[i] ?? `state${number}`) });
+    return setStates(name, was.map((i) => typed[i] ?? `state${number}`), was);
   };
   const rows = inputs.map((element, i) => html("div", "choice", element,
     button("×", () => restate((was) => was.filter((j) => j !== i)), { label: `Remove state ${i + 1}`, disabled: count < 2 })));

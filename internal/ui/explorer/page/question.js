@@ -45,6 +45,12 @@ export function lift(name) {
   for (const setting of state.question.settings) if (concerns(setting, name)) toggle(setting);
 }
 
+/** Clears the question. Two worlds that only a counterfactual called for go with it. */
+export function reset() {
+  const { settings, both } = state.question;
+  ask({ settings: [], both: both && !settings.some(isImagined), cause: "", outcome: "", given: [], unmeasured: [] });
+}
+
 /**
  * @param {string[]} list
  * @param {string} name
@@ -67,19 +73,59 @@ export function pick(name) {
 }
 
 /**
- * Keeps the question about the same variable under a new name.
+ * @param {Question} question
  * @param {string} name
  * @param {string} to empty if it is gone
+ * @returns {Partial<Question>} the same question, about the variable under its new name
  */
-export function followRename(name, to) {
-  const { settings, cause, outcome, given, unmeasured } = state.question;
+function renaming({ settings, cause, outcome, given, unmeasured }, name, to) {
   /** @param {string} old */
   const renamed = (old) => (old === name ? to : old);
-  ask({
+  return {
     settings: settings.map((s) => ({ ...s, name: renamed(s.name) })).filter((s) => s.name),
     cause: renamed(cause), outcome: renamed(outcome),
     given: given.map(renamed).filter(Boolean), unmeasured: unmeasured.map(renamed).filter(Boolean),
-  });
+  };
+}
+
+/**
+ * @param {string} name
+ * @param {string} to
+ * @returns {Follower}
+ */
+export const followRename = (name, to) => ({ forth: (question) => renaming(question, name, to), back: (question) => renaming(question, to, name) });
+
+/**
+ * @param {string} name
+ * @returns {Follower} one that takes a variable out of the question, and gives it back the part that it had
+ */
+export function followRemoval(name) {
+  let before = state.question;
+  return {
+    forth: (question) => renaming((before = question), name, ""),
+    back(question) {
+      /** @param {"cause" | "outcome"} part */
+      const one = (part) => question[part] || (before[part] === name ? name : "");
+      /** @param {"given" | "unmeasured"} part */
+      const some = (part) => [...new Set([...question[part], ...before[part].filter((other) => other === name)])];
+      const settings = question.settings.filter((s) => s.name !== name);
+      before.settings.forEach((s, i) => s.name === name && settings.splice(i, 0, s));
+      return { settings, cause: one("cause"), outcome: one("outcome"), given: some("given"), unmeasured: some("unmeasured") };
+    },
+  };
+}
+
+/**
+ * @param {string} name
+ * @param {string[]} old the names that some of its states had
+ * @param {string[]} now the names that they have, in the same order
+ * @returns {Follower}
+ */
+export function followStates(name, old, now) {
+  /** @type {(from: string[], to: string[]) => Follower["forth"]} */
+  const restating = (from, to) => ({ settings }) =>
+    ({ settings: settings.map((s) => (s.name === name ? { ...s, value: to[from.indexOf(s.value)] ?? s.value } : s)) });
+  return { forth: restating(old, now), back: restating(now, old) };
 }
 
 /**

@@ -6,7 +6,7 @@ import { add } from "./edits.js";
 import { stop } from "./engine.js";
 import { focusGraph } from "./keys.js";
 import { showOpen } from "./open.js";
-import { ask } from "./question.js";
+import { ask, reset } from "./question.js";
 import { showDownload, showShare } from "./share.js";
 import { camera, fit, matches, reveal } from "./stage.js";
 import { currentTab, state, update, watch } from "./state.js";
@@ -22,7 +22,10 @@ function setLarge(large) {
 }
 
 /** @param {Tab} tab a second press on which closes it */
-const showTab = (tab) => ask({ tab: tab === currentTab() ? "none" : tab });
+function showTab(tab) {
+  ask({ tab: tab === currentTab() ? "none" : tab });
+  if (currentTab() === "repl") queueMicrotask(() => byId("prompt").focus()); // or what is typed would press the page's keys
+}
 
 const showHelp = () => showDialog("How it works", /** @type {HTMLTemplateElement} */ (byId("help-text")).content.cloneNode(true));
 
@@ -33,7 +36,7 @@ const controls = [
   ["large", "b", () => setLarge(!state.large)],
   ["help", "?", showHelp],
   ["both", "s", () => ask({ both: !state.question.both })],
-  ["reset", "r", () => ask({ settings: [], cause: "", outcome: "", given: [], unmeasured: [] })],
+  ["reset", "r", reset],
   ["panel", "p", () => update({ panel: !state.panel })],
   ["zoom-in", "+=", () => camera.zoom(1.25)], ["zoom-out", "-", () => camera.zoom(0.8)], ["zoom-fit", "0", fit],
   ["dialog-close", "", closeDialog], ["notice-close", "", () => notify("")],

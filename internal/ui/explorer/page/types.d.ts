@@ -41,6 +41,12 @@ interface Question {
   targets: Engine.Entry[];
 }
 
+/** How the question keeps its meaning across an edit, and across the undoing of it. */
+interface Follower {
+  forth(question: Question): Partial<Question>;
+  back(question: Question): Partial<Question>;
+}
+
 /** A project that the engine has loaded. */
 interface Loaded {
   project: Engine.Project;

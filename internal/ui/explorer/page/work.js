@@ -1,14 +1,17 @@
 // Changes to the work: one history of undo for the text and the graph, and a draft after each step.
 
+import { ask } from "./question.js";
 import { state, update } from "./state.js";
 import { writeDraft } from "./storage.js";
 
 const mostSteps = 200;
 const pause = 800; // milliseconds without a keystroke that end a step
 
-/** @type {Work[]} */
+/** @typedef {{work: Work, follower?: Follower}} Step */
+
+/** @type {Step[]} */
 let past = [];
-/** @type {Work[]} */
+/** @type {Step[]} */
 let future = [];
 let lastKeystroke = -Infinity;
 
@@ -53,13 +56,15 @@ function claim(id) {
 /**
  * @param {Partial<Work>} change
  * @param {boolean} [typing] whether it is a keystroke, which is undone with its neighbours
+ * @param {Follower} [follower]
  */
-export function commit(change, typing = false) {
+export function commit(change, typing = false, follower) {
   if (!state.work) return;
-  if (!(typing && state.typing && performance.now() - lastKeystroke < pause)) past = [...past.slice(-mostSteps), state.work];
+  if (!(typing && state.typing && performance.now() - lastKeystroke < pause)) past = [...past.slice(-mostSteps), { work: state.work, follower }];
   if (typing) lastKeystroke = performance.now();
   future = [];
   keep({ ...state.work, example: undefined, watched: undefined, ...change }, typing);
+  if (follower) ask(follower.forth(state.question));
 }
 
 /**
@@ -77,7 +82,7 @@ export function changeProject(change, typing) {
 export function followFile(project) {
   if (!state.work) return;
   const { table, positions, watched } = state.work;
-  [past, future] = [[...past.slice(-mostSteps), state.work], []];
+  [past, future] = [[...past.slice(-mostSteps), { work: state.work }], []];
   if (!watched) {
     update({ id: newId() });
     claim(state.id);
@@ -87,18 +92,20 @@ export function followFile(project) {
 
 export const canUndo = () => past.length > 0;
 export const canRedo = () => future.length > 0;
-export const undo = () => step(past, future);
-export const redo = () => step(future, past);
+export const undo = () => step(past, future, "back");
+export const redo = () => step(future, past, "forth");
 
 /**
- * @param {Work[]} from
- * @param {Work[]} to
+ * @param {Step[]} from
+ * @param {Step[]} to
+ * @param {keyof Follower} way
  */
-function step(from, to) {
-  const work = from.pop();
+function step(from, to, way) {
+  const { work, follower } = from.pop() ?? {};
   if (!work || !state.work) return;
-  to.push(state.work);
+  to.push({ work: state.work, follower });
   keep(work, false);
+  if (follower) ask(follower[way](state.question));
 }
 
 /**
