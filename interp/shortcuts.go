@@ -37,7 +37,7 @@ func quickBuiltin(name string, arg trace.Value) trace.Value {
 func (m *evaluator) observeNumber(b *builtin, args []trace.Value, observed trace.Value, pos *syntax.Pos) (v trace.Value, done bool) {
 	r, family := m.run, b.family
 	_, deaf := r.handler.(ChooseFunc)
-	if !deaf && r.handler != nil && r.recording == nil || r.rounded != nil || r.auditor != nil || r.pure ||
+	if !deaf && r.handler != nil && r.recording == nil || r.rounded != nil || r.auditor != nil || r.pure || b.improper ||
 		!traits.Builtin(family.Scalar) || family.Domain != dist.Integer && (family.Domain != dist.Real || r.data != nil) ||
 		len(args) != len(family.Params) || len(args) > len(m.params) {
 		return nil, false
