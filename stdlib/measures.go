@@ -3,9 +3,12 @@ package stdlib
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 
+	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operator"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -42,7 +45,11 @@ func measure(c *interp.Call, resolver *families.Resolver, m *families.Measure, a
 		return nil, err
 	}
 	if m.Density {
-		return families.LogDensity(family, d, args[2]), nil
+		logDensity := families.LogDensity(family, d, args[2])
+		if math.IsInf(logDensity, -1) {
+			return logDensity, checkForm(family, d, args[2])
+		}
+		return logDensity, nil
 	}
 	if _, err := numberArg("value", args[2]); err != nil {
 		return nil, err
@@ -53,6 +60,36 @@ func measure(c *interp.Call, resolver *families.Resolver, m *families.Measure, a
 		}
 	}
 	return nil, fmt.Errorf("the inputs of %s must all be numbers", family.Name)
+}
+
+// checkForm tells a slip from a value that is merely outside the support: one whose type or shape no draw has.
+func checkForm(family *dist.Family, d dist.Distribution, v trace.Value) error {
+	if family.Domain == dist.Index { // its values may be anything
+		return nil
+	}
+	drawn := d.Rand(rand.New(rand.NewPCG(0, 0)))
+	if want := formOf(drawn); want != formOf(v) {
+		advice := ""
+		if _, isSeq := v.(*trace.Seq); isSeq && want == "a number" {
+			advice = "; for the sum over many values, make a parameter an array of their shape, as in m * ones(n)"
+		}
+		return fmt.Errorf("the value must be %s, as this %s draws, not %s%s", want, family.Name, operator.Describe(v), advice)
+	}
+	return nil
+}
+
+func formOf(v trace.Value) string {
+	if _, isBoolean := v.(bool); isBoolean {
+		return "true or false"
+	}
+	shape, err := array.ShapeOf(v, func(v trace.Value) bool { _, ok := trace.Number(v); return ok })
+	switch {
+	case err != nil:
+		return "of another type"
+	case len(shape) == 0:
+		return "a number"
+	}
+	return fmt.Sprintf("of shape %v", shape)
 }
 
 // ownDensity calls the density that a program has been given in Metaprob.

@@ -162,6 +162,11 @@ ordered_logistic(0, [1, -1]); // error: the cutpoints must rise
 ---
 cdf(dirichlet, [[1, 1]], 0); // error: must be one of single numbers
 ---
+log_density(normal, [0, 1], array([0, 1])); // error: make a parameter an array of their shape
+log_density(normal, [zeros(2), 1], 0.5); // error: the value must be of shape [2]
+log_density(dirichlet, [[1, 1, 1]], [0.5, 0.5]); // error: the value must be of shape [3]
+log_density(flip, [0.3], 1); // error: the value must be true or false
+log_density(poisson, [3], "2"); // error: the value must be a number
 log_density(sin, [], 0); // error: must be a program with a density
 ---
 array([[1, 2], [3]]); // error: item 0 has [2] and item 1 has [1]
