@@ -190,6 +190,18 @@ func TestFailures(t *testing.T) {
 	assert.True(t, jumps)
 }
 
+func TestOnlyABoundThatMovesIsAJump(t *testing.T) {
+	for evidence, want := range map[string]bool{
+		"observe(truncated(normal, [m, 1], 0, 2), 1)":      false,
+		"observe(truncated(normal, [0, 1], low = m), 1)":   true,
+		"observe(truncated(normal, [0, 1], 0, exp(m)), 1)": true,
+		"observe(truncated(normal, [0, 1], low = 0), m)":   true,
+	} {
+		_, jumps := gradient.New(mustUnroll(t, "m = normal(0, 1); "+evidence), gradient.Options{}).Discontinuity()
+		assert.Equal(t, want, jumps, evidence)
+	}
+}
+
 func BenchmarkLogDensity(b *testing.B) {
 	for _, name := range []string{"regressions", "matrices", "every scalar family"} {
 		b.Run(name, func(b *testing.B) {

@@ -148,6 +148,12 @@ func randomBounds(c *graph.Choice) bool {
 	return c.Family.Domain == dist.Real && (c.Family.Low.Param >= 0 || c.Family.High.Param >= 0)
 }
 
+// mayCrossBound reports whether the coordinates can move an observed value past a bound that is a parameter.
+func (p *plan) mayCrossBound(c *graph.Choice) bool {
+	moves := func(b dist.Bound) bool { return b.Param >= 0 && p.varies[c.Params[b.Param]] }
+	return randomBounds(c) && (p.varies.hasAny(c.Value) || moves(c.Family.Low) || moves(c.Family.High))
+}
+
 // findVariation marks what depends on the coordinates, and notes the first place
 // where the density may jump as they move.
 func (p *plan) findVariation(scored nodeSet) {
@@ -160,7 +166,7 @@ func (p *plan) findVariation(scored nodeSet) {
 			continue
 		}
 		p.varies[id] = p.varies.hasAny(g.Args(id))
-		jumps := op == graph.OpObserve && randomBounds(c) || g.Jumps(id)
+		jumps := op == graph.OpObserve && p.mayCrossBound(c) || g.Jumps(id)
 		if jumps && p.varies[id] && scored[id] && !p.isRough {
 			p.rough, p.isRough = id, true
 		}
