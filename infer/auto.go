@@ -49,7 +49,7 @@ func runAuto(ctx context.Context, q *query) (*Posterior, error) {
 		p, err := q.answer(ctx, c.method)
 		switch {
 		case errors.Is(err, ErrUnsupported), errors.Is(err, errNoRun):
-			if !t.foundNoRun() {
+			if !t.foundNoRun() && (t.failure == nil || q.declineForLOO(c.method) == nil) { // keep why the chains failed
 				t.failure = err
 			}
 			continue

@@ -99,3 +99,9 @@ func TestLeaveOneOutSaysWhenItCannotBeTrusted(t *testing.T) {
 	_, err := leftOut(t, "observe(flip(beta(1, 1)), true)", infer.Options{Method: "importance"})
 	assert.ErrorContains(t, err, "methods that can: mh, gibbs, nuts;")
 }
+
+func TestLeaveOneOutSaysWhyItsChainsDecline(t *testing.T) {
+	m := askedOf(t, `m = normal(0, 2); observe(m + 2 * normal(zeros(2), 1), [1, 2])`, "m")
+	_, err := infer.Run(t.Context(), m, infer.Options{Seed: 1, LeaveOneOut: true})
+	assert.ErrorContains(t, err, "cannot solve this computed real")
+}
