@@ -1,6 +1,10 @@
 package gibbs
 
-import "math"
+import (
+	"math"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric/transform"
+)
 
 // An interval maps the whole line onto the values between two bounds, each of which
 // may be infinite.
@@ -24,7 +28,7 @@ func (b interval) coordinate(x float64) float64 {
 }
 
 // value maps a point of the line. The Jacobian leaves out a constant, and is zero
-// where the value has rounded to a bound.
+// where the value is not interior.
 func (b interval) value(u float64) (x, logJacobian float64) {
 	switch below, above := b.bounded(); {
 	case below && above:
@@ -41,7 +45,7 @@ func (b interval) value(u float64) (x, logJacobian float64) {
 	default:
 		x = u
 	}
-	if !(x > b.low && x < b.high) {
+	if !transform.IsInterior(x, b.low, b.high) {
 		return x, math.Inf(-1)
 	}
 	return x, logJacobian
@@ -61,9 +65,10 @@ func (p *realPath) from(s *Sampler, site int) *realPath {
 		params = s.state.Params(site)
 	}
 	p.site, p.bounds = site, interval{family.Low.At(params), family.High.At(params)}
-	p.origin = p.bounds.coordinate(s.value(site, 0))
-	if _, p.logJacobian = p.bounds.value(p.origin); math.IsInf(p.logJacobian, -1) {
-		p.logJacobian = math.NaN() // on a bound there is no path; a redraw will leave it
+	x := s.value(site, 0)
+	p.origin = p.bounds.coordinate(x)
+	if _, p.logJacobian = p.bounds.value(p.origin); math.IsInf(p.logJacobian, -1) || !transform.IsInterior(x, p.bounds.low, p.bounds.high) {
+		p.logJacobian = math.NaN() // at an end there is no path; a redraw will leave it
 	}
 	return p
 }
@@ -141,7 +146,7 @@ func (p *sharePath) moveTo(s *Sampler, t float64) float64 {
 	grown := p.x * math.Exp(t)
 	shrink := (p.x + p.y) / (grown + p.y)
 	x, y := grown*shrink, p.y*shrink
-	if !(x > 0 && y > 0) {
+	if !transform.IsInterior(min(x, y, p.x, p.y), 0, 1) {
 		return math.Inf(-1)
 	}
 	p.set(s, x, y)

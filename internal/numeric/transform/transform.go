@@ -207,3 +207,11 @@ func (simplex) Backward(x, value, dValue, dx []float64, _ Bounds, weight float64
 	}
 	return Bounds{}
 }
+
+// IsInterior reports whether x is within the bounds, and short of the last values at which draws stop.
+// Each of those stands for all the mass beyond it, which is most of beta(0.001, 0.001). A move that goes
+// by density must neither enter nor leave them, or that mass is lost; a draw from the prior may.
+func IsInterior(x, low, high float64) bool {
+	const tiny, huge, belowOne = 1e-300, 1e300, 1 - 0x1p-53
+	return x > low && x < high && (low != 0 || x > tiny && x < huge) && (high != 1 || x < belowOne)
+}
