@@ -3,6 +3,7 @@ package infer
 import (
 	"context"
 	"errors"
+	"math"
 	"math/rand/v2"
 	"slices"
 
@@ -10,6 +11,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/base/polls"
 	"github.com/metaprobgo/metaprob-go/internal/engine/adaptive"
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
+	"github.com/metaprobgo/metaprob-go/trace"
 )
 
 // An adaptation is the query's adaptive importance sampling, which auto answers with and other
@@ -135,12 +137,16 @@ func (r *adaptation) sample(ctx context.Context, q *query, runs int) (*Posterior
 // draw makes weighted draws from the proposal as it stands, and gives their streams too.
 func (r *adaptation) draw(ctx context.Context, q *query, plan drawPlan) (*Posterior, []*adaptive.Stream, error) {
 	made := make([]*adaptive.Stream, streams)
+	var first *adaptiveSampler
 	plan.start = func(_ context.Context, rng *rand.Rand, t *sink) (stepFunc, error) {
-		s := &adaptiveSampler{stream: r.proposal.NewStream(rng)}
+		s := &adaptiveSampler{stream: r.proposal.NewStream(rng), greatest: math.Inf(-1)}
 		if made[t.Number] = s.stream; r.engine == onGraph {
 			s.record = t.Recorder(q.unrolling.graph).Record
 		} else {
 			s.reader = q.newReader(rng, nil)
+		}
+		if t.Number == 0 {
+			first = s
 		}
 		return weighing(s, t), nil
 	}
@@ -152,6 +158,9 @@ func (r *adaptation) draw(ctx context.Context, q *query, plan drawPlan) (*Poster
 	p.Method, p.Engine = "importance", r.engine
 	if !slices.ContainsFunc(made, func(s *adaptive.Stream) bool { return s != nil && s.Scored }) {
 		p.LogEvidence, p.weights.logMeanError = 0, 0
+	}
+	if slices.ContainsFunc(made, func(s *adaptive.Stream) bool { return s != nil && s.Overflowed }) && first != nil {
+		p.typicalChoices = first.heaviest
 	}
 	p.reportWeights()
 	if r.proposal.Fitted() {
@@ -166,10 +175,20 @@ func (r *adaptation) draw(ctx context.Context, q *query, plan drawPlan) (*Poster
 type adaptiveSampler struct {
 	stream *adaptive.Stream
 	record func([]float64) // on the graph
-	reader *reader         // on the evaluator
+	reader *reader         // on the evaluator, as are the next two
+
+	heaviest []trace.Value // the choices of the run of greatest weight
+	greatest float64
 }
 
-func (s *adaptiveSampler) draw(ctx context.Context) (float64, error) { return s.stream.Draw(ctx) }
+func (s *adaptiveSampler) draw(ctx context.Context) (float64, error) {
+	weight, err := s.stream.Draw(ctx)
+	if s.reader != nil && err == nil && weight > s.greatest {
+		_, choices := s.stream.Evaluated()
+		s.heaviest, s.greatest = append(s.heaviest[:0], choices...), weight
+	}
+	return weight, err
+}
 
 func (s *adaptiveSampler) report(ctx context.Context, t *sink) error {
 	if s.record != nil {

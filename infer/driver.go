@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
 	"github.com/metaprobgo/metaprob-go/internal/engine/driver"
@@ -160,6 +161,11 @@ func summarizeUnless(ctx context.Context, err error, tallies []*tally.Tally) (*P
 			return nil, stoppedEarly(ctx)
 		}
 		p.Partial = true
+	}
+	if err == nil {
+		for _, t := range tallies[:min(len(tallies), mostTypicalRuns)] {
+			p.typicalRuns = append(p.typicalRuns, slices.Clone(t.TypicalRun()))
+		}
 	}
 	return p, err
 }

@@ -267,6 +267,6 @@ func reportNUTS(p *Posterior, d *hmc.Dynamics, chains []*hmc.Chain) {
 			all.Exhausted, all.Draws, hmc.MaxDepth)
 	}
 	if all.Failure != nil {
-		p.warn("runs in which the model fails were treated as impossible; give the parameter a prior that keeps it in range: %v", all.Failure)
+		p.warn("%s; give the parameter a prior that keeps it in range: %v", failuresOverlooked, all.Failure)
 	}
 }

@@ -60,6 +60,10 @@ type Posterior struct {
 	missed      []trace.Value
 	weights     weights
 	likelihoods []*pointwise // by chain, until LOO is made of them
+	// typicalRuns holds a run of the graph, by node, from each of a few chains or streams, until they are checked.
+	typicalRuns [][]float64
+	// typicalChoices stands in for them on the evaluator, if some run there was overlooked.
+	typicalChoices []trace.Value
 	// lastState, if set, gives a new state at the run where the first chain ended.
 	lastState func(context.Context, *rand.Rand) (propose.State, error)
 }

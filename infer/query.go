@@ -55,6 +55,7 @@ func runAlone(ctx context.Context, model *interp.Model, options Options) (*Poste
 		return nil, q.explain(ctx, m, err)
 	}
 	p.lastState = nil // it holds the whole graph
+	q.checkOverflow(ctx, p)
 	if families.MetImproper(ctx) {
 		if err := q.checkProper(ctx, p); err != nil {
 			return nil, err

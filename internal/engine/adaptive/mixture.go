@@ -68,6 +68,8 @@ type Stream struct {
 	runner runner
 	// Scored says that some run has met evidence.
 	Scored bool
+	// Overflowed says that some run failed in a way that overflow or rounding may explain.
+	Overflowed bool
 
 	refused   bool       // the present run was given a value that it cannot have
 	from      *component // of the present run
@@ -142,6 +144,7 @@ func (s *Stream) drawFrom(ctx context.Context, c *component, whole bool) (float6
 	if c.style == plain && err != nil && !numeric.RoundingMayExplain(err) {
 		return 0, err
 	}
+	s.Overflowed = s.Overflowed || err != nil && numeric.OverflowMayExplain(err)
 	if s.surveying && errors.Is(err, polls.ErrTooLong) {
 		s.costlyTails = true
 	}

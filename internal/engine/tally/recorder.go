@@ -109,3 +109,12 @@ func (r *Recorder) set(e *entry, values []float64) {
 
 // LastRun is the slice that was last given to Record, and nil if none was.
 func (t *Tally) LastRun() []float64 { return t.lastRun }
+
+// TypicalRun is a recorded run that the posterior supports: the last of a chain, or the heaviest of
+// weighted draws. It is nil if none was recorded.
+func (t *Tally) TypicalRun() []float64 {
+	if t.Kind == Weighted {
+		return t.heaviest
+	}
+	return t.lastRun
+}

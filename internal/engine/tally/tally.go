@@ -59,6 +59,8 @@ type Tally struct {
 	batches  float64 // the sum of the squared weights of the others
 	tail     tail
 	lastRun  []float64
+	heaviest []float64 // a copy of the recorded run of greatest weight
+	greatest float64   // its log weight
 	rows     []row
 }
 
@@ -141,6 +143,9 @@ func (t *Tally) Add(logWeight float64) {
 	t.draws++
 	if logWeight > math.Inf(-1) {
 		t.weigh(logWeight)
+		if t.Kind == Weighted && t.lastRun != nil && (t.heaviest == nil || logWeight > t.greatest) {
+			t.heaviest, t.greatest = append(t.heaviest[:0], t.lastRun...), logWeight
+		}
 	}
 	if t.Kind == Weighted && !t.Replicate {
 		t.tail.add(logWeight)
