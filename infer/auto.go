@@ -163,11 +163,13 @@ func candidates() []candidate {
 		{method: adaptiveMethod(), suits: needsStrata, why: "the model is small enough to fit a proposal to each of its branches"},
 		{method: adaptiveMethod(), suits: suitsDefensive, why: "draws from the prior meet the evidence often enough"},
 		{method: methodNamed("importance"), suits: suitsPlain, why: "draws from the prior meet the evidence often enough"},
-		{method: methodNamed("nuts"), suits: isSmooth, why: "the evidence depends smoothly on real choices"},
+		{method: methodNamed("nuts"), suits: isSmoothAsWritten, why: "the evidence depends smoothly on real choices"},
 		{method: methodNamed("ep"), suits: isTooLarge, tolerance: unchecked, why: "the model is too large to sample, so this answer is approximate"},
 		{method: methodNamed("ep"), suits: isLarge, tolerance: approximation, why: "the model is large, and this approximation passed its check"},
 		{method: method{name: "ep", run: runProvenEP}, suits: isSlowGaussian, tolerance: approximation,
 			why: "sampling would be slow, the posterior has one mode, and this approximation passed its check"},
+		// Comparisons of normals are what ep does best, and far sooner.
+		{method: methodNamed("nuts"), suits: isSmoothOnceRewritten, why: "the evidence depends smoothly on real choices"},
 		{method: methodNamed("gibbs"), suits: always, why: "the evidence is too sharp for draws from the prior"},
 		{method: method{name: "gibbs", run: checked(runGibbsOnEvaluator), counterfactual: true}, suits: needsJumps,
 			why: "chains that change one choice at a time did not settle, and these also change the model's structure"},
@@ -210,6 +212,10 @@ func isSmooth(ctx context.Context, q *query, _ *trial) bool {
 }
 
 // isSmoothAsWritten is isSmooth for a model whose conditions have not been solved.
+func isSmoothOnceRewritten(ctx context.Context, q *query, t *trial) bool {
+	return isSmooth(ctx, q, t) && !isSmoothAsWritten(ctx, q, t)
+}
+
 func isSmoothAsWritten(ctx context.Context, q *query, t *trial) bool {
 	return isSmooth(ctx, q, t) && q.unrolling.form.Bounded+q.unrolling.form.Censored == 0
 }
