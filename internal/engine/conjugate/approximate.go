@@ -202,8 +202,9 @@ func (b *blockSampler) excessAt(n *normal, noise []float64) float64 {
 func (b *blockSampler) propose() bool {
 	const tries, leastRate, pace, boldEnough = 2, 0.35, 0.1, 0.9
 	s, f := b.s, b.fit
-	for i, y := range b.now.y {
-		b.noise[i] = -y
+	if !slices.Equal(b.now.origin, b.start) {
+		b.setMembers(b.start)
+		b.multiply(s.values, b.products)
 	}
 	f.excess = b.logExcess()
 	b.moveScales()

@@ -123,13 +123,13 @@ func (b *blockSampler) step(c *scale, w *walk, bounds transform.Bounds, at, logM
 		jump *= longer
 	}
 	logRatio, accepted := -logPrior(at)+logPrior(at+jump), 0.0
-	if b.setScale(c, w.value[0]); logRatio > math.Inf(-1) && b.condition(b.next) {
+	if b.setScale(c, w.value[0]); logRatio > math.Inf(-1) && b.conditionNext(c) {
 		proposed, excess := b.logMarginal(b.next), 0.0
 		if b.approximate { // the members move along, with their noise held
 			excess = b.excessAt(b.next, b.noise)
 			logRatio += excess - b.fit.excess
 		}
-		if s.accepts(logRatio + proposed - logMarginal) {
+		if resolved(logMarginal, proposed) && s.accepts(logRatio+proposed-logMarginal) {
 			b.now, b.next, at, logMarginal, accepted = b.next, b.now, at+jump, proposed, 1
 			if b.approximate {
 				b.fit.excess = excess
@@ -137,7 +137,9 @@ func (b *blockSampler) step(c *scale, w *walk, bounds transform.Bounds, at, logM
 		}
 	}
 	if accepted == 0 {
-		b.setScale(c, before)
+		if b.setScale(c, before); c.inRows {
+			b.multiply(s.values, b.products)
+		}
 	}
 	if s.warm {
 		w.steps++
@@ -154,13 +156,25 @@ func (b *blockSampler) setScale(c *scale, x float64) {
 	for _, id := range c.code {
 		values[id] = b.s.g.Eval(id, values)
 	}
-	if c.inRows {
-		for i, m := range b.members {
-			values[m.node] = b.origin[i]
-		}
-		b.multiply(values, b.products)
-		b.gather()
+}
+
+// conditionNext works out the members' distribution after a scale has changed, if rounding allows that.
+// The present one has passed the same tests, so a step is refused in both directions or in neither.
+func (b *blockSampler) conditionNext(c *scale) bool {
+	if copy(b.next.origin, b.now.origin); c.inRows {
+		b.gatherAtOrigin(b.next)
+	} else {
+		copy(b.next.squares, b.now.squares)
+		copy(b.next.pulled, b.now.pulled)
 	}
+	return b.condition(b.next) && b.recentre(b.next)
+}
+
+// resolved reports whether the difference of two log densities stands clear of their rounding, which it
+// may not where data are very far from what a prior allows. It is symmetric, to keep steps reversible.
+func resolved(a, b float64) bool {
+	const largest = 1e13 // times the difference, or 1
+	return max(math.Abs(a), math.Abs(b)) < largest*max(1, math.Abs(a-b))
 }
 
 // shareTries gives most steps to the scales that other moves hardly shift. Each keeps a few, in
