@@ -36,7 +36,7 @@ const usualWork = 40_000_000
 // with a warning. Where the structure of a run varies, no other method is likely to do better.
 func (q *query) patience() int {
 	if q.moves != nil && q.moves.Structured() {
-		return 15
+		return 25
 	}
 	return 2
 }
