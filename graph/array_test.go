@@ -108,7 +108,7 @@ func agreeOnArrays(t interface {
 }
 
 func TestArraysAgreeWithTheEvaluator(t *testing.T) {
-	for _, expression := range append(proptest.ArrayOperations(),
+	for _, expression := range append(testmodel.ArrayOperations(),
 		"[shape(m), shape([v, v]), shape(s), is_array(m[0]), is_array(v[0:2]), is_array(v[0:0]), is_array([s, s]), length(m)]",
 		"[first(m), last(v), rest(m), reverse(v), append(v, s)[0:3], concat([v, v]), concat([[], v]), map((x) -> x * 2, m), v == v, sort(v)]",
 		"{ (top, bottom) = m; top + bottom }", "[+v, -v, floor(v), round(v), v % 0.7, normalize(exp(v))]",

@@ -31,7 +31,7 @@ func TestArrayGradients(t *testing.T) {
 		"observe(multivariate_normal_cholesky(v, cholesky(k)), m[1])", "factor(sum(sin(multivariate_normal_cholesky([s, 0], [[2, 0], [s, 1]]))))",
 		"factor(sum(if (s > 0) sqrt(s * exp(v)) else v * v))", "factor(sum(sqrt(array([0, 1, 2]) * array([1, 0, 1]) + exp(v))))",
 	}
-	for _, expression := range proptest.ArrayOperations() {
+	for _, expression := range testmodel.ArrayOperations() {
 		bodies = append(bodies, fmt.Sprintf("y = reshape(%s, -1); factor(dot(sin(y), sqrt(1 + array(range(length(y))))))", expression))
 	}
 	for _, body := range bodies {
