@@ -131,9 +131,9 @@ func TestArraysAgreeWithTheEvaluator(t *testing.T) {
 }
 
 func TestGeneratedArrayProgramsAgreeWithTheEvaluator(t *testing.T) {
-	compared := 0
-	proptest.Check(t, func(t *rapid.T) { compared += agreeOnArrays(t, proptest.ArrayProgram(t)) })
-	assert.Greater(t, compared, 700)
+	programs, compared := 0, 0
+	proptest.Check(t, func(t *rapid.T) { programs, compared = programs+1, compared+agreeOnArrays(t, proptest.ArrayProgram(t)) })
+	assert.Greater(t, compared, 7*programs)
 }
 
 func TestANetworkCostsNoNodePerElement(t *testing.T) {
