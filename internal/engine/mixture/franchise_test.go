@@ -61,6 +61,9 @@ func TestFranchiseAgreesWithSumsOverSeatings(t *testing.T) {
 		"urns":           {urns, `next(s)`, after(0)},
 	} {
 		t.Run(name, func(t *testing.T) {
+			if testing.Short() && name != "hidden states" {
+				t.Skip("one franchise is enough for the race detector")
+			}
 			t.Parallel()
 			var total, together, dishes float64
 			franchiseSeatings(c.branchOf, func(ks []int, prior float64) {

@@ -63,8 +63,10 @@ func TestStructureIsSeen(t *testing.T) {
 func TestKernelsAreUnbiased(t *testing.T) {
 	// Between them these have every labelling and every move. The blocks have a test of their own.
 	checked := []string{"unknown alpha and noise", "a Dirichlet process", "sticks", "finite", "mean and sd", "lazy parameters",
-		"labels in the structure", "pairs of tables", "observed seats", "a franchise", "hidden states from the first",
-		"hidden states with heavy tails"}
+		"labels in the structure", "pairs of tables", "observed seats", "a franchise"}
+	if !testing.Short() {
+		checked = append(checked, "hidden states from the first", "hidden states with heavy tails")
+	}
 	for _, m := range models {
 		if !slices.Contains(checked, m.name) {
 			continue
