@@ -211,13 +211,18 @@ func isSmooth(ctx context.Context, q *query, _ *trial) bool {
 	return err == nil && isSmoothDensity(form.Density)
 }
 
-// isSmoothAsWritten is isSmooth for a model whose conditions have not been solved.
-func isSmoothOnceRewritten(ctx context.Context, q *query, t *trial) bool {
-	return isSmooth(ctx, q, t) && !isSmoothAsWritten(ctx, q, t)
+// isSmoothAsWritten is isSmooth for a model whose conditions have not been solved, and
+// isSmoothOnceRewritten for one where some have.
+func isSmoothAsWritten(ctx context.Context, q *query, t *trial) bool {
+	return isSmooth(ctx, q, t) && !q.solvedConditions()
 }
 
-func isSmoothAsWritten(ctx context.Context, q *query, t *trial) bool {
-	return isSmooth(ctx, q, t) && q.unrolling.form.Bounded+q.unrolling.form.Censored == 0
+func isSmoothOnceRewritten(ctx context.Context, q *query, t *trial) bool {
+	return isSmooth(ctx, q, t) && q.solvedConditions()
+}
+
+func (q *query) solvedConditions() bool {
+	return q.unrolling.form.Bounded+q.unrolling.form.Censored > 0
 }
 
 const manyChoices = 2000
