@@ -37,15 +37,39 @@ func pages(t *testing.T) map[string]string {
 var (
 	fencedBlock   = regexp.MustCompile("(?ms)^```(\\w*)\n(.*?)^```$")
 	callsMetaprob = regexp.MustCompile(`(^|\| |&& +)metaprob\b`)
-	localLink     = regexp.MustCompile(`\]\(([^):#\s]+)(#[^)]*)?\)`)
+	localLink     = regexp.MustCompile(`\]\(([^):#\s]*)(?:#([^)]*))?\)`)
+	heading       = regexp.MustCompile(`(?m)^#+ (.*)$`)
+	notInAnchor   = regexp.MustCompile(`[^\pL\pN _-]`)
 )
 
+// anchors gives the names by which GitHub lets a link reach a page's headings.
+func anchors(text string) []string {
+	var names []string
+	for _, match := range heading.FindAllStringSubmatch(fencedBlock.ReplaceAllString(text, ""), -1) {
+		names = append(names, strings.ReplaceAll(notInAnchor.ReplaceAllString(strings.ToLower(match[1]), ""), " ", "-"))
+	}
+	return names
+}
+
 func TestLinks(t *testing.T) {
-	for path, text := range pages(t) {
+	texts, linked := pages(t), map[string]bool{filepath.FromSlash("../README.md"): true}
+	for path, text := range texts {
 		for _, link := range localLink.FindAllStringSubmatch(fencedBlock.ReplaceAllString(text, ""), -1) {
-			_, err := os.Stat(filepath.Join(filepath.Dir(path), link[1]))
-			assert.NoError(t, err, "a link in %s", path)
+			target, anchor := path, link[2]
+			if link[1] != "" {
+				target = filepath.Join(filepath.Dir(path), link[1])
+				linked[strings.TrimPrefix(target, filepath.FromSlash("../docs/"))] = true
+			}
+			_, err := os.Stat(target)
+			if assert.NoError(t, err, "a link in %s", path) && anchor != "" {
+				page, err := os.ReadFile(target)
+				require.NoError(t, err)
+				assert.Contains(t, anchors(string(page)), anchor, "a link from %s to %s", path, target)
+			}
 		}
+	}
+	for path := range texts {
+		assert.True(t, linked[path], "no page links to %s", path)
 	}
 }
 
