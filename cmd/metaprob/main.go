@@ -27,19 +27,32 @@ func main() {
 
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
-		Use:           "metaprob",
-		Short:         "Metaprob is a language for probabilistic programming and meta-programming.",
+		Use:   "metaprob",
+		Short: "Metaprob is a language for probabilistic programming and meta-programming.",
+		Long: `Metaprob is a language for probabilistic programming and meta-programming.
+
+With no command it starts the REPL, where :help lists what to type and :examples the built-in models.
+A command's FILE may be the name of one of those.`,
+		Example: `  metaprob query kidney_stones --do open_surgery=true --ask cured
+  metaprob explore kidney_stones`,
 		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 		RunE:          runREPL,
 		Annotations:   interactiveCommand(),
 	}
-	root.AddCommand(trainCommand())
 	root.CompletionOptions.HiddenDefaultCmd = true
-	root.AddCommand(runCommand(), evalCommand(), convertCommand(), queryCommand(), whyCommand(), adjustCommand(), identifyCommand(), impliedCommand(), effectCommand(), necessityCommand(), decideCommand(), graphCommand(), exploreCommand(), kernelCommand())
-	root.AddCommand(looCommand(), fitCommand(), discoverCommand())
-	root.AddCommand(serveCommand(), mergeCommand())
+	group := func(title string, commands ...*cobra.Command) {
+		root.AddGroup(&cobra.Group{ID: title, Title: title + ":"})
+		for _, cmd := range commands {
+			cmd.GroupID = title
+		}
+		root.AddCommand(commands...)
+	}
+	group("Programs and inference", runCommand(), evalCommand(), queryCommand(), mergeCommand(), looCommand(), trainCommand())
+	group("Causal questions of a model", effectCommand(), necessityCommand(), decideCommand())
+	group("Causal diagrams and tables of observations", whyCommand(), adjustCommand(), identifyCommand(), impliedCommand(), fitCommand(), discoverCommand())
+	group("Pictures, files and other programs", graphCommand(), exploreCommand(), convertCommand(), kernelCommand(), serveCommand())
 	addSimulators(root)
 	addMemoryBudget(root)
 	return root

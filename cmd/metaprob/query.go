@@ -59,7 +59,7 @@ address (/datum/0/). A VALUE is a literal or the name of a state.`,
 	flags.Var((*count)(&f.options.Chains), "chains", "`N` Markov chains (default 4, or more under auto), or at least so many batches or islands for shards")
 	flags.Var((*count)(&f.options.Moves), "moves", "`N` moves for each particle when smc rejuvenates them; 0 for none (default: the method's own)")
 	flags.Var((*count)(&f.options.Particles), "particles", "`N` particles in each pass of pgibbs, or the most alive in each run of cascade (default: the method's own)")
-	flags.BoolVar(&f.options.Evaluator, "evaluator", false, "run mh, gibbs, importance, smc, cascade or pgibbs on the evaluator, even if the model unrolls")
+	flags.BoolVar(&f.options.Evaluator, "evaluator", false, "run rejection, importance, mh, gibbs, smc, cascade or pgibbs on the evaluator, even if the model unrolls")
 	flags.StringVar(&f.timeout, "timeout", "", "stop after a time `D` such as 30s or 2m, and report what is known as partial")
 	flags.BoolVar(&f.json, "json", false, "print the answer as JSON")
 	flags.StringVar(&f.draws, "draws", "", "write every draw to a CSV `FILE`")

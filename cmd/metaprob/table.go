@@ -16,7 +16,7 @@ type tableSource struct {
 // tableFlags adds --from, --weights and, unless [questionFlags] did so before, --sheet.
 func tableFlags(cmd *cobra.Command) *tableSource {
 	t, flags := &tableSource{cmd: cmd}, cmd.Flags()
-	flags.StringVar(&t.from, "from", "", "a `TABLE` of observations (CSV, JSON, .xlsx, R's dump a file of draws, or a built-in example's name)")
+	flags.StringVar(&t.from, "from", "", "a `TABLE` of observations (CSV, JSON, .xlsx, R's dump or a file of draws), or a built-in example's name")
 	flags.StringVar(&t.weights, "weights", "", "the table's `COLUMN` that counts each row")
 	if flags.Lookup("sheet") == nil {
 		flags.String("sheet", "", "the workbook's sheet, by `NAME` or number (default: the first)")
