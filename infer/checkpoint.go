@@ -225,7 +225,7 @@ func (k *keptChains) resumes(t *sink) { t.Resumes(func(c *codec) { c.Source(k.so
 // finish puts the checkpoint in an answer, if one is wanted. A chain that was stopped before
 // it began is left out.
 func (k *keptChains) finish(p *Posterior, err error) (*Posterior, error) {
-	if err != nil || !k.KeepChains {
+	if err != nil || !k.KeepCheckpoint {
 		return p, err
 	}
 	p.Checkpoint = new(Checkpoint)

@@ -92,7 +92,7 @@ func TestResumingEqualsNotStopping(t *testing.T) {
 		model := observing(t, prefix+changingBody, "y", 1.0)
 		for _, kernel := range []func() infer.Kernel{func() infer.Kernel { return nil }, composed} {
 			run := func(o infer.Options) *infer.Posterior {
-				o.Kernel, o.KeepDraws, o.KeepChains = kernel(), true, true
+				o.Kernel, o.KeepDraws, o.KeepCheckpoint = kernel(), true, true
 				return must(infer.Run(t.Context(), model, o))
 			}
 			whole := run(infer.Options{Samples: 100, Warmup: 10, Chains: 2, Seed: 7})

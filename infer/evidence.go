@@ -98,10 +98,11 @@ func (p *Posterior) unrelax() {
 // nearMiss describes a test of equality that some run fails only by rounding, or gives "".
 func (q *query) nearMiss(ctx context.Context) string {
 	const runs = 1000
-	if g := q.unrolling.graph; g != nil && q.model.NearMiss() == nil && equatesReals(g) {
-		_, _ = overdispersed.Survey(ctx, q.rng(surveyStream), runs, func(interp.Result) bool { return q.model.NearMiss() == nil }, q.model)
+	nearest := func() *interp.Conflict { return inspect.NearMiss(q.model).(*interp.Conflict) }
+	if g := q.unrolling.graph; g != nil && nearest() == nil && equatesReals(g) {
+		_, _ = overdispersed.Survey(ctx, q.rng(surveyStream), runs, func(interp.Result) bool { return nearest() == nil }, q.model)
 	}
-	miss := q.model.NearMiss()
+	miss := nearest()
 	if miss == nil {
 		return ""
 	}

@@ -162,8 +162,8 @@ func runGuidedMH(ctx context.Context, q *query) (*Posterior, error) {
 	return markGuided(mhOnEvaluator(ctx, &mixed))
 }
 
-// A recorded state is one on the evaluator.
-type recorded interface {
+// An evaluatedState is one on the evaluator.
+type evaluatedState interface {
 	InOrder() []int
 	Latent(i int) interp.Latent
 }
@@ -173,8 +173,8 @@ type recorded interface {
 func independence(guide Guide, model *interp.Model) Kernel {
 	return func(ctx context.Context, rng *rand.Rand, s propose.State) error {
 		given := make([]interp.Latent, 0, s.Len())
-		for _, i := range s.(recorded).InOrder() {
-			given = append(given, s.(recorded).Latent(i))
+		for _, i := range s.(evaluatedState).InOrder() {
+			given = append(given, s.(evaluatedState).Latent(i))
 		}
 		sampler := newGuidedSampler(guide, model, rng)
 		old, err := sampler.weigh(ctx, given)

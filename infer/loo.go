@@ -23,8 +23,8 @@ type LOO struct {
 	ELPD, ELPDError, MCSE float64
 	// Parameters is p_loo, the effective number of parameters, with its standard error.
 	Parameters, ParametersError float64
-	// MostK is the greatest Pareto k at which so many draws can be trusted.
-	MostK float64
+	// KThreshold is the greatest Pareto k at which so many draws can be trusted.
+	KThreshold float64
 	// Points are the observations, in the order of the run.
 	Points []LOOPoint
 }
@@ -46,8 +46,8 @@ type LOOPoint struct {
 type LOODifference struct {
 	// Model is its position among those compared.
 	Model int
-	// ELPD is its elpd_loo less the best one's, and Error the standard error of that, from the points' differences.
-	ELPD, Error float64
+	// ELPD is its elpd_loo less the best one's, and ELPDError the standard error of that, from the points' differences.
+	ELPD, ELPDError float64
 }
 
 // CompareLOO ranks models of the same observations, best first. Its warnings are about the
@@ -124,7 +124,7 @@ func (q *query) leaveOneOut(ctx context.Context, p *Posterior) error {
 		return err
 	}
 	const mostK = 0.7
-	l := &LOO{Points: points, MCSE: floats.Norm(errs, 2), MostK: min(1-1/math.Log10(float64(max(length*len(chains), 10))), mostK)}
+	l := &LOO{Points: points, MCSE: floats.Norm(errs, 2), KThreshold: min(1-1/math.Log10(float64(max(length*len(chains), 10))), mostK)}
 	l.ELPD, l.ELPDError = sumWithError(elpds)
 	l.Parameters, l.ParametersError = sumWithError(parameters)
 	p.LOO = l
@@ -136,7 +136,7 @@ func (p *Posterior) judgeLOO(c *pointwise, mostK float64) {
 	var doubtful []string
 	worst := LOOPoint{}
 	for i, point := range p.LOO.Points {
-		if point.ParetoK > p.LOO.MostK {
+		if point.ParetoK > p.LOO.KThreshold {
 			if doubtful = append(doubtful, strconv.Itoa(i)); point.ParetoK > worst.ParetoK {
 				worst = point
 			}
@@ -148,7 +148,7 @@ func (p *Posterior) judgeLOO(c *pointwise, mostK float64) {
 	}
 	if len(doubtful) > 0 {
 		p.warn("%s: elpd_loo may be too high, since Pareto k is above %.2f for %d of %d observations (%s, counting from 0; up to %.2f); %s",
-			worst.Place, p.LOO.MostK, len(doubtful), len(p.LOO.Points), listNames(doubtful), worst.ParetoK, remedy)
+			worst.Place, p.LOO.KThreshold, len(doubtful), len(p.LOO.Points), listNames(doubtful), worst.ParetoK, remedy)
 	}
 	if c.factor != "" {
 		p.warn("%s: a factor is not an observation, so elpd_loo does not count it; if it stands for a datum, observe a program that has that density", c.factor)
@@ -166,7 +166,7 @@ func (l *LOO) MarshalJSON() ([]byte, error) {
 	o.add("elpd_loo_mcse", l.MCSE)
 	o.add("p_loo", l.Parameters)
 	o.add("p_loo_se", l.ParametersError)
-	o.add("pareto_k_threshold", l.MostK)
+	o.add("pareto_k_threshold", l.KThreshold)
 	points := make([]map[string]any, len(l.Points))
 	for i, point := range l.Points {
 		if points[i] = (map[string]any{"place": point.Place, "elpd_loo": point.ELPD, "p_loo": point.Parameters}); !math.IsNaN(point.ParetoK) {

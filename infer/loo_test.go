@@ -75,7 +75,7 @@ func TestCompareLOO(t *testing.T) {
 	gaps := floats.SubTo(make([]float64, 8), exactLOO(5), exactLOO(1.5))
 	assert.Equal(t, infer.LOODifference{Model: 1}, ranking[0])
 	assert.InDelta(t, floats.Sum(gaps), ranking[1].ELPD, 6*narrow.MCSE)
-	assert.InDelta(t, math.Sqrt(8)*stat.StdDev(gaps, nil), ranking[1].Error, 6*narrow.MCSE)
+	assert.InDelta(t, math.Sqrt(8)*stat.StdDev(gaps, nil), ranking[1].ELPDError, 6*narrow.MCSE)
 
 	_, warnings, _ = infer.CompareLOO(narrow, figures(1.5, "reverse(ys)"))
 	assert.Contains(t, fmt.Sprint(warnings), "the same values in the same order")

@@ -23,7 +23,7 @@ func TestAnglicansNamesRunTheMatchingMethods(t *testing.T) {
 			assert.Equal(t, name != method, strings.Contains(strings.Join(p.Notes, "\n"), "Anglican's "+name+" ran as "+method), p.Notes)
 		}
 	}
-	_, err := infer.Run(t.Context(), model, infer.Options{Method: ":lmh", Samples: 10, Kernel: infer.SingleSite(), KeepChains: true})
+	_, err := infer.Run(t.Context(), model, infer.Options{Method: ":lmh", Samples: 10, Kernel: infer.SingleSite(), KeepCheckpoint: true})
 	assert.NoError(t, err)
 }
 

@@ -73,7 +73,7 @@ func (q *query) mhPlan() chainPlan {
 // what the choice reaches.
 func mhOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, error) {
 	custom := q.Kernel != nil || q.Proposal != nil
-	if custom || q.KeepChains {
+	if custom || q.KeepCheckpoint {
 		if err := q.checkByAddress(g); err != nil {
 			return nil, err
 		}
@@ -99,7 +99,7 @@ func mhOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, error
 		}
 		r.Record(s.Values())
 		var chain *incremental.Chain
-		if custom || q.KeepChains || saved != nil {
+		if custom || q.KeepCheckpoint || saved != nil {
 			chain = incremental.NewChain(s, q.model)
 			kept.states[i] = chain
 		}

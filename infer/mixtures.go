@@ -7,7 +7,6 @@ import (
 	"sync"
 
 	"github.com/metaprobgo/metaprob-go/internal/engine/mixture"
-	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 )
 
@@ -31,13 +30,13 @@ var errNoMixture = errors.New("the model has no mixture to move: this kernel nee
 func mixtureKernel(step func(*mixture.Sampler, context.Context, *rand.Rand, propose.State) error) Kernel {
 	var samplers sync.Pool
 	return func(ctx context.Context, rng *rand.Rand, s propose.State) (err error) {
-		run, ok := s.(interface{ Model() *interp.Model })
-		if !ok {
+		model := stateModel(s)
+		if model == nil {
 			return errNoMixture
 		}
 		sampler, _ := samplers.Get().(*mixture.Sampler)
-		if sampler == nil || sampler.Model() != run.Model() {
-			if sampler, err = mixture.New(ctx, run.Model()); err != nil {
+		if sampler == nil || sampler.Model() != model {
+			if sampler, err = mixture.New(ctx, model); err != nil {
 				return err
 			}
 		}

@@ -59,8 +59,8 @@ type Options struct {
 	// Resume has "mh" go on with saved chains, without a warm-up unless one is asked for.
 	// The answer summarises the new draws, and Seed has no effect on them.
 	Resume *Checkpoint
-	// KeepChains has "mh" fill Posterior.Checkpoint.
-	KeepChains bool
+	// KeepCheckpoint has "mh" fill Posterior.Checkpoint.
+	KeepCheckpoint bool
 	// Evaluator keeps mh, gibbs, rejection, importance, smc, cascade and pgibbs off the graph.
 	// They are slower there and give the same distribution, so it is for comparing.
 	Evaluator bool
@@ -119,7 +119,7 @@ func (o *Options) check() (err error) {
 
 // checkChains checks how chains are to begin and end, and fills in what follows from that.
 func (o *Options) checkChains() error {
-	saves := o.Resume != nil || o.KeepChains
+	saves := o.Resume != nil || o.KeepCheckpoint
 	if o.Method == "auto" && (saves || o.Kernel != nil) {
 		o.Method = "mh"
 	}

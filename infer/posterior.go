@@ -37,7 +37,7 @@ type Posterior struct {
 	Draws []Draw
 	// LOO says how well each observation is predicted from the others, if Options.LeaveOneOut was set.
 	LOO *LOO
-	// Checkpoint is where the chains ended, if Options.KeepChains was set.
+	// Checkpoint is where the chains ended, if Options.KeepCheckpoint was set.
 	Checkpoint *Checkpoint
 	// Details are the method's own figures, such as "elbo", "divergences", "pareto_k",
 	// or "log_evidence_mcse" for the error of LogEvidence. Each is a number, boolean or string.

@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"github.com/metaprobgo/metaprob-go/internal/engine/recorded"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -23,7 +24,7 @@ type retainedRun struct {
 	portable bool
 	// whole is particle 0 with the future, which can be changed at the cost of what the change affects.
 	// It is made when it is first needed, at a cost of runCalls.
-	whole    *interp.Recording
+	whole    recorded.Run
 	runCalls int
 }
 
@@ -113,7 +114,7 @@ func (r *retainedRun) record(ctx context.Context) error {
 		return v, err
 	}))
 	if r.portable = r.portable && !math.IsInf(result.Score, -1); err == nil {
-		r.whole, r.runCalls = r.model.Recording(choices, result), runner.Calls()
+		r.whole, r.runCalls = recorded.New(r.model, choices, result), runner.Calls()
 	}
 	return err
 }

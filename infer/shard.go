@@ -59,8 +59,8 @@ func Merge(ctx context.Context, model *interp.Model, options Options, paths ...s
 func questionOf(ctx context.Context, model *interp.Model, o Options) (q shard.Question, err error) {
 	if ctx == nil || model == nil {
 		return q, errors.New("a shard or a merge needs a context and a model, not nil")
-	} else if o.Resume != nil || o.KeepChains || o.LeaveOneOut {
-		return q, errors.New("a question with Resume, KeepChains or LeaveOneOut cannot be split into shards")
+	} else if o.Resume != nil || o.KeepCheckpoint || o.LeaveOneOut {
+		return q, errors.New("a question with Resume, KeepCheckpoint or LeaveOneOut cannot be split into shards")
 	}
 	q.Program = "in the executable " + shard.Executable()
 	set := func(name string, value any) {

@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/metaprobgo/metaprob-go/internal/engine/moves"
+	"github.com/metaprobgo/metaprob-go/internal/engine/named"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -20,8 +21,8 @@ import (
 //
 // It finds the counts in a few runs of the model from the prior, and fails if there is none.
 // It is unbiased under any evidence. It does not move the items, so combine it with a kernel that does.
-func BirthDeath(model *interp.Model) Kernel {
-	return planned(model, "BirthDeath found no whole choice that sets the length of a loop or a vector",
+func BirthDeath() Kernel {
+	return planned("BirthDeath found no whole choice that sets the length of a loop or a vector",
 		(*moves.Plan).HasCounts, anchored((*moves.Plan).BirthsAndDeaths))
 }
 
@@ -31,8 +32,8 @@ func BirthDeath(model *interp.Model) Kernel {
 //
 // It finds the recursion in a few runs of the model from the prior, and fails if there is none.
 // It is unbiased under any evidence.
-func Subtree(model *interp.Model) Kernel {
-	return planned(model, "Subtree found no program that calls itself a random number of times",
+func Subtree() Kernel {
+	return planned("Subtree found no program that calls itself a random number of times",
 		(*moves.Plan).HasRecursion, anchored((*moves.Plan).Subtrees))
 }
 
@@ -43,8 +44,8 @@ func Subtree(model *interp.Model) Kernel {
 //
 // It finds the labels in a few runs of the model from the prior, and fails if there are none
 // whose order matters. It is unbiased under any evidence, and changes nothing but the labels.
-func SwapLabels(model *interp.Model) Kernel {
-	return planned(model, "SwapLabels found no unevenly drawn labels that key a table made by mem",
+func SwapLabels() Kernel {
+	return planned("SwapLabels found no unevenly drawn labels that key a table made by mem",
 		func(plan *moves.Plan) bool { return len(plan.Labels()) > 0 },
 		func(ctx context.Context, rng *rand.Rand, s propose.State, plan *moves.Plan) error {
 			swaps := plan.Labels()
@@ -58,14 +59,33 @@ func SwapLabels(model *interp.Model) Kernel {
 
 type plannedStep func(ctx context.Context, rng *rand.Rand, s propose.State, plan *moves.Plan) error
 
-// planned makes a kernel that surveys the model at its first step.
-func planned(model *interp.Model, lack string, suits func(*moves.Plan) bool, step plannedStep) Kernel {
-	if model == nil {
-		return failing(errors.New("the kernel needs a model, not nil"))
+// planned makes a kernel that surveys a state's model at its first step. The structure that it finds
+// holds under any evidence, so it surveys again only for another prior, or if it was stopped.
+func planned(lack string, suits func(*moves.Plan) bool, step plannedStep) Kernel {
+	var (
+		mutex    sync.Mutex
+		surveyed *interp.Model
+		plan     *moves.Plan
+	)
+	planOf := func(ctx context.Context, model *interp.Model) (*moves.Plan, error) {
+		mutex.Lock()
+		defer mutex.Unlock()
+		if plan == nil || !named.SamePrior(model, surveyed) {
+			fresh, err := moves.NewPlan(ctx, model)
+			if err != nil {
+				return nil, err
+			}
+			plan = fresh
+		}
+		surveyed = model
+		return plan, nil
 	}
-	planOf := planner(model)
 	return func(ctx context.Context, rng *rand.Rand, s propose.State) error {
-		plan, err := planOf(ctx)
+		model := stateModel(s)
+		if model == nil {
+			return errors.New("this kernel needs a state made by infer.NewState or propose.NewState")
+		}
+		plan, err := planOf(ctx, model)
 		switch {
 		case err != nil:
 			return err
@@ -73,20 +93,6 @@ func planned(model *interp.Model, lack string, suits func(*moves.Plan) bool, ste
 			return errors.New(lack + "; use another kernel")
 		}
 		return step(ctx, rng, s, plan)
-	}
-}
-
-// planner gives a function that surveys a model once, or again if it was stopped.
-func planner(model *interp.Model) func(context.Context) (*moves.Plan, error) {
-	var mutex sync.Mutex
-	var plan *moves.Plan
-	return func(ctx context.Context) (_ *moves.Plan, err error) {
-		mutex.Lock()
-		defer mutex.Unlock()
-		if plan == nil {
-			plan, err = moves.NewPlan(ctx, model)
-		}
-		return plan, err
 	}
 }
 

@@ -35,11 +35,11 @@ func TestMovesOfStructureAreUnbiased(t *testing.T) {
 			kernel := infer.Gibbs()
 			switch {
 			case m.Swaps > 0:
-				kernel = infer.SwapLabels(model)
+				kernel = infer.SwapLabels()
 			case m.Subtrees > 0:
-				kernel = infer.Subtree(model)
+				kernel = infer.Subtree()
 			case m.Jumps > 0:
-				kernel = infer.BirthDeath(model)
+				kernel = infer.BirthDeath()
 			}
 			assert.NoError(t, infer.CheckKernel(t.Context(), model, kernel, infer.CheckOptions{Trials: 200}))
 		})
@@ -66,8 +66,8 @@ func TestSweepsOnTheEvaluatorAreUnbiased(t *testing.T) {
 func TestMovesOfStructureSayWhatTheyLack(t *testing.T) {
 	model := testmodel.Model(t, `model = () ~> { n = poisson(3); normal(n, 1) }`)
 	for lack, kernel := range map[string]infer.Kernel{
-		"no whole choice": infer.BirthDeath(model), "no program that calls itself": infer.Subtree(model),
-		"no unevenly drawn labels": infer.SwapLabels(model), "not nil": infer.Subtree(nil),
+		"no whole choice": infer.BirthDeath(), "no program that calls itself": infer.Subtree(),
+		"no unevenly drawn labels": infer.SwapLabels(),
 	} {
 		_, err := infer.Run(t.Context(), model, infer.Options{Kernel: kernel, Samples: 10})
 		assert.ErrorContains(t, err, lack)

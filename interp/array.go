@@ -124,7 +124,7 @@ func picked(data []float64, positions []int) []float64 {
 	return some
 }
 
-// sameArrays is Recording.same for two sequences of which one is an array.
+// sameArrays is recording.same for two sequences of which one is an array.
 func sameArrays(x, y *trace.Seq) bool {
 	a, b := array.Of(x), array.Of(y)
 	sameBits := func(x, y float64) bool { return math.Float64bits(x) == math.Float64bits(y) }

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
 	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -41,8 +42,9 @@ func (m *Model) PointMasses(ctx context.Context) (int, error) {
 	return len(found.outweighed), found.err()
 }
 
-// NearMiss gives a test of equality that has failed by no more than rounding in the model's runs so far, or nil.
-func (m *Model) NearMiss() *Conflict { return m.plan().audit.nearMiss.Load() }
+func init() {
+	inspect.NearMiss = func(model any) any { return model.(*Model).plan().audit.nearMiss.Load() }
+}
 
 // A datum identifies an observed value, however many branches it passes down into.
 type datum uint64

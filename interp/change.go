@@ -11,7 +11,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-// A change says how a new run differs from a Recording's.
+// A change says how a new run differs from a recording's.
 type change struct {
 	set    *record
 	value  trace.Value // for set, or for the only choice of redraw if it is drawn already
@@ -28,7 +28,7 @@ type intent struct {
 }
 
 // Set proposes a value for choice i.
-func (r *Recording) Set(ctx context.Context, rng *rand.Rand, i int, value trace.Value) (weight float64, err error) {
+func (r *recording) Set(ctx context.Context, rng *rand.Rand, i int, value trace.Value) (weight float64, err error) {
 	value, err = trace.ValueOf(value)
 	if err = errors.Join(err, r.checkReady(i)); err != nil {
 		return 0, err
@@ -37,7 +37,7 @@ func (r *Recording) Set(ctx context.Context, rng *rand.Rand, i int, value trace.
 }
 
 // Update proposes values by address. It ignores those for which the new run has no latent choice.
-func (r *Recording) Update(ctx context.Context, rng *rand.Rand, values *trace.Trace) (weight float64, err error) {
+func (r *recording) Update(ctx context.Context, rng *rand.Rand, values *trace.Trace) (weight float64, err error) {
 	if err := r.checkReady(); err != nil {
 		return 0, err
 	}
@@ -62,7 +62,7 @@ func (r *Recording) Update(ctx context.Context, rng *rand.Rand, values *trace.Tr
 // Redraw proposes to draw some choices again. If draw is not nil it gives their values and those of
 // the fresh choices, once each. The weight is still that of draws from the prior, and a kept value
 // that has left its support makes the run impossible.
-func (r *Recording) Redraw(ctx context.Context, rng *rand.Rand, choices []int, draw func(*Choice) (trace.Value, error)) (weight float64, err error) {
+func (r *recording) Redraw(ctx context.Context, rng *rand.Rand, choices []int, draw func(*Choice) (trace.Value, error)) (weight float64, err error) {
 	defer panics.Recover(&err) // the distribution may be the user's
 	if err := r.checkReady(choices...); err != nil {
 		return 0, err
@@ -83,7 +83,7 @@ func (r *Recording) Redraw(ctx context.Context, rng *rand.Rand, choices []int, d
 }
 
 // checkReady says why the run cannot take a change to these choices.
-func (r *Recording) checkReady(choices ...int) error {
+func (r *recording) checkReady(choices ...int) error {
 	if r.pending {
 		return errors.New("a proposal is pending: call Accept or Reject before the next")
 	}
@@ -96,7 +96,7 @@ func (r *Recording) checkReady(choices ...int) error {
 }
 
 // aim forces the regions that make the choices which a change names.
-func (r *Recording) aim(c change) {
+func (r *recording) aim(c change) {
 	ask := func(rec *record, what intent) {
 		r.saveRecord(rec)
 		rec.intent = what
@@ -115,13 +115,13 @@ func (r *Recording) aim(c change) {
 	}
 }
 
-// recorder is the handler of a Recording's run.
-type recorder Recording
+// recorder is the handler of a recording's run.
+type recorder recording
 
 func (*recorder) Observed(*Choice, trace.Value, float64) {}
 
 func (h *recorder) Choose(c *Choice) (v trace.Value, err error) {
-	r := (*Recording)(h)
+	r := (*recording)(h)
 	rec := r.lastClaimed
 	if r.divided && r.whole.Load() {
 		return nil, errUnfollowed
@@ -161,7 +161,7 @@ func (h *recorder) Choose(c *Choice) (v trace.Value, err error) {
 	return v, nil
 }
 
-func (r *Recording) drawFor(c *Choice, rec *record) (v trace.Value, err error) {
+func (r *recording) drawFor(c *Choice, rec *record) (v trace.Value, err error) {
 	switch v = r.drawn[rec.Site.id]; {
 	case v != nil:
 		return v, nil
@@ -176,7 +176,7 @@ func (r *Recording) drawFor(c *Choice, rec *record) (v trace.Value, err error) {
 
 // replace redraws a choice whose old value has left its support. The reverse move would keep a
 // value that the old distribution allows, and so could never come back: such a value is refused.
-func (r *Recording) replace(c *Choice, rec *record) (v trace.Value, logDensity float64, err error) {
+func (r *recording) replace(c *Choice, rec *record) (v trace.Value, logDensity float64, err error) {
 	if len(r.redraw) == 0 || r.draw != nil || rec.Distribution == nil || c.distribution == nil {
 		return nil, 0, ErrImpossible
 	}
@@ -191,7 +191,7 @@ func (r *Recording) replace(c *Choice, rec *record) (v trace.Value, logDensity f
 }
 
 // belongsToRun holds for a value that means something else, or nothing, in another run.
-func (r *Recording) belongsToRun(v trace.Value) bool {
+func (r *recording) belongsToRun(v trace.Value) bool {
 	switch v.(type) {
 	case bool, int64, float64, string:
 		return false
@@ -203,7 +203,7 @@ func (r *Recording) belongsToRun(v trace.Value) bool {
 }
 
 // drawnSoFar gives the values that a failed pass drew, other than those that are only its own.
-func (r *Recording) drawnSoFar() map[SiteID]trace.Value {
+func (r *recording) drawnSoFar() map[SiteID]trace.Value {
 	drawn := map[SiteID]trace.Value{}
 	for _, saved := range r.savedRecords {
 		if saved.fresh && saved.free && !r.belongsToRun(saved.Value) {
@@ -215,7 +215,7 @@ func (r *Recording) drawnSoFar() map[SiteID]trace.Value {
 
 // weigh ends a pass with its weight, log p(new) q(dropped) / (p(old) q(fresh)). The densities of
 // fresh and dropped choices cancel, except for seats, which their lists count all together.
-func (r *Recording) weigh() (float64, error) {
+func (r *recording) weigh() (float64, error) {
 	weight := r.gain
 	for _, i := range r.unsettledProbes {
 		if r.probeCounts[i] > 1 {

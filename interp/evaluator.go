@@ -65,8 +65,8 @@ type evaluator struct {
 	freeConstraints []*constraints
 	olderItems      map[*trace.Seq]bool // long lists of choices, with no item that the run has made
 
-	// recording is set while the run is one that a Recording divides into regions.
-	recording *Recording
+	// recording is set while the run is one that a recording divides into regions.
+	recording *recording
 
 	// What a Process needs: see process.go.
 	process *Process
@@ -310,7 +310,7 @@ func (m *evaluator) modify(t *trace.Trace) error {
 	if born < m.since {
 		return errSharedTrace
 	}
-	if m.recording != nil && tracemeta.Of(t).Keeper == nil {
+	if m.recording != nil && tracemeta.VersionsOf(tracemeta.Of(t)).Keeper == nil {
 		m.recording.whole.Store(true)
 		m.halted = true
 		return errUnfollowed

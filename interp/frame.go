@@ -25,7 +25,7 @@ type frame struct {
 	// lineage is shared by the copies that forks of a Process make of a kept frame.
 	lineage uint64
 	mirror  atomic.Pointer[mirror]
-	shared  *sharedFrame // set if a Recording follows who reads it
+	shared  *sharedFrame // set if a recording follows who reads it
 }
 
 func (m *evaluator) newFrame(p *Program, pos *syntax.Pos) *frame {

@@ -3,6 +3,7 @@ package interp
 import (
 	"fmt"
 
+	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operator"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -66,11 +67,15 @@ func loops() []*Program {
 	}
 }
 
-// Loop makes the program loop(shared, items, start?), for models written in Go. It calls
+func init() {
+	inspect.Loop = func(body trace.Value, collects bool) trace.Value { return goLoop(body, collects) }
+}
+
+// goLoop makes the program loop(shared, items, start?), for models written in Go. It calls
 // body(shared, item) for each item, at the item's position, and lists the results. Given a start, it
 // calls body(shared, previous, item), where previous is the result before, or at first start.
 // Unless it collects, it has no value and takes no start.
-func Loop(body trace.Value, collects bool) *Program {
+func goLoop(body trace.Value, collects bool) *Program {
 	const signature = "loop(shared, items, start?)"
 	p := newBuiltin(signature, collects, func(c *Call, args []trace.Value) trace.Value {
 		items, ok := trace.AsSeq(args[1])

@@ -23,7 +23,7 @@ type home struct {
 	// forks says that the run is a Process, which keeps the program's state in its store.
 	forks bool
 	// recording is set if that keeps the state instead.
-	recording *Recording
+	recording *recording
 }
 
 // native is the body of a program that has a native form.

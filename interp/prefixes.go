@@ -6,7 +6,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-// prefix is a node of the tree of a Recording's addresses.
+// prefix is a node of the tree of a recording's addresses.
 type prefix struct {
 	id       SiteID
 	parent   *prefix
@@ -16,7 +16,7 @@ type prefix struct {
 
 // Under lists the numbers of the latent choices at or under an address, rising. After the first
 // call it costs only what it finds.
-func (r *Recording) Under(address trace.Address) []int {
+func (r *recording) Under(address trace.Address) []int {
 	if r.prefixes == nil {
 		r.prefixes = map[SiteID]*prefix{{}: {}}
 		for _, rec := range r.records {
@@ -36,7 +36,7 @@ func (r *Recording) Under(address trace.Address) []int {
 }
 
 // index adds a record's address to the tree, from its end up to the first part that is there.
-func (r *Recording) index(rec *record) {
+func (r *recording) index(rec *record) {
 	if r.prefixes == nil {
 		return
 	}
@@ -66,7 +66,7 @@ func (r *Recording) index(rec *record) {
 	add(SiteID{})
 }
 
-func (r *Recording) unindex(rec *record) {
+func (r *recording) unindex(rec *record) {
 	for p := r.prefixes[rec.Site.id]; p != nil && p.parent != nil && len(p.children) == 0 && r.records[p.id] == nil; p = p.parent {
 		siblings := p.parent.children
 		last := siblings[len(siblings)-1]

@@ -14,7 +14,7 @@ type flags struct {
 }
 
 // flag leads the pass to a region. A flag behind the pass does no harm, and is taken down.
-func (r *Recording) flag(n *region) {
+func (r *recording) flag(n *region) {
 	for ; n != nil && !n.flagged; n = n.parent {
 		n.flagged, r.flagged = true, append(r.flagged, n)
 		if n.parent != nil {
@@ -23,7 +23,7 @@ func (r *Recording) flag(n *region) {
 	}
 }
 
-func (r *Recording) force(n *region) {
+func (r *recording) force(n *region) {
 	r.flag(n)
 	n.forced = true
 }
@@ -73,7 +73,7 @@ func (n *region) nextWaiting() *region {
 }
 
 // forceVolatile forces the regions whose reads are not known.
-func (r *Recording) forceVolatile() {
+func (r *recording) forceVolatile() {
 	r.volatile = slices.DeleteFunc(r.volatile, func(n *region) bool {
 		if n.dead || !n.volatile || n.forced && n != r.top {
 			return true
@@ -84,7 +84,7 @@ func (r *Recording) forceVolatile() {
 }
 
 // bringUpToDate reports false if the pass must end.
-func (r *Recording) bringUpToDate(n *region) bool {
+func (r *recording) bringUpToDate(n *region) bool {
 	if !n.flagged {
 		return true
 	}
@@ -108,7 +108,7 @@ func (r *Recording) bringUpToDate(n *region) bool {
 	return ok
 }
 
-func (r *Recording) visit(n *region) bool {
+func (r *recording) visit(n *region) bool {
 	if l, isLoop := n.task.(*loop); isLoop {
 		return r.visitLoop(n, l)
 	}
@@ -133,7 +133,7 @@ func (r *Recording) visit(n *region) bool {
 
 // descend brings up to date the flagged regions inside n, for as long as n itself would do again
 // just what it did. It reports whether that is so to the end.
-func (r *Recording) descend(n *region) (stands, ok bool) {
+func (r *recording) descend(n *region) (stands, ok bool) {
 	checked, shown := 0, len(n.definitions)
 	for !n.forced {
 		inner, end := n.nextWaiting(), int32(len(n.steps))
@@ -168,7 +168,7 @@ func (r *Recording) descend(n *region) (stands, ok bool) {
 }
 
 // continueWith hands a changed tail call to the region that made the old one, which comes next.
-func (r *Recording) continueWith(n *region, old, changed *call) bool {
+func (r *recording) continueWith(n *region, old, changed *call) bool {
 	if int(n.passed) == len(n.steps) {
 		return false
 	}

@@ -33,7 +33,7 @@ type readers struct {
 func (l *readers) list() *readers { return l }
 
 // noteRead records that the present execution has seen a value.
-func (r *Recording) noteRead(s dependency, l *readers, seen trace.Value) {
+func (r *recording) noteRead(s dependency, l *readers, seen trace.Value) {
 	if l.readIn == r.segment {
 		return
 	}
@@ -64,7 +64,7 @@ func (l *readers) prune() {
 }
 
 // suspect has the readers of a dependency check what they saw.
-func (r *Recording) suspect(l *readers) {
+func (r *recording) suspect(l *readers) {
 	for _, n := range l.regions {
 		if !n.dead {
 			r.flag(n)
@@ -74,7 +74,7 @@ func (r *Recording) suspect(l *readers) {
 }
 
 // holds remembers the last sequence that had changed, since many regions will have read the same.
-func (r *Recording) holds(read *read) bool {
+func (r *recording) holds(read *read) bool {
 	now := read.of.now()
 	seen, _ := read.seen.(*trace.Seq)
 	seq, _ := now.(*trace.Seq)
@@ -112,9 +112,9 @@ func (v *capturedItem) now() trace.Value {
 	return nil
 }
 
-// sharedFrame is what a Recording keeps of a frame that closures may refer to.
+// sharedFrame is what a recording keeps of a frame that closures may refer to.
 type sharedFrame struct {
-	recording *Recording
+	recording *recording
 	// region executes in the frame again and again, and so makes the same closures. If it is
 	// nil the frame is made afresh each time, so whoever holds a closure of it sees a change.
 	region    *region
@@ -191,7 +191,7 @@ func (s *sharedFrame) noteDefinition(fr *frame, slot int, v trace.Value) {
 }
 
 // adoptFrame makes a newly bound frame the region's own, or moves its arguments to the old one.
-func (r *Recording) adoptFrame(fr *frame) *frame {
+func (r *recording) adoptFrame(fr *frame) *frame {
 	x := r.executing
 	if !fr.kept {
 		return fr
@@ -243,7 +243,7 @@ type comparison struct {
 }
 
 // compareFrame suspects the readers of each variable that is not as it was at an old step.
-func (r *Recording) compareFrame(step int) {
+func (r *recording) compareFrame(step int) {
 	x := r.executing
 	fr := x.frame
 	if fr == nil || fr != x.oldFrame || fr.shared.variables == nil {
@@ -271,7 +271,7 @@ func (r *Recording) compareFrame(step int) {
 	x.compared = len(x.definitions)
 }
 
-func (r *Recording) compareVariable(v *captured, before, after trace.Value) {
+func (r *recording) compareVariable(v *captured, before, after trace.Value) {
 	if len(v.regions) > 0 && !r.same(before, after) {
 		r.suspect(&v.readers)
 	}

@@ -7,7 +7,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-// worth is what a Recording has learnt of whether a program's calls deserve regions. Any answer
+// worth is what a recording has learnt of whether a program's calls deserve regions. Any answer
 // is correct, so programs share a small table by a hash of where they are written.
 type worth uint8
 
@@ -28,13 +28,13 @@ func hashPosition(pos *syntax.Pos) SiteID {
 	return hashInteger(uint64(pos.Offset))
 }
 
-// A gauge is the reading of a Recording's counters, before a call.
+// A gauge is the reading of a recording's counters, before a call.
 type gauge struct{ effects, calls, entered int }
 
-func (r *Recording) gauge() gauge { return gauge{r.effects + r.run.passed, r.m.calls(), r.entered} }
+func (r *recording) gauge() gauge { return gauge{r.effects + r.run.passed, r.m.calls(), r.entered} }
 
 // learn judges a program by a call that gave v, which is nil for a tail call.
-func (r *Recording) learn(c *code, before gauge, v trace.Value) {
+func (r *recording) learn(c *code, before gauge, v trace.Value) {
 	w, after := &r.worth[c.worthSlot], r.gauge()
 	_, makesProgram := v.(*Program)
 	switch {
@@ -51,7 +51,7 @@ func (r *Recording) learn(c *code, before gauge, v trace.Value) {
 
 // following reports whether the evaluator is in the run itself, and not in an interpreter, a
 // hook or a density that the run has called. Those are part of the region that calls them.
-func (r *Recording) following() bool { return r.m.run == &r.run && r.run.muted == 0 }
+func (r *recording) following() bool { return r.m.run == &r.run && r.run.muted == 0 }
 
 // call is the task of calling a closure.
 type call struct {
@@ -73,7 +73,7 @@ func (c call) kept() *call {
 	return &c
 }
 
-func (r *Recording) sameCall(a, b *call) bool {
+func (r *recording) sameCall(a, b *call) bool {
 	return a == b || a.code == b.code && a.scope == b.scope && a.site.id == b.site.id &&
 		r.sameConstraints(a.constraints, b.constraints) && slices.EqualFunc(a.slots, b.slots, r.same)
 }
@@ -85,7 +85,7 @@ func (c *call) frame(m *evaluator) *frame {
 	return fr
 }
 
-func (c *call) perform(r *Recording, n *region) trace.Value {
+func (c *call) perform(r *recording, n *region) trace.Value {
 	m := r.m
 	v := r.evalOwn(c.frame(m), c.constraints)
 	if m.tail == nil {
@@ -102,7 +102,7 @@ func (c *call) perform(r *Recording, n *region) trace.Value {
 }
 
 // evalOwn evaluates the region's own call, and may leave a tail call pending.
-func (r *Recording) evalOwn(fr *frame, g *constraints) trace.Value {
+func (r *recording) evalOwn(fr *frame, g *constraints) trace.Value {
 	m, c, before := r.m, fr.code, r.gauge()
 	fr = r.adoptFrame(fr)
 	var v trace.Value
@@ -119,7 +119,7 @@ func (r *Recording) evalOwn(fr *frame, g *constraints) trace.Value {
 }
 
 // executeCall is evaluator.execute for a run that is divided into regions.
-func (r *Recording) executeCall(fr *frame, g *constraints) trace.Value {
+func (r *recording) executeCall(fr *frame, g *constraints) trace.Value {
 	m := r.m
 	if !r.following() {
 		return m.executeHere(fr, g)
@@ -151,11 +151,11 @@ func (r *Recording) executeCall(fr *frame, g *constraints) trace.Value {
 	return nil
 }
 
-func (r *Recording) deservesRegion(c *code) bool {
+func (r *recording) deservesRegion(c *code) bool {
 	return r.worth[c.worthSlot] != trivial && r.regions < maxRegions
 }
 
-func (r *Recording) executeInline(fr *frame, g *constraints) trace.Value {
+func (r *recording) executeInline(fr *frame, g *constraints) trace.Value {
 	c, before := fr.code, r.gauge()
 	v := r.m.executeHere(fr, g)
 	r.learn(c, before, v)
@@ -163,7 +163,7 @@ func (r *Recording) executeInline(fr *frame, g *constraints) trace.Value {
 }
 
 // regionFor gives the region that is to make a call. Kept is the call if it may be kept as it is.
-func (r *Recording) regionFor(c, kept *call) *region {
+func (r *recording) regionFor(c, kept *call) *region {
 	key := keyOf(callKey, c.site.id)
 	n := r.oldRegion(key)
 	if n != nil && r.sameCall(n.task.(*call), c) {
@@ -186,11 +186,11 @@ type remembered struct {
 	result  trace.Value
 }
 
-func (*remembered) release(*Recording) {}
+func (*remembered) release(*recording) {}
 func (*remembered) at() *moment        { return nil }
 
 // runBuiltin calls a Go function, and follows what that does behind the evaluator's back.
-func (r *Recording) runBuiltin(b *builtin, c *Call, args []trace.Value) trace.Value {
+func (r *recording) runBuiltin(b *builtin, c *Call, args []trace.Value) trace.Value {
 	const fewSteps = 256
 	x := r.executing
 	if b.born >= r.m.since {

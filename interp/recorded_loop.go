@@ -8,12 +8,12 @@ import (
 
 // A loop's region has one step for each item, so a change goes straight to the items that it affects.
 
-func (*loop) perform(*Recording, *region) trace.Value { panic("a loop is visited, not executed") }
+func (*loop) perform(*recording, *region) trace.Value { panic("a loop is visited, not executed") }
 
 // item is the task of one call of a loop's body.
 type item struct{}
 
-func (item) perform(r *Recording, n *region) trace.Value {
+func (item) perform(r *recording, n *region) trace.Value {
 	l := n.parent.task.(*loop)
 	sofar := l.start
 	if l.threads() && n.index > 0 {
@@ -25,7 +25,7 @@ func (item) perform(r *Recording, n *region) trace.Value {
 
 // dividesLoop reports whether a loop deserves regions. One that only computes gets them if it is
 // long, or has taken long, and no other loop holds it.
-func (r *Recording) dividesLoop(l *loop) bool {
+func (r *recording) dividesLoop(l *loop) bool {
 	const long, tooLong = 32, 1 << 16
 	if !r.following() || r.regions+l.count > maxRegions {
 		return false
@@ -44,16 +44,16 @@ func (r *Recording) dividesLoop(l *loop) bool {
 	return r.loops == 0 && l.count < tooLong && (l.count >= long || *r.worthOfLoop(l) == costly)
 }
 
-func (r *Recording) worthOfLoop(l *loop) *worth { return &r.worth[hashPosition(l.pos).b%worthSlots] }
+func (r *recording) worthOfLoop(l *loop) *worth { return &r.worth[hashPosition(l.pos).b%worthSlots] }
 
 // learnOfLoop judges a loop that had no regions by the calls that it made.
-func (r *Recording) learnOfLoop(l *loop, calls int) {
+func (r *recording) learnOfLoop(l *loop, calls int) {
 	if calls > costlyCalls && r.loops == 0 && *r.worthOfLoop(l) != effectful {
 		*r.worthOfLoop(l) = costly
 	}
 }
 
-func (r *Recording) runLoop(l *loop) trace.Value {
+func (r *recording) runLoop(l *loop) trace.Value {
 	l.site, l.caller = l.caller.site(), nil
 	key := keyOf(loopKey, l.site.id)
 	l.constraints = l.constraints.kept()
@@ -71,7 +71,7 @@ func (r *Recording) runLoop(l *loop) trace.Value {
 
 // forceItems forces the items that a change of the loop's arguments affects, and reports whether
 // there is any change.
-func (r *Recording) forceItems(n *region, old, l *loop) (changed bool) {
+func (r *recording) forceItems(n *region, old, l *loop) (changed bool) {
 	force := func(i int) {
 		if changed = true; i < len(n.steps) {
 			r.force(n.steps[i].(*region))
@@ -101,7 +101,7 @@ func (r *Recording) forceItems(n *region, old, l *loop) (changed bool) {
 }
 
 // visitLoop brings a loop up to date. It is forced if its arguments have changed.
-func (r *Recording) visitLoop(n *region, l *loop) bool {
+func (r *recording) visitLoop(n *region, l *loop) bool {
 	n.active, n.passed = true, 0
 	r.loops++
 	first, resized := len(r.changedItems), len(n.steps) != l.count
@@ -139,7 +139,7 @@ func (r *Recording) visitLoop(n *region, l *loop) bool {
 }
 
 // resize releases the last items of a loop, or adds some.
-func (r *Recording) resize(n *region, count int) bool {
+func (r *recording) resize(n *region, count int) bool {
 	r.save(n)
 	both := min(count, len(n.steps))
 	n.passed = int32(both)
@@ -158,7 +158,7 @@ func (r *Recording) resize(n *region, count int) bool {
 }
 
 // gather makes a loop's value from those of all its items.
-func (r *Recording) gather(n *region, l *loop) trace.Value {
+func (r *recording) gather(n *region, l *loop) trace.Value {
 	switch {
 	case l.kind == discarding:
 		return trace.New()

@@ -7,7 +7,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-// memoEntry is an entry of a mem table in a Recording. The first call for it holds the region that computes
+// memoEntry is an entry of a mem table in a recording. The first call for it holds the region that computes
 // it, and the later ones read it. When the first goes they are all suspected, and the next takes
 // over. That happens to one call in so many as there are readers, so it costs little on average.
 type memoEntry struct {
@@ -32,12 +32,12 @@ type entryTask struct {
 	pos  *syntax.Pos
 }
 
-func (t *entryTask) perform(r *Recording, _ *region) trace.Value {
+func (t *entryTask) perform(r *recording, _ *region) trace.Value {
 	r.executing.opening = true
 	return t.table.compute(r.m, t.args, t.goal, t.pos)
 }
 
-func (r *Recording) setOwner(e *memoEntry, owner *region) {
+func (r *recording) setOwner(e *memoEntry, owner *region) {
 	before := e.owner
 	r.undo, r.entries = append(r.undo, func() { e.owner = before }), append(r.entries, e)
 	e.owner = owner
@@ -45,7 +45,7 @@ func (r *Recording) setOwner(e *memoEntry, owner *region) {
 }
 
 // lookUp gives the value of an entry, and computes it if this is the first call.
-func (r *Recording) lookUp(t *memo, id SiteID, args []trace.Value, goal *constraints, pos *syntax.Pos) trace.Value {
+func (r *recording) lookUp(t *memo, id SiteID, args []trace.Value, goal *constraints, pos *syntax.Pos) trace.Value {
 	e := t.recorded[id]
 	if e == nil {
 		e = &memoEntry{table: t, id: id}

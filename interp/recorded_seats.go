@@ -6,7 +6,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-// guestList is a restaurant in a Recording. A change of seat alters the probabilities of later
+// guestList is a restaurant in a recording. A change of seat alters the probabilities of later
 // guests' seats but not their values, so none of their regions is executed. The list is scored
 // again when the pass ends.
 type guestList struct {
@@ -31,9 +31,9 @@ type guest struct {
 
 func (g *guest) logDensity() float64 { return math.Log(g.probability[g.list.side]) }
 
-func (g *guest) release(r *Recording) { g.list.changedAt(r, g.list.remove(r, g)) }
+func (g *guest) release(r *recording) { g.list.changedAt(r, g.list.remove(r, g)) }
 
-func (l *guestList) changedAt(r *Recording, i int) {
+func (l *guestList) changedAt(r *recording, i int) {
 	if i < l.counted {
 		l.countedIn = 0
 	}
@@ -42,7 +42,7 @@ func (l *guestList) changedAt(r *Recording, i int) {
 	}
 }
 
-func (l *guestList) setAlpha(r *Recording, alpha float64) {
+func (l *guestList) setAlpha(r *recording, alpha float64) {
 	if before := l.alpha; alpha != before {
 		l.alpha, r.undo = alpha, append(r.undo, func() { l.alpha = before })
 		l.changedAt(r, l.counted)
@@ -50,7 +50,7 @@ func (l *guestList) setAlpha(r *Recording, alpha float64) {
 }
 
 // count makes present the guests that the pass has gone by.
-func (l *guestList) count(r *Recording) {
+func (l *guestList) count(r *recording) {
 	past := l.past()
 	if l.countedIn != r.update || past < l.counted {
 		l.present, l.counted, l.countedIn = seating{tables: l.present.tables[:0]}, 0, r.update
@@ -62,7 +62,7 @@ func (l *guestList) count(r *Recording) {
 
 // add seats the guest whose choice has just been made. The seats that evidence or an intervention
 // gives do not fit the scoring of the list.
-func (l *guestList) add(r *Recording, v trace.Value) error {
+func (l *guestList) add(r *recording, v trace.Value) error {
 	rec, x := r.lastChosen, r.executing
 	table, _ := trace.Integer(v)
 	if r.lastChosen = nil; rec == nil || !r.following() {
@@ -94,7 +94,7 @@ func (l *guestList) add(r *Recording, v trace.Value) error {
 
 // rescore gives what the log density of the seats has gained, which is -Inf if the tables are not
 // numbered in the order of their first guests.
-func (l *guestList) rescore(r *Recording) float64 {
+func (l *guestList) rescore(r *recording) float64 {
 	const tiny = 1e-150
 	before := l.logDensity
 	r.undo = append(r.undo, func() { l.logDensity, l.side = before, 1-l.side })

@@ -9,7 +9,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-// A Recording keeps a version of a trace for each segment that wrote to it, and shows a region the
+// A recording keeps a version of a trace for each segment that wrote to it, and shows a region the
 // one of its own time. The trace counts as one value: a write affects all who read it later.
 
 type traceVersions struct {
@@ -23,7 +23,7 @@ type traceVersions struct {
 type versions struct {
 	readers
 	timeline[*version]
-	recording *Recording
+	recording *recording
 	trace     *trace.Trace
 	id        SiteID
 	loadedIn  atomic.Uint64 // a segment
@@ -41,13 +41,13 @@ type version struct {
 
 func (w *version) matchKey() SiteID { return keyOf(writeKey, w.of.id) }
 
-func (w *version) release(r *Recording) {
+func (w *version) release(r *recording) {
 	w.of.remove(r, w)
 	w.of.changed()
 }
 
 // adopt takes charge of a new trace, and gives the one that stands for it.
-func (r *Recording) adopt(t *trace.Trace, pos *syntax.Pos) trace.Value {
+func (r *recording) adopt(t *trace.Trace, pos *syntax.Pos) trace.Value {
 	const mostSteps = 1 << 16
 	if len(r.executing.steps) > mostSteps {
 		return t
@@ -55,10 +55,10 @@ func (r *Recording) adopt(t *trace.Trace, pos *syntax.Pos) trace.Value {
 	r.adopted = true
 	v := remake(r, keyOf(traceKey, hashPosition(pos)), func(*versions) bool { return true }, func() *versions {
 		v, meta := &versions{recording: r, trace: t}, tracemeta.Of(t)
-		v.id, meta.Keeper, meta.Written = storeKey(meta.Born), v, v.write
+		v.id, tracemeta.VersionsOf(meta).Keeper, meta.Written = storeKey(meta.Born), v, v.write
 		return v
 	})
-	tracemeta.Of(v.trace).Tree.Restore(tracemeta.Of(t).Tree.Save())
+	tracemeta.VersionsOf(tracemeta.Of(v.trace)).Tree.Restore(tracemeta.VersionsOf(tracemeta.Of(t)).Tree.Save())
 	v.loadedIn.Store(r.segment)
 	v.write()
 	return v.trace
@@ -84,7 +84,7 @@ func (v *versions) Load() {
 	}
 	contents := v.now()
 	if contents != nil {
-		tracemeta.Of(v.trace).Tree.Restore(contents)
+		tracemeta.VersionsOf(tracemeta.Of(v.trace)).Tree.Restore(contents)
 	}
 	if r.executing != nil {
 		r.noteRead(v, &v.readers, contents)
@@ -106,10 +106,10 @@ func (v *versions) changed() {
 }
 
 // endSegment makes steps of the writes since the last.
-func (r *Recording) endSegment() {
+func (r *recording) endSegment() {
 	const depth = 64
 	for _, v := range r.written {
-		contents := tracemeta.Of(v.trace).Tree.Save().(trace.Node)
+		contents := tracemeta.VersionsOf(tracemeta.Of(v.trace)).Tree.Save().(trace.Node)
 		old, _ := r.match(keyOf(writeKey, v.id)).(*version)
 		if old != nil && r.sameContents(old.contents, contents, depth) {
 			r.executing.place(old)
@@ -131,7 +131,7 @@ func (t *traceVersions) abandonWrites() {
 
 func hasVersions(v trace.Value) bool {
 	t, ok := v.(*trace.Trace)
-	return ok && tracemeta.Of(t).Keeper != nil
+	return ok && tracemeta.VersionsOf(tracemeta.Of(t)).Keeper != nil
 }
 
 // holds reports whether a value, or an item of it at any depth, passes a test.

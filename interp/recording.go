@@ -9,17 +9,18 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/internal/base/tracemeta"
+	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/internal/lang/learned"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-// Recording is a run of a [Model] that can be changed in place, at the cost of what the change
+// recording is a run of a [Model] that can be changed in place, at the cost of what the change
 // affects. It serves one goroutine. Package propose presents it as a State, and says what its
 // methods mean.
 //
 // It is self-adjusting computation (Acar 2005) on the evaluator, with the calls found again by
 // their addresses as in C3 (Ritchie, Stuhlmüller and Goodman 2016): see region.go.
-type Recording struct {
+type recording struct {
 	model *Model
 	m     *evaluator
 	run   run
@@ -86,9 +87,14 @@ type Latent struct {
 	Distribution dist.Distribution
 }
 
-// Recording returns the possible run that made these choices, in this order, and had this result.
-func (m *Model) Recording(choices []Latent, result Result) *Recording {
-	r := &Recording{model: m, m: newEvaluator(context.Background(), nil), top: &region{}}
+func init() {
+	inspect.NewRecording = func(model, choices, result any) any {
+		return newRecording(model.(*Model), choices.([]Latent), result.(Result))
+	}
+}
+
+func newRecording(m *Model, choices []Latent, result Result) *recording {
+	r := &recording{model: m, m: newEvaluator(context.Background(), nil), top: &region{}}
 	r.result, r.records = result, make(map[SiteID]*record, len(choices))
 	r.top.task, r.top.score, r.inline.recording = wholeRun{}, result.Score, r
 	for i, c := range choices {
@@ -99,13 +105,13 @@ func (m *Model) Recording(choices []Latent, result Result) *Recording {
 }
 
 // Model returns the model whose run this is.
-func (r *Recording) Model() *Model { return r.model }
+func (r *recording) Model() *Model { return r.model }
 
-// Score is that of [Recording.Result].
-func (r *Recording) Score() float64 { return r.result.Score }
+// Score is that of recording.Result.
+func (r *recording) Score() float64 { return r.result.Score }
 
 // Result returns the run's value, score and asked values. Later changes leave them as they are.
-func (r *Recording) Result() Result {
+func (r *recording) Result() Result {
 	if !r.outdated {
 		return r.result
 	}
@@ -123,10 +129,10 @@ func (r *Recording) Result() Result {
 }
 
 // Calls measures the work of all changes so far, as [Runner.Calls] does.
-func (r *Recording) Calls() int { return r.m.calls() + r.visits }
+func (r *recording) Calls() int { return r.m.calls() + r.visits }
 
 // Accept keeps the pending change, if there is one and it is possible.
-func (r *Recording) Accept() {
+func (r *recording) Accept() {
 	if math.IsInf(r.result.Score, -1) {
 		r.Reject()
 	} else if r.pending {
@@ -136,7 +142,7 @@ func (r *Recording) Accept() {
 }
 
 // Reject undoes the pending change, if there is one.
-func (r *Recording) Reject() {
+func (r *recording) Reject() {
 	if r.pending {
 		r.rollBack()
 		r.pending = false
@@ -146,13 +152,13 @@ func (r *Recording) Reject() {
 var errUnfollowed = errors.New("the run must be evaluated whole")
 
 // giveUp ends the pass, and makes it and all later ones evaluate the whole run.
-func (r *Recording) giveUp() trace.Value {
+func (r *recording) giveUp() trace.Value {
 	r.whole.Store(true)
 	return r.m.halt(nil, errUnfollowed)
 }
 
 // apply makes a change, which is then pending unless there is an error.
-func (r *Recording) apply(ctx context.Context, rng *rand.Rand, c change) (weight float64, err error) {
+func (r *recording) apply(ctx context.Context, rng *rand.Rand, c change) (weight float64, err error) {
 	if err := r.divide(ctx); err != nil {
 		return 0, err
 	}
@@ -177,7 +183,7 @@ func (r *Recording) apply(ctx context.Context, rng *rand.Rand, c change) (weight
 
 // divide evaluates the run into regions, unless that has been done. It does so again when most of
 // the run's rounded probabilities are left over from earlier values.
-func (r *Recording) divide(ctx context.Context) error {
+func (r *recording) divide(ctx context.Context) error {
 	const fewRounded = 256
 	for !r.whole.Load() && (!r.divided || r.rounded.count() > 2*r.roundedAtFirst+fewRounded) {
 		if _, err := r.pass(ctx, nil, change{}, !r.divided); err == nil {
@@ -196,7 +202,7 @@ func (r *Recording) divide(ctx context.Context) error {
 }
 
 // pass brings the run up to date with a change. The caller must commit it or roll it back.
-func (r *Recording) pass(ctx context.Context, rng *rand.Rand, c change, divided bool) (weight float64, err error) {
+func (r *recording) pass(ctx context.Context, rng *rand.Rand, c change, divided bool) (weight float64, err error) {
 	r.begin(ctx, rng, c, divided)
 	m := r.m
 	reran := r.top.epoch
@@ -229,7 +235,7 @@ func (r *Recording) pass(ctx context.Context, rng *rand.Rand, c change, divided 
 	return r.weigh()
 }
 
-func (r *Recording) begin(ctx context.Context, rng *rand.Rand, c change, divided bool) {
+func (r *recording) begin(ctx context.Context, rng *rand.Rand, c change, divided bool) {
 	m, plan := r.m, r.model.plan()
 	r.previous, r.change, r.gain = r.summary, c, 0
 	r.update++
@@ -253,7 +259,7 @@ func (r *Recording) begin(ctx context.Context, rng *rand.Rand, c change, divided
 // wholeRun is the task of the top region.
 type wholeRun struct{}
 
-func (wholeRun) perform(r *Recording, n *region) trace.Value {
+func (wholeRun) perform(r *recording, n *region) trace.Value {
 	r.root, r.executing.opening = nil, true
 	v := r.m.start(r.model, &r.root)
 	if r.root != nil && r.divided {
@@ -267,7 +273,7 @@ type probeNote int
 
 func (probeNote) at() *moment { return nil }
 
-func (i probeNote) release(r *Recording) {
+func (i probeNote) release(r *recording) {
 	if r.probeCounts[i] == 1 && r.divided {
 		r.setProbe(int(i), nil, -1)
 	} else {
@@ -275,7 +281,7 @@ func (i probeNote) release(r *Recording) {
 	}
 }
 
-func (r *Recording) noteProbe(i int, v trace.Value) {
+func (r *recording) noteProbe(i int, v trace.Value) {
 	if r.probeCounts == nil {
 		r.probeCounts = make([]int, len(r.probes))
 	}
@@ -290,7 +296,7 @@ func (r *Recording) noteProbe(i int, v trace.Value) {
 	r.executing.place(probeNote(i))
 }
 
-func (r *Recording) setProbe(i int, v trace.Value, more int) {
+func (r *recording) setProbe(i int, v trace.Value, more int) {
 	probes, before := r.probes, r.probes[i]
 	r.undo = append(r.undo, func() { probes[i], r.probeCounts[i] = before, r.probeCounts[i]-more })
 	probes[i], r.probeCounts[i] = v, r.probeCounts[i]+more

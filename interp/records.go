@@ -6,7 +6,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-// choiceTable has the choices of a Recording by address, so that one keeps its value whichever
+// choiceTable has the choices of a recording by address, so that one keeps its value whichever
 // region comes to make it.
 type choiceTable struct {
 	records map[SiteID]*record
@@ -52,14 +52,14 @@ func (s *standing) logDensity() float64 {
 
 func (*record) at() *moment { return nil }
 
-func (rec *record) release(r *Recording) {
+func (rec *record) release(r *recording) {
 	r.saveRecord(rec)
 	rec.claims--
 }
 
 // claim makes the choice at a site the execution's next step. It reports false if there was one
 // there just before.
-func (r *Recording) claim(site *Site) bool {
+func (r *recording) claim(site *Site) bool {
 	x := r.executing
 	rec, _ := x.peek().(*record)
 	if rec != nil && rec.Site.id == site.id {
@@ -83,29 +83,29 @@ func (r *Recording) claim(site *Site) bool {
 	return !again
 }
 
-func (r *Recording) forget(rec *record) {
+func (r *recording) forget(rec *record) {
 	delete(r.records, rec.Site.id)
 	r.unindex(rec)
 }
 
 // Len is the number of latent choices.
-func (r *Recording) Len() int { return len(r.choices) }
+func (r *recording) Len() int { return len(r.choices) }
 
 // Site is the address of choice i.
-func (r *Recording) Site(i int) *Site { return r.choices[i].Site }
+func (r *recording) Site(i int) *Site { return r.choices[i].Site }
 
 // Value is the value of choice i.
-func (r *Recording) Value(i int) trace.Value { return r.choices[i].Value }
+func (r *recording) Value(i int) trace.Value { return r.choices[i].Value }
 
 // Latent describes choice i.
-func (r *Recording) Latent(i int) Latent {
+func (r *recording) Latent(i int) Latent {
 	c := r.choices[i].Latent
 	c.LogDensity = r.choices[i].logDensity()
 	return c
 }
 
 // Find gives the number of the latent choice at an address.
-func (r *Recording) Find(id SiteID) (i int, ok bool) {
+func (r *recording) Find(id SiteID) (i int, ok bool) {
 	if rec := r.records[id]; rec != nil && rec.number >= 0 {
 		return rec.number, true
 	}
@@ -113,7 +113,7 @@ func (r *Recording) Find(id SiteID) (i int, ok bool) {
 }
 
 // InOrder lists the numbers of the choices in the order of the run.
-func (r *Recording) InOrder() []int { return r.top.appendChoices(make([]int, 0, len(r.choices))) }
+func (r *recording) InOrder() []int { return r.top.appendChoices(make([]int, 0, len(r.choices))) }
 
 func (n *region) appendChoices(numbers []int) []int {
 	for _, s := range n.steps {
@@ -131,7 +131,7 @@ func (n *region) appendChoices(numbers []int) []int {
 
 // Renumber makes choice order[i] choice i. The order must list each choice once; if it is nil, it
 // is that of the run. It does nothing while a change is pending.
-func (r *Recording) Renumber(order []int) {
+func (r *recording) Renumber(order []int) {
 	if r.pending || order == nil && !r.moved {
 		return
 	}
@@ -152,7 +152,7 @@ type removal struct {
 
 // renumber takes out the choices that a pass has dropped and puts in those that it has added. The
 // result depends only on the runs, and not on how they are divided into regions.
-func (r *Recording) renumber() {
+func (r *recording) renumber() {
 	for _, saved := range r.savedRecords {
 		if saved.number >= 0 && !saved.latent() {
 			r.removed = append(r.removed, removal{saved.record, saved.number})
@@ -173,7 +173,7 @@ func (r *Recording) renumber() {
 	r.moved = r.moved || len(r.removed)+r.added > 0
 }
 
-func (r *Recording) restoreNumbers() {
+func (r *recording) restoreNumbers() {
 	for range r.added {
 		r.choices[len(r.choices)-1].number, r.choices = -1, r.choices[:len(r.choices)-1]
 	}

@@ -113,7 +113,7 @@ func (p *Process) madeInGo(v trace.Value) bool {
 
 func (p *Process) noteWrite(meta *tracemeta.Meta) {
 	if p.open > 0 {
-		p.writes = &write{meta, meta.Tree.Save(), p.writes}
+		p.writes = &write{meta, tracemeta.VersionsOf(meta).Tree.Save(), p.writes}
 	}
 }
 
@@ -191,7 +191,7 @@ func (e *entry) rewind(m *evaluator, answers *answer) *journal {
 	}
 	for w := m.process.writes; w != e.writes && !e.library; w = w.earlier {
 		after := j.setAside(w.meta)
-		w.meta.Tree.Restore(w.before)
+		tracemeta.VersionsOf(w.meta).Tree.Restore(w.before)
 		j.redo = append(j.redo, rewrite{w, after})
 	}
 	return j
@@ -200,7 +200,7 @@ func (e *entry) rewind(m *evaluator, answers *answer) *journal {
 // setAside gives a trace's contents, and sees that those it had before the replay come back after it.
 func (j *journal) setAside(meta *tracemeta.Meta) any {
 	_ = j.m.keep(meta) // The run has written it before.
-	contents := meta.Tree.Save()
+	contents := tracemeta.VersionsOf(meta).Tree.Save()
 	if j.present == nil {
 		j.present = map[*tracemeta.Meta]any{}
 	}
@@ -292,12 +292,12 @@ func (j *journal) recall(args []trace.Value) (trace.Value, error) {
 		}
 	}
 	for n := len(j.redo) - 1; n >= 0 && j.redo[n].earlier != a.writes; n-- {
-		j.redo[n].meta.Tree.Restore(j.redo[n].after)
+		tracemeta.VersionsOf(j.redo[n].meta).Tree.Restore(j.redo[n].after)
 		j.redo = j.redo[:n]
 	}
 	if len(j.replay) == 0 {
 		for meta, contents := range j.present {
-			meta.Tree.Restore(contents)
+			tracemeta.VersionsOf(meta).Tree.Restore(contents)
 		}
 		j.m.process.writes, j.present, j.redo = a.writes, nil, nil
 	}

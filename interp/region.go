@@ -6,7 +6,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-// A Recording divides its run into a tree of regions: calls, loops, their items, and the entries
+// A recording divides its run into a tree of regions: calls, loops, their items, and the entries
 // of mem tables. Each can be executed again on its own. It keeps the steps that it took, among
 // them the regions inside it, and what it read from outside itself.
 //
@@ -61,12 +61,12 @@ func (h history) emptied() history {
 
 // A task is what a region does. Like an expression, it gives nil to unwind.
 type task interface {
-	perform(r *Recording, n *region) trace.Value
+	perform(r *recording, n *region) trace.Value
 }
 
 // An event is something that an execution did, and that must be undone if the next does not.
 type event interface {
-	release(r *Recording)
+	release(r *recording)
 	// at is nil for an event whose time does not matter.
 	at() *moment
 }
@@ -88,10 +88,10 @@ func (p *moment) past() bool {
 	return p.parent == nil || p.epoch == p.parent.epoch && p.index < p.parent.passed
 }
 
-// maxRegions bounds the memory of a Recording. Beyond it, calls are part of their callers.
+// maxRegions bounds the memory of a recording. Beyond it, calls are part of their callers.
 const maxRegions = 1 << 20
 
-func (r *Recording) newRegion(key SiteID, t task) *region {
+func (r *recording) newRegion(key SiteID, t task) *region {
 	n := &region{key: key, contents: contents{dead: true}}
 	r.save(n)
 	n.task, n.dead, n.flags = t, false, flags{flagged: true, forced: true}
@@ -99,7 +99,7 @@ func (r *Recording) newRegion(key SiteID, t task) *region {
 	return n
 }
 
-func (n *region) release(r *Recording) {
+func (n *region) release(r *recording) {
 	r.save(n)
 	n.dead = true
 	r.regions--
@@ -112,7 +112,7 @@ func (n *region) release(r *Recording) {
 	}
 }
 
-func (r *Recording) rescore(before, after float64) {
+func (r *recording) rescore(before, after float64) {
 	if before != after { // equal infinities cancel too
 		r.gain += after - before
 		r.churn += math.Abs(before) + math.Abs(after)
@@ -142,7 +142,7 @@ type execution struct {
 }
 
 // execute evaluates a region again, or for the first time.
-func (r *Recording) execute(n *region) bool {
+func (r *recording) execute(n *region) bool {
 	m, outer, x := r.m, r.executing, take(&r.freeExecutions)
 	r.save(n)
 	x.region, x.old, x.oldFrame = n, n.history, n.frame
@@ -203,7 +203,7 @@ func (x *execution) advancePast(s event) bool {
 	return found
 }
 
-func (r *Recording) releaseUpTo(end int) {
+func (r *recording) releaseUpTo(end int) {
 	for x := r.executing; x.cursor < end; x.cursor++ {
 		x.old.steps[x.cursor].release(r)
 	}
@@ -218,7 +218,7 @@ type keyed interface {
 func (n *region) matchKey() SiteID { return n.key }
 
 // match takes over the old step with a key, releasing those before it. It gives nil if there is none.
-func (r *Recording) match(key SiteID) keyed {
+func (r *recording) match(key SiteID) keyed {
 	const nearby = 8
 	x := r.executing
 	found, steps := -1, x.old.steps
@@ -263,7 +263,7 @@ const (
 func keyOf(kind uint64, id SiteID) SiteID { return SiteID{id.a | kind<<61, id.b} }
 
 // oldRegion ends the segment, and takes over the old region with a key, or gives nil.
-func (r *Recording) oldRegion(key SiteID) *region {
+func (r *recording) oldRegion(key SiteID) *region {
 	r.endSegment()
 	n, _ := r.match(key).(*region)
 	if n != nil {
@@ -273,7 +273,7 @@ func (r *Recording) oldRegion(key SiteID) *region {
 }
 
 // enter makes a region the execution's next step, and brings it up to date.
-func (r *Recording) enter(n *region) bool {
+func (r *recording) enter(n *region) bool {
 	x := r.executing
 	x.place(n)
 	x.opening = false
@@ -288,7 +288,7 @@ func (r *Recording) enter(n *region) bool {
 }
 
 // retask gives a region other work.
-func (r *Recording) retask(n *region, t task) {
+func (r *recording) retask(n *region, t task) {
 	r.save(n)
 	n.task = t
 	r.force(n)
@@ -301,12 +301,12 @@ type made struct {
 	object any
 }
 
-func (*made) release(*Recording) {}
+func (*made) release(*recording) {}
 func (*made) at() *moment        { return nil }
 func (s *made) matchKey() SiteID { return s.key }
 
 // remake gives the object that was made here before, if reuse takes it, and else a new one.
-func remake[T any](r *Recording, key SiteID, reuse func(T) bool, create func() T) T {
+func remake[T any](r *recording, key SiteID, reuse func(T) bool, create func() T) T {
 	s, _ := r.match(key).(*made)
 	if s == nil || !reuse(s.object.(T)) {
 		s = &made{key, create()}

@@ -20,7 +20,7 @@ type restaurant struct {
 	id      SiteID // its key in a store
 	born    uint64
 	present seating
-	guests  *guestList // in a Recording
+	guests  *guestList // in a recording
 }
 
 // seating counts the guests so far.

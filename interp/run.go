@@ -113,7 +113,7 @@ type run struct {
 	plan  *plan
 	data  map[trace.Node]datum // nil once an audit has shown that no datum needs telling from another
 	carried
-	recording *Recording
+	recording *recording
 	auditor   *auditor
 	watcher   *watcher
 }

@@ -13,7 +13,7 @@ import (
 
 // same reports that no program can tell two values apart, so it is stricter than ==: 1 is not 1.0,
 // and a trace that can be written to is only itself. It may say no where that is too long to find out.
-func (r *Recording) same(a, b trace.Value) bool {
+func (r *recording) same(a, b trace.Value) bool {
 	if a == nil || b == nil {
 		return a == nil && b == nil
 	}
@@ -21,7 +21,7 @@ func (r *Recording) same(a, b trace.Value) bool {
 	return r.sameWithin(a, b, 64, &budget)
 }
 
-func (r *Recording) sameWithin(a, b trace.Value, depth int, budget *int) bool {
+func (r *recording) sameWithin(a, b trace.Value, depth int, budget *int) bool {
 	switch x := a.(type) {
 	case int64, bool, string, *Program, trace.Node:
 		return a == b
@@ -60,17 +60,19 @@ func (r *Recording) sameWithin(a, b trace.Value, depth int, budget *int) bool {
 	return sameBox(a, b)
 }
 
-// isUnit holds for the value of an expression that has none. Writing to one makes a Recording give up.
-func isUnit(t *trace.Trace) bool { return tracemeta.Of(t).Keeper == nil && t.Empty() }
+// isUnit holds for the value of an expression that has none. Writing to one makes a recording give up.
+func isUnit(t *trace.Trace) bool {
+	return tracemeta.VersionsOf(tracemeta.Of(t)).Keeper == nil && t.Empty()
+}
 
-func (r *Recording) sameAnchor(a, b any) bool {
+func (r *recording) sameAnchor(a, b any) bool {
 	x, isOurs := a.(*anchor)
 	y, isAlsoOurs := b.(*anchor)
 	return isOurs && isAlsoOurs && (x == y ||
 		x.run == y.run && x.site != nil && y.site != nil && x.site.id == y.site.id && r.sameConstraints(x.constraints, y.constraints))
 }
 
-func (r *Recording) sameConstraints(a, b *constraints) bool {
+func (r *recording) sameConstraints(a, b *constraints) bool {
 	if a == nil || b == nil {
 		return a == b
 	}
@@ -78,7 +80,7 @@ func (r *Recording) sameConstraints(a, b *constraints) bool {
 }
 
 // sameContents is same for two versions of a trace.
-func (r *Recording) sameContents(a, b trace.Node, depth int) bool {
+func (r *recording) sameContents(a, b trace.Node, depth int) bool {
 	if a == b {
 		return true
 	}

@@ -23,7 +23,7 @@ func (t *timeline[E]) past() int {
 }
 
 // change reports whether it is the first of the pass.
-func (t *timeline[E]) change(r *Recording) bool {
+func (t *timeline[E]) change(r *recording) bool {
 	if t.savedIn == r.update {
 		return false
 	}
@@ -34,7 +34,7 @@ func (t *timeline[E]) change(r *Recording) bool {
 
 // put makes e the execution's next step, at the index i that past gave. If it replaces an old
 // step, that must have been taken over.
-func (t *timeline[E]) put(r *Recording, i int, e E, replaces bool) {
+func (t *timeline[E]) put(r *recording, i int, e E, replaces bool) {
 	if t.change(r); replaces {
 		t.events[i] = e
 	} else {
@@ -44,7 +44,7 @@ func (t *timeline[E]) put(r *Recording, i int, e E, replaces bool) {
 }
 
 // remove gives the index that e had.
-func (t *timeline[E]) remove(r *Recording, e E) int {
+func (t *timeline[E]) remove(r *recording, e E) int {
 	t.change(r)
 	i := t.past()
 	i += slices.Index(t.events[i:], e)

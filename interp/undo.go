@@ -27,7 +27,7 @@ type savedRecord struct {
 }
 
 // save must precede any change to a region's contents.
-func (r *Recording) save(n *region) {
+func (r *recording) save(n *region) {
 	if n.savedIn != r.update {
 		n.savedIn = r.update
 		r.savedRegions = append(r.savedRegions, savedRegion{n, n.contents})
@@ -35,14 +35,14 @@ func (r *Recording) save(n *region) {
 }
 
 // saveRecord must precede any change to a record's standing.
-func (r *Recording) saveRecord(rec *record) {
+func (r *recording) saveRecord(rec *record) {
 	if rec.savedIn != r.update {
 		rec.savedIn, rec.intent, rec.fresh = r.update, intent{}, false
 		r.savedRecords = append(r.savedRecords, savedRecord{rec, rec.standing})
 	}
 }
 
-func (r *Recording) commit() {
+func (r *recording) commit() {
 	for i := range r.savedRegions {
 		if n := r.savedRegions[i].region; n.ranIn == r.update {
 			n.spare = n.spare.emptied()
@@ -51,7 +51,7 @@ func (r *Recording) commit() {
 	r.tidy()
 }
 
-func (r *Recording) rollBack() {
+func (r *recording) rollBack() {
 	for _, undo := range slices.Backward(r.undo) {
 		undo()
 	}
@@ -83,7 +83,7 @@ func (r *Recording) rollBack() {
 }
 
 // tidy forgets the pass, and whatever nothing in the run refers to now.
-func (r *Recording) tidy() {
+func (r *recording) tidy() {
 	for _, n := range r.flagged {
 		n.flags, n.active, n.hiding, n.waiting = flags{}, false, false, emptied(n.waiting)
 	}

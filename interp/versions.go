@@ -110,7 +110,7 @@ func (m *evaluator) modifyInProcess(meta *tracemeta.Meta) error {
 
 // keep makes a trace's next contents this fork's alone.
 func (m *evaluator) keep(meta *tracemeta.Meta) error {
-	if meta.Keeper == nil && meta.Born >= m.since {
+	if tracemeta.VersionsOf(meta).Keeper == nil && meta.Born >= m.since {
 		return nil
 	}
 	if !m.forked {
@@ -122,10 +122,10 @@ func (m *evaluator) keep(meta *tracemeta.Meta) error {
 func (m *evaluator) keepShared(meta *tracemeta.Meta) error {
 	m.goAlone()
 	f := m.kin
-	if meta.Keeper == nil {
-		meta.Keeper = &keeper{family: f, tree: meta.Tree, key: storeKey(tracemeta.Tick()), original: meta.Tree.Save()}
+	if tracemeta.VersionsOf(meta).Keeper == nil {
+		tracemeta.VersionsOf(meta).Keeper = &keeper{family: f, tree: tracemeta.VersionsOf(meta).Tree, key: storeKey(tracemeta.Tick()), original: tracemeta.VersionsOf(meta).Tree.Save()}
 	}
-	k, ok := meta.Keeper.(*keeper)
+	k, ok := tracemeta.VersionsOf(meta).Keeper.(*keeper)
 	if !ok || k.family != f {
 		return errSharedTrace
 	}

@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/host"
-	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -55,7 +55,7 @@ func (u Unfold[Shared, State, In]) Call(r *Run, address any, shared Shared, star
 }
 
 type goLoop struct {
-	collecting, discarding *interp.Program
+	collecting, discarding trace.Value
 	watch                  host.Watch
 }
 
@@ -77,7 +77,7 @@ func newLoop(signature string, body func(r *Run, args []trace.Value, watch *host
 		}
 		return result, nil
 	}).program
-	l.collecting, l.discarding = interp.Loop(program, true), interp.Loop(program, false)
+	l.collecting, l.discarding = inspect.Loop(program, true), inspect.Loop(program, false)
 	return l
 }
 

@@ -1,9 +1,13 @@
 // Package notebooks holds the lessons, so that the explorer's page can offer them wherever it runs.
 package notebooks
 
-import "embed"
+import (
+	"embed"
+	"io/fs"
+)
 
-// Files has the notebooks of this folder.
-//
 //go:embed *.ipynb
-var Files embed.FS
+var files embed.FS
+
+// Files gives the notebooks of this folder.
+func Files() fs.FS { return files }

@@ -7,13 +7,14 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/internal/engine/overdispersed"
+	"github.com/metaprobgo/metaprob-go/internal/engine/recorded"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
 // evaluated is a State on the evaluator.
 type evaluated struct {
-	*interp.Recording
+	recorded.Run
 	// inOrder keeps the choices numbered in the order of the run, which takes a walk over the
 	// run whenever an accepted proposal adds or drops some.
 	inOrder bool
@@ -24,7 +25,7 @@ func newState(model *interp.Model, start recording, inOrder bool) *evaluated {
 	for i, r := range start.records {
 		choices[i] = interp.Latent{Site: r.site, Value: r.value, LogDensity: r.logDensity, Distribution: r.distribution}
 	}
-	return &evaluated{model.Recording(choices, start.result), inOrder}
+	return &evaluated{recorded.New(model, choices, start.result), inOrder}
 }
 
 func (s *evaluated) Distribution(i int) dist.Distribution { return s.Latent(i).Distribution }
@@ -45,21 +46,21 @@ func (s *evaluated) Choice(i int) Choice {
 }
 
 func (s *evaluated) Find(address trace.Address) (int, bool) {
-	return s.Recording.Find(interp.AddressID(address))
+	return s.Run.Find(interp.AddressID(address))
 }
 
 func (s *evaluated) Redraw(ctx context.Context, rng *rand.Rand, choices ...int) (float64, error) {
 	return s.RedrawWith(ctx, rng, choices, nil)
 }
 
-// RedrawWith is Redraw with the values that draw gives, as [interp.Recording.Redraw] says.
+// RedrawWith is Redraw with the values that draw gives, also for the fresh choices. The weight is still that of draws from the prior.
 func (s *evaluated) RedrawWith(ctx context.Context, rng *rand.Rand, choices []int, draw func(*interp.Choice) (trace.Value, error)) (float64, error) {
-	weight, err := s.Recording.Redraw(ctx, rng, choices, draw)
+	weight, err := s.Run.Redraw(ctx, rng, choices, draw)
 	return forgive(ctx, weight, err)
 }
 
 func (s *evaluated) Set(ctx context.Context, rng *rand.Rand, i int, value trace.Value) (float64, error) {
-	weight, err := s.Recording.Set(ctx, rng, i, value)
+	weight, err := s.Run.Set(ctx, rng, i, value)
 	return forgive(ctx, weight, err)
 }
 
@@ -72,7 +73,7 @@ func forgive(ctx context.Context, weight float64, err error) (float64, error) {
 }
 
 func (s *evaluated) Update(ctx context.Context, rng *rand.Rand, changes *trace.Trace) (float64, error) {
-	weight, err := s.Recording.Update(ctx, rng, changes)
+	weight, err := s.Run.Update(ctx, rng, changes)
 	if err != nil || math.IsInf(s.Score(), -1) {
 		return forgive(ctx, weight, err)
 	}
@@ -90,7 +91,7 @@ func (s *evaluated) Update(ctx context.Context, rng *rand.Rand, changes *trace.T
 }
 
 func (s *evaluated) Accept() {
-	if s.Recording.Accept(); s.inOrder {
+	if s.Run.Accept(); s.inOrder {
 		s.Renumber(nil)
 	}
 }

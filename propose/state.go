@@ -16,9 +16,8 @@ type Choice struct {
 }
 
 // A State is the present run of a Markov chain. It belongs to one goroutine.
-// NewState implements it on the evaluator, for any program; the graph package
-// implements it incrementally, for models that unroll. infer.NewState picks the
-// faster, and a kernel written against this interface runs on both.
+// [NewState] makes one on the evaluator, for any program. infer.NewState makes a
+// faster one on the graph if the model unrolls, and a kernel runs on both.
 //
 // Redraw, Set and Update each propose a changed run. Until Accept or Reject is
 // called, which must happen before the next proposal, the other methods describe

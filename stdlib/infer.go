@@ -77,7 +77,7 @@ func runInfer(c *interp.Call, args []trace.Value) (trace.Value, error) {
 	}
 	scope := scopeOf(c)
 	posterior, err := infer.Run(scope.In(c.Context()), applied.Model, options)
-	if err == nil && options.KeepChains {
+	if err == nil && options.KeepCheckpoint {
 		err = posterior.Checkpoint.Save(save)
 	}
 	if err == nil {

@@ -5,16 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math/rand/v2"
-	"slices"
 	"strings"
-	"sync"
 
 	"github.com/metaprobgo/metaprob-go/infer"
 	calls "github.com/metaprobgo/metaprob-go/internal/engine/named"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operator"
 	"github.com/metaprobgo/metaprob-go/interp"
-	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -36,12 +32,12 @@ func kernelEntries() []entry {
 			"Metropolis-Hastings with a program of the present choices as its proposal, such as `(now) ~> { x = normal(now.x, 0.1) }`."),
 		kernelEntry("involutive_kernel(proposal, involution)", involutiveKernel,
 			"Involutive MCMC, such as reversible jump. The involution takes the present choices and the proposal's, and returns the pair of traces `[changes, back]`."),
-		kernelEntry("cluster_gibbs_kernel()", forModel(func(*interp.Model) infer.Kernel { return infer.MixtureGibbs() }),
+		kernelEntry("cluster_gibbs_kernel()", withoutArgs(infer.MixtureGibbs),
 			"Draws the cluster of each point again, in [every mixture](processes.md#inference-on-mixtures) that the model has."),
-		kernelEntry("split_merge_kernel()", forModel(func(*interp.Model) infer.Kernel { return infer.SplitMerge() }), "Splits a cluster of a mixture in two, or merges two."),
-		kernelEntry("swap_labels_kernel()", forModel(infer.SwapLabels), "Exchanges two neighbouring labels that key a table made by `mem`, as under stick breaking."),
-		kernelEntry("birth_death_kernel()", forModel(infer.BirthDeath), "Adds or removes one of a random number of things, with all that belongs to it."),
-		kernelEntry("subtree_kernel()", forModel(infer.Subtree), "Regrows, wraps, unwraps or swaps calls of a program that calls itself a random number of times."),
+		kernelEntry("split_merge_kernel()", withoutArgs(infer.SplitMerge), "Splits a cluster of a mixture in two, or merges two."),
+		kernelEntry("swap_labels_kernel()", withoutArgs(infer.SwapLabels), "Exchanges two neighbouring labels that key a table made by `mem`, as under stick breaking."),
+		kernelEntry("birth_death_kernel()", withoutArgs(infer.BirthDeath), "Adds or removes one of a random number of things, with all that belongs to it."),
+		kernelEntry("subtree_kernel()", withoutArgs(infer.Subtree), "Regrows, wraps, unwraps or swaps calls of a program that calls itself a random number of times."),
 		kernelEntry("sequence_kernel(...kernels)", sequenceKernel, "Applies kernels one after another."),
 		kernelEntry("mixture_kernel(weights, kernels)", mixtureKernel, "Applies one of the kernels, picked in proportion to its weight."),
 		kernelEntry("repeat_kernel(times, kernel)", repeatKernel, "Applies a kernel several times."),
@@ -142,30 +138,8 @@ func onSelection(kernel func(infer.Selection) infer.Kernel) kernelMaker {
 	}
 }
 
-// forModel makes a kernel for the model of the state that it is given. The structure that it finds
-// there holds under any evidence, so it is made again only for another program or other inputs.
-func forModel(newKernel func(*interp.Model) infer.Kernel) kernelMaker {
-	return func([]trace.Value) (infer.Kernel, error) {
-		var mutex sync.Mutex
-		var last *interp.Model
-		var kernel infer.Kernel
-		return func(ctx context.Context, rng *rand.Rand, s propose.State) error {
-			run, ok := s.(interface{ Model() *interp.Model })
-			if !ok {
-				return errors.New("this kernel needs a whole run of a model")
-			}
-			mutex.Lock()
-			if model := run.Model(); model != last {
-				if last == nil || !trace.Equal(model.Program(), last.Program()) || !slices.EqualFunc(model.Inputs(), last.Inputs(), trace.Equal) {
-					kernel = newKernel(model)
-				}
-				last = model
-			}
-			step := kernel
-			mutex.Unlock()
-			return step(ctx, rng, s)
-		}, nil
-	}
+func withoutArgs(kernel func() infer.Kernel) kernelMaker {
+	return func([]trace.Value) (infer.Kernel, error) { return kernel(), nil }
 }
 
 func randomWalkKernel(args []trace.Value) (infer.Kernel, error) {
@@ -303,7 +277,7 @@ func chainOptions(options *infer.Options, args []trace.Value) (save string, err 
 			return "", err
 		}
 	}
-	if options.KeepChains = args[4] != nil; options.KeepChains {
+	if options.KeepCheckpoint = args[4] != nil; options.KeepCheckpoint {
 		return stringArg("save", args[4])
 	}
 	return "", nil

@@ -87,7 +87,7 @@ func compareModels(c *interp.Call, args []trace.Value) (trace.Value, error) {
 		t := looTrace(figures[d.Model])
 		t.Set(trace.Path("index"), int64(d.Model))
 		t.Set(trace.Path("elpd_diff"), d.ELPD)
-		t.Set(trace.Path("se_diff"), d.Error)
+		t.Set(trace.Path("se_diff"), d.ELPDError)
 		ranked[i] = t
 	}
 	return trace.NewSeq(ranked...), nil

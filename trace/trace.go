@@ -59,7 +59,7 @@ func New() *Trace {
 		tree tree
 		meta meta
 	})
-	whole.meta.Born, whole.meta.Tree = tracemeta.Tick(), &whole.tree
+	whole.meta.Born, tracemeta.VersionsOf(&whole.meta).Tree = tracemeta.Tick(), &whole.tree
 	whole.view.meta, whole.view.tree = &whole.meta, &whole.tree
 	return &whole.view
 }
@@ -76,8 +76,8 @@ func (t *Trace) find() *node {
 	if t == nil {
 		return nil
 	}
-	if t.Keeper != nil {
-		t.Keeper.Load()
+	if k := tracemeta.VersionsOf(t.meta).Keeper; k != nil {
+		k.Load()
 	}
 	n, ok := t.known()
 	if ok {
@@ -95,8 +95,8 @@ func (t *Trace) find() *node {
 
 // claim returns the view's node, ready to change, creating or cloning the path to it.
 func (t *Trace) claim() *node {
-	if t.Keeper != nil {
-		t.Keeper.Load()
+	if k := tracemeta.VersionsOf(t.meta).Keeper; k != nil {
+		k.Load()
 	}
 	tree := t.tree
 	owner := tree.owner.Load()

@@ -38,7 +38,7 @@ func (f *chainFlags) apply(cmd *cobra.Command, w *metaprob.Workspace, model *met
 	if query.Start, err = parseSettings(flag, append(f.start, f.init...)); err != nil {
 		return err
 	}
-	if o.KeepChains = f.save != ""; f.resume != "" {
+	if o.KeepCheckpoint = f.save != ""; f.resume != "" {
 		if o.Resume, err = infer.LoadCheckpoint(f.resume); err != nil {
 			return err
 		}

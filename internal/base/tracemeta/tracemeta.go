@@ -12,13 +12,23 @@ type Meta struct {
 	Mirrors any
 	// Written is called after every write.
 	Written func()
+	// Compiled caches the evaluator's reading of the trace as a program.
+	Compiled atomic.Pointer[any]
+
+	// trace.Trace embeds Meta, so any further exported field or method would become public.
+	versions Versions
+}
+
+// Versions lets a trace have other contents for each of its users.
+type Versions struct {
 	// Keeper, if set, decides which contents the trace has for whoever uses it now.
 	Keeper Keeper
 	// Tree gives a Keeper the contents.
 	Tree Tree
-	// Compiled caches the evaluator's reading of the trace as a program.
-	Compiled atomic.Pointer[any]
 }
+
+// VersionsOf returns the Versions of the trace that has a Meta.
+func VersionsOf(m *Meta) *Versions { return &m.versions }
 
 // A Keeper holds several versions of one trace: one for each fork of a run, or each time in it.
 type Keeper interface {

@@ -1,5 +1,5 @@
-// Package inspect lets the unroller see a model's programs as the evaluator does. Their
-// trace form says the same, but making it is slow and takes them off the evaluator's fast path.
+// Package inspect lets our own packages into the evaluator. Above all it lets the unroller see a model's programs
+// as the evaluator does. Their trace form says the same, but making it is slow and takes them off the fast path.
 package inspect
 
 import (
@@ -66,9 +66,6 @@ type Shortcut struct {
 	Indexes func(*trace.Seq) bool
 }
 
-// SetShortcut is set by package interp. It takes a program made by interp.Func that is not yet in use.
-var SetShortcut func(program trace.Value, s Shortcut)
-
 // ErrEffect marks the error of a call that tried to choose, to score or to write to an old trace.
 var ErrEffect = errors.New("the call has effects")
 
@@ -101,12 +98,6 @@ func (f Factory) factory() Factory { return f }
 func Open(ctx context.Context, model interface{ factory() Factory }) Evaluator {
 	return model.factory().open(UnderParams(ctx, model))
 }
-
-// Edit is set by package graph, and opens a *graph.Graph for package rewrite.
-var Edit func(g any) any
-
-// ModelWithParams is set by package interp. It is Model.WithParams for values that several models are to share.
-var ModelWithParams func(model any, values *learned.Values) (any, error)
 
 // UnderParams gives a context in which every program has a model's parameters: its proposals, its kernels,
 // and the models that are built from its program.

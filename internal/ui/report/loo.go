@@ -33,16 +33,16 @@ func Comparison(names []string, answers []*infer.Posterior) (*Finding, error) {
 	for _, d := range ranking {
 		l, high := figures[d.Model], 0
 		for _, point := range l.Points {
-			if point.ParetoK > l.MostK {
+			if point.ParetoK > l.KThreshold {
 				high++
 			}
 		}
 		cell := func(x float64) string { return fmt.Sprintf("%.1f", x) }
-		row := []string{names[d.Model], cell(l.ELPD), cell(l.ELPDError), cell(l.Parameters), cell(l.ParametersError), strconv.Itoa(high), cell(d.ELPD), cell(d.Error)}
+		row := []string{names[d.Model], cell(l.ELPD), cell(l.ELPDError), cell(l.Parameters), cell(l.ParametersError), strconv.Itoa(high), cell(d.ELPD), cell(d.ELPDError)}
 		t.Rows = append(t.Rows, row[:len(t.Header)])
 		model := map[string]any{"name": names[d.Model], "method": answers[d.Model].Method, "loo": l, "elpd_diff": d.ELPD}
-		if models = append(models, model); !math.IsInf(d.Error, 0) {
-			model["se_diff"] = d.Error
+		if models = append(models, model); !math.IsInf(d.ELPDError, 0) {
+			model["se_diff"] = d.ELPDError
 		}
 	}
 	f.Text = fmt.Sprintf("leaving out each of %d %s\n\n%v", len(figures[0].Points), plural(len(figures[0].Points), "observation"), t)

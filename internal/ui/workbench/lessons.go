@@ -22,7 +22,7 @@ type lesson struct {
 
 // lessons lists them in the order of their numbers.
 var lessons = sync.OnceValue(func() (all []lesson) {
-	paths, _ := fs.Glob(notebooks.Files, "*.ipynb") // embedded files cannot fail to be read, and a test runs these
+	paths, _ := fs.Glob(notebooks.Files(), "*.ipynb") // embedded files cannot fail to be read, and a test runs these
 	slices.SortFunc(paths, func(a, b string) int { return cmp.Or(strings.Index(a, "-")-strings.Index(b, "-"), cmp.Compare(a, b)) })
 	for _, path := range paths {
 		var notebook struct {
@@ -31,7 +31,7 @@ var lessons = sync.OnceValue(func() (all []lesson) {
 				Source []string
 			}
 		}
-		data, _ := notebooks.Files.ReadFile(path)
+		data, _ := fs.ReadFile(notebooks.Files(), path)
 		_ = json.Unmarshal(data, &notebook)
 		l := lesson{name: strings.TrimSuffix(path, ".ipynb")}
 		for _, cell := range notebook.Cells {
