@@ -39,7 +39,7 @@ func distributionEntries() []entry {
 		{signature: "lkj_cholesky", file: "lkj.mp"},
 		{signature: "truncated(distribution, inputs, low?, high?)",
 			doc: "A distribution of numbers, [kept from `low` to `high`](distributions.md#truncation), ends included, and normalised: `truncated(normal, [mu, 1], low = 0)`."},
-		{signature: "flat()", doc: "Any real, with density 1. This [improper prior](distributions.md#flat-priors) cannot be drawn from, and leaves a model without evidence."},
+		{signature: "flat()", doc: "Any real, with density 1. This [improper prior](distributions.md#flat-priors) cannot be drawn from, and leaves a model with no log evidence."},
 		{signature: "half_flat()", doc: "As `flat`, for a positive real."},
 	}
 }

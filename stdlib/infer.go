@@ -17,7 +17,7 @@ func inferenceEntries() []entry {
 		{signature: "infer(model, inputs?, observe?, do?, had?, method?, ask?, samples?, warmup?, chains?, seed?, policy?, soft?, kernel?, proposal?, start?, resume?, save?, params?)", run: runInfer,
 			doc: "Answers a question as `metaprob query` does. `observe`, `do` and `had` are traces such as `{{ alarm = true, \"theta[2]\" = 0, */3/x/ = 1 }}`, " +
 				"and `ask` is a sequence of names. `policy` is a trace of source texts, such as `{{ drug = \"flip(0.3)\" }}`, and `soft` one of likelihoods, " +
-				"such as `{{ rain = {{ true = 0.8, false = 0.2 }} }}`. The five from `kernel` steer [Markov chains](kernels.md), and `params` gives [learned parameters](parameters.md). " +
+				"such as `{{ rain = {{ true = 0.8, false = 0.2 }} }}`. `kernel`, `proposal`, `start`, `resume` and `save` steer [Markov chains](kernels.md), and `params` gives [learned parameters](parameters.md). " +
 				"The result is a posterior. Calling it is a choice that draws the model's return value, so one model can query another. " +
 				"Inside a traced run it is a fixed function of its arguments. A query that relies on it takes on its warnings and its error."},
 		{signature: "probability(posterior, name, value)", run: probability,

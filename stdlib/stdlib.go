@@ -55,7 +55,7 @@ func sections() []section {
 		{"Online filtering", filterEntries()},
 		{"Causality", causalEntries()},
 		{"Effects and decisions", effectEntries()},
-		{"Learning from observations", learningEntries()},
+		{"Fitting and discovery", learningEntries()},
 		{"Memory", memoryEntries()},
 		{"Random processes", processEntries()},
 		{"Sequences", sequenceEntries()},

@@ -25,7 +25,7 @@ func trainingEntries() []entry {
 		{signature: "with_params(params, program, ...inputs)", run: withParams,
 			doc: "Calls a program, and any queries in it, with these parameters: a result of `train` or `load_params`, or a trace such as `{{ slope = 2 }}`. " +
 				"Inside a model, use `infer` with `params`."},
-		{signature: "save_params(params, path)", run: saveParams, doc: "Writes a parameter file, in place of no other kind of file."},
+		{signature: "save_params(params, path)", run: saveParams, doc: "Writes a parameter file. It refuses to replace a file of any other kind."},
 		{signature: "load_params(path)", run: loadParams, doc: "Reads a parameter file. The result has the values under `/params/`."},
 	}
 }
