@@ -29,34 +29,23 @@ func (k Product) byColumns(f *Frame) []float64 {
 }
 
 func (k Product) Forward(f *Frame) {
-	clear(f.Out)
 	if columns := k.byColumns(f); columns != nil {
+		clear(f.Out)
 		vector.AddMatMul(f.Out, columns, f.In[1], k.M, k.K, 1, true)
 	} else {
-		vector.AddMatMul(f.Out, f.In[0], f.In[1], k.M, k.K, k.N, false)
+		vector.MatMul(f.Out, f.In[0], f.In[1], k.M, k.K, k.N)
 	}
 }
 
 func (k Product) Backward(f *Frame) {
 	if f.wants(0) {
-		addTimesTranspose(f, 1, f.DIn[0], f.DOut, f.In[1], k.M, k.N, k.K)
+		vector.AddMatMulTranspose(f.DIn[0], f.DOut, f.In[1], k.M, k.N, k.K)
 	}
 	if columns := k.byColumns(f); columns != nil && f.wants(1) {
 		vector.AddMatMul(f.DIn[1], columns, f.DOut, k.K, k.M, 1, false)
 	} else if f.wants(1) {
 		vector.AddMatMul(f.DIn[1], f.In[0], f.DOut, k.K, k.M, k.N, true)
 	}
-}
-
-// addTimesTranspose adds to dst the m×k matrix a times the transpose of the n×k matrix b.
-func addTimesTranspose(f *Frame, room int, dst, a, b []float64, m, k, n int) {
-	if m == 1 {
-		vector.AddMatMul(dst, b, a, n, k, 1, false)
-		return
-	}
-	transpose := f.room(room, k*n)
-	vector.Transpose(transpose, b, n, k)
-	vector.AddMatMul(dst, a, transpose, m, k, n, false)
 }
 
 func general(data []float64, rows, columns int) blas64.General {
@@ -161,7 +150,7 @@ func (k Solve) Backward(f *Frame) {
 	}
 	toA := f.room(2, n*n)
 	clear(toA)
-	addTimesTranspose(f, 3, toA, toB, f.Out, n, k.K, n)
+	vector.AddMatMulTranspose(toA, toB, f.Out, n, k.K, n)
 	for i := range n {
 		row := f.DIn[0][i*n:][:n]
 		if k.Triangular {

@@ -83,6 +83,61 @@ TEXT ·addProductAVX2(SB), NOSPLIT, $0-72
 	MOVQ b_base+48(FP), DX
 	EACH(PRODUCT(VMOVUPD, VFMADD231PD, Y1, Y0), PRODUCT(VMOVSD, VFMADD231SD, X1, X0))
 
+#define EQUAL(MOVE, CMP, ONE, R) MOVE (SI)(AX*8), R; CMP $0, (DX)(AX*8), R, R; VANDPD ONE, R, R;
+
+// func equalAVX2(dst, a, b []float64)
+TEXT ·equalAVX2(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), DI
+	MOVQ dst_len+8(FP), CX
+	MOVQ a_base+24(FP), SI
+	MOVQ b_base+48(FP), DX
+	VMOVUPD ·constants+0(SB), Y1
+	EACH(EQUAL(VMOVUPD, VCMPPD, Y1, Y0), EQUAL(VMOVSD, VCMPSD, X1, X0))
+
+#define TANHSLOPE(MOVE, SUB, MUL, ONE, R) MOVE (DX)(AX*8), R; MUL R, R, R; SUB R, ONE, R; MUL (SI)(AX*8), R, R;
+
+// func tanhSlopesAVX2(dst, adjoint, y []float64)
+TEXT ·tanhSlopesAVX2(SB), NOSPLIT, $0-72
+	MOVQ dst_base+0(FP), DI
+	MOVQ dst_len+8(FP), CX
+	MOVQ adjoint_base+24(FP), SI
+	MOVQ y_base+48(FP), DX
+	VMOVUPD ·constants+0(SB), Y1
+	EACH(TANHSLOPE(VMOVUPD, VSUBPD, VMULPD, Y1, Y0), TANHSLOPE(VMOVSD, VSUBSD, VMULSD, X1, X0))
+
+// ADAM works on whole registers even for one number, which LOAD repeats. STORE writes MEAN and SQUARE, as wide as it needs them.
+#define ADAM(LOAD, STORE, MEAN, SQUARE) \
+	LOAD        (SI)(AX*8), Y2     \
+	LOAD        (R8)(AX*8), Y0     \
+	LOAD        (R9)(AX*8), Y1     \
+	VMULPD      Y10, Y0, Y0        \
+	VFMADD231PD Y11, Y2, Y0        \
+	VMULPD      Y2, Y2, Y2         \
+	VADDPD      Y14, Y2, Y2        \
+	VMULPD      Y12, Y1, Y1        \
+	VFMADD231PD Y13, Y2, Y1        \
+	STORE       MEAN, (R8)(AX*8)   \
+	STORE       SQUARE, (R9)(AX*8) \
+	VSQRTPD     Y1, Y1             \
+	VDIVPD      Y1, Y0, Y0         \
+	VMULPD      Y9, Y0, Y0;
+
+// func adamAVX2(step, mean, square, grad []float64, c *[6]float64)
+TEXT ·adamAVX2(SB), NOSPLIT, $0-104
+	MOVQ step_base+0(FP), DI
+	MOVQ step_len+8(FP), CX
+	MOVQ mean_base+24(FP), R8
+	MOVQ square_base+48(FP), R9
+	MOVQ grad_base+72(FP), SI
+	MOVQ c+96(FP), DX
+	VBROADCASTSD 0(DX), Y10
+	VBROADCASTSD 8(DX), Y11
+	VBROADCASTSD 16(DX), Y12
+	VBROADCASTSD 24(DX), Y13
+	VBROADCASTSD 32(DX), Y14
+	VBROADCASTSD 40(DX), Y9
+	EACH(ADAM(VMOVUPD, VMOVUPD, Y0, Y1), ADAM(VBROADCASTSD, VMOVSD, X0, X1))
+
 // func sqrtAVX2(dst, x []float64)
 TEXT ·sqrtAVX2(SB), NOSPLIT, $0-48
 	MOVQ dst_base+0(FP), DI
@@ -185,94 +240,4 @@ TEXT ·dotAVX2(SB), NOSPLIT, $0-56
 	MOVQ  b_base+24(FP), DX
 	TOTAL(DOT4, DOT1)
 	MOVSD X0, ret+48(FP)
-	RET
-
-// ROW adds an element of a times the eight of b in Y8 and Y9 to a row of the tile.
-#define ROW(A, LEFT, RIGHT) \
-	VBROADCASTSD A, Y10         \
-	VFMADD231PD  Y8, Y10, LEFT  \
-	VFMADD231PD  Y9, Y10, RIGHT
-
-// STEP adds the outer product of a column of a and a row of b, and moves to the next of each.
-#define STEP \
-	ROW((SI), Y0, Y1)        \
-	ROW((SI)(R9*1), Y2, Y3)  \
-	ROW((SI)(R9*2), Y4, Y5)  \
-	ROW((SI)(R11*1), Y6, Y7) \
-	ADDQ R10, SI             \
-	ADDQ R12, DX             \
-	DECQ CX
-
-#define STORE(LEFT, RIGHT) \
-	VADDPD  (DI), LEFT, LEFT     \
-	VADDPD  32(DI), RIGHT, RIGHT \
-	VMOVUPD LEFT, (DI)           \
-	VMOVUPD RIGHT, 32(DI)        \
-	ADDQ    R8, DI
-
-#define STOREMASKED(LEFT, RIGHT) \
-	VMASKMOVPD (DI), Y12, Y8      \
-	VMASKMOVPD 32(DI), Y13, Y9    \
-	VADDPD     Y8, LEFT, LEFT     \
-	VADDPD     Y9, RIGHT, RIGHT   \
-	VMASKMOVPD LEFT, Y12, (DI)    \
-	VMASKMOVPD RIGHT, Y13, 32(DI) \
-	ADDQ       R8, DI
-
-// func tileAVX2(dst, a, b *float64, depth, columns, stride, down, across, bStride int)
-TEXT ·tileAVX2(SB), NOSPLIT, $0-72
-	MOVQ   dst+0(FP), DI
-	MOVQ   a+8(FP), SI
-	MOVQ   b+16(FP), DX
-	MOVQ   depth+24(FP), CX
-	MOVQ   columns+32(FP), BX
-	MOVQ   stride+40(FP), R8
-	MOVQ   down+48(FP), R9
-	MOVQ   across+56(FP), R10
-	MOVQ   bStride+64(FP), R12
-	SHLQ   $3, R12
-	SHLQ   $3, R8
-	SHLQ   $3, R9
-	SHLQ   $3, R10
-	LEAQ   (R9)(R9*2), R11
-	VXORPD Y0, Y0, Y0
-	VXORPD Y1, Y1, Y1
-	VXORPD Y2, Y2, Y2
-	VXORPD Y3, Y3, Y3
-	VXORPD Y4, Y4, Y4
-	VXORPD Y5, Y5, Y5
-	VXORPD Y6, Y6, Y6
-	VXORPD Y7, Y7, Y7
-	CMPQ   BX, $8
-	JLT    narrow
-	PCALIGN $32
-
-whole:
-	VMOVUPD (DX), Y8
-	VMOVUPD 32(DX), Y9
-	STEP
-	JNE     whole
-	STORE(Y0, Y1)
-	STORE(Y2, Y3)
-	STORE(Y4, Y5)
-	STORE(Y6, Y7)
-	VZEROUPPER
-	RET
-
-narrow:
-	NEGQ    BX
-	LEAQ    ·columnMasks+64(SB), AX
-	VMOVUPD (AX)(BX*8), Y12
-	VMOVUPD 32(AX)(BX*8), Y13
-
-masked:
-	VMASKMOVPD (DX), Y12, Y8
-	VMASKMOVPD 32(DX), Y13, Y9
-	STEP
-	JNE        masked
-	STOREMASKED(Y0, Y1)
-	STOREMASKED(Y2, Y3)
-	STOREMASKED(Y4, Y5)
-	STOREMASKED(Y6, Y7)
-	VZEROUPPER
 	RET

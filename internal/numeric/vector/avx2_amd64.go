@@ -52,6 +52,15 @@ func maxAVX2(dst, a, b []float64)
 func addProductAVX2(dst, a, b []float64)
 
 //go:noescape
+func equalAVX2(dst, a, b []float64)
+
+//go:noescape
+func tanhSlopesAVX2(dst, adjoint, y []float64)
+
+//go:noescape
+func adamAVX2(step, mean, square, grad []float64, c *[6]float64)
+
+//go:noescape
 func sqrtAVX2(dst, x []float64)
 
 //go:noescape
@@ -84,7 +93,15 @@ func tanhAVX2(dst, x []float64)
 //go:noescape
 func logisticAVX2(dst, x []float64) (positive, product float64)
 
-// tileAVX2 adds to four rows and up to eight columns of dst. The rows of dst are stride apart, and those of b bStride.
+//go:noescape
+func panelAVX2(p *panel)
+
+// stripsAVX2 copies rows of b, which are stride apart, into strips of eight columns.
 //
 //go:noescape
-func tileAVX2(dst, a, b *float64, depth, columns, stride, down, across, bStride int)
+func stripsAVX2(dst, b *float64, depth, columns, stride int)
+
+// interleaveAVX2 makes one such strip of the transpose of eight rows, each of so many pairs of numbers.
+//
+//go:noescape
+func interleaveAVX2(dst, b *float64, pairs, stride int)

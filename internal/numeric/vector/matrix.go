@@ -1,127 +1,88 @@
 package vector
 
 import (
-	"runtime"
-	"sync"
-
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/blas64"
 )
 
 // Matrices are held row by row. A destination must not overlap an operand.
 
+// MatMul sets the m×n matrix dst to the product of the m×k matrix a and the k×n matrix b.
+func MatMul(dst, a, b []float64, m, k, n int) {
+	p := product{dst: dst, a: a, b: b, m: m, k: k, n: n, overwrites: true}
+	p.compute()
+}
+
 // AddMatMul adds to the m×n matrix dst the product of the m×k matrix a and the k×n matrix b.
 // If transposed is set, a holds the k×m transpose of that matrix.
 func AddMatMul(dst, a, b []float64, m, k, n int, transposed bool) {
-	dst, a, b = dst[:m*n], a[:m*k], b[:k*n]
-	down, across := k, 1 // the steps in a to the next row and the next column
-	if transposed {
-		down, across = 1, m
+	p := product{dst: dst, a: a, b: b, m: m, k: k, n: n, aTransposed: transposed}
+	p.compute()
+}
+
+// AddMatMulTranspose adds to the m×n matrix dst the m×k matrix a times the transpose of the n×k matrix b.
+func AddMatMulTranspose(dst, a, b []float64, m, k, n int) {
+	p := product{dst: dst, a: a, b: b, m: m, k: k, n: n, bTransposed: true}
+	p.compute()
+}
+
+// A product is the arguments of any of the functions above.
+type product struct {
+	dst, a, b                []float64
+	m, k, n                  int
+	aTransposed, bTransposed bool
+	overwrites               bool
+}
+
+func (p *product) compute() {
+	const fewestRows = 4 // that are worth a panel
+	m, k, n := p.m, p.k, p.n
+	dst, a, b := p.dst[:m*n], p.a[:m*k], p.b[:k*n]
+	if tuned && m >= fewestRows && k > 0 && n > 1 {
+		p.byPanels()
+		return
 	}
-	switch {
-	case n == 1 && !transposed:
-		for i := range dst {
-			dst[i] += Dot(a[i*k:][:k], b)
+	if p.overwrites {
+		clear(dst)
+	}
+	switch down, across := p.stepsInA(); {
+	case n == 1 && p.aTransposed:
+		for l, x := range b {
+			AddScaled(dst, x, a[l*m:])
 		}
-	case n == 1:
-		for j, x := range b {
-			AddScaled(dst, x, a[j*m:])
+	case n == 1 || m < fewestRows && p.bTransposed:
+		for i := range m {
+			for j := range n {
+				dst[i*n+j] += Dot(a[i*k:][:k], b[j*k:])
+			}
 		}
-	case tuned:
-		tiled := m - m%tileRows
-		addTiles(tiling{dst, a, b, k, n, down, across}, tiled)
-		for i := tiled; i < m; i++ {
+	case m < fewestRows || k == 0:
+		for i := range m {
 			for l := range k {
 				AddScaled(dst[i*n:][:n], a[i*down+l*across], b[l*n:])
 			}
 		}
-	case transposed:
-		blas64.Gemm(blas.Trans, blas.NoTrans, 1, general(a, k, m), general(b, k, n), 1, general(dst, m, n))
 	default:
-		blas64.Gemm(blas.NoTrans, blas.NoTrans, 1, general(a, m, k), general(b, k, n), 1, general(dst, m, n))
+		aForm, aHeld := general(a, m, k, p.aTransposed)
+		bForm, bHeld := general(b, k, n, p.bTransposed)
+		_, sum := general(dst, m, n, false)
+		blas64.Gemm(aForm, bForm, 1, aHeld, bHeld, 1, sum)
 	}
 }
 
-const tileRows, tileColumns = 4, 2 * lanes
-
-// A tiling is the operands of AddMatMul.
-type tiling struct {
-	dst, a, b          []float64
-	k, n, down, across int
+// stepsInA gives the steps to the next row and the next column of the m×k matrix.
+func (p *product) stepsInA() (down, across int) {
+	if p.aTransposed {
+		return 1, p.m
+	}
+	return p.k, 1
 }
 
-// addTiles computes the first m rows of a product, on all cores if it is large. That changes no digit.
-func addTiles(t tiling, m int) {
-	const worthSharing = 1 << 20 // multiplications, which take much longer than waking a goroutine
-	parts := m * t.k * t.n / worthSharing
-	if parts > 1 {
-		parts = min(parts, runtime.GOMAXPROCS(0), m/tileRows)
+func general(data []float64, rows, columns int, transposed bool) (blas.Transpose, blas64.General) {
+	if transposed {
+		return blas.Trans, blas64.General{Rows: columns, Cols: rows, Stride: rows, Data: data}
 	}
-	if parts <= 1 {
-		t.addRows(0, m)
-		return
-	}
-	var group sync.WaitGroup
-	shared, start := t, func(part int) int { return m / tileRows * part / parts * tileRows }
-	for part := 1; part < parts; part++ {
-		from, to := start(part), start(part+1)
-		group.Go(func() { shared.addRows(from, to) })
-	}
-	t.addRows(0, start(1))
-	group.Wait()
-}
-
-// depth is as much of the inner dimension as stays in the cache.
-const depth = 256
-
-// addRows copies each strip of b that many tiles read, since rows that lie a power of two apart evict each other from the cache.
-func (t *tiling) addRows(from, to int) {
-	const worthCopying = 8 * tileRows
-	if t.across > t.n && t.n > tileColumns {
-		t.addRowsOfTranspose(from, to)
-		return
-	}
-	var strip []float64
-	if to-from >= worthCopying && t.n > tileColumns {
-		strip = new([depth * tileColumns]float64)[:]
-	}
-	for l := 0; l < t.k; l += depth {
-		deep := min(depth, t.k-l)
-		for j := 0; j < t.n; j += tileColumns {
-			b, stride, columns := t.b[l*t.n+j:], t.n, min(tileColumns, t.n-j)
-			if strip != nil && columns == tileColumns {
-				for r := range deep {
-					row := *(*[tileColumns]float64)(b[r*stride:])
-					*(*[tileColumns]float64)(strip[r*tileColumns:]) = row
-				}
-				b, stride = strip, tileColumns
-			}
-			for i := from; i < to; i += tileRows {
-				tileAVX2(&t.dst[i*t.n+j], &t.a[i*t.down+l*t.across], &b[0], deep, columns, t.n, t.down, t.across, stride)
-			}
-		}
-	}
-}
-
-// addRowsOfTranspose copies strips of a instead, whose rows are the longer.
-func (t *tiling) addRowsOfTranspose(from, to int) {
-	var strip [depth * tileRows]float64
-	for l := 0; l < t.k; l += depth {
-		deep := min(depth, t.k-l)
-		for i := from; i < to; i += tileRows {
-			for r := range deep {
-				column := *(*[tileRows]float64)(t.a[i+(l+r)*t.across:])
-				*(*[tileRows]float64)(strip[r*tileRows:]) = column
-			}
-			for j := 0; j < t.n; j += tileColumns {
-				tileAVX2(&t.dst[i*t.n+j], &strip[0], &t.b[l*t.n+j], deep, min(tileColumns, t.n-j), t.n, 1, tileRows, t.n)
-			}
-		}
-	}
-}
-
-func general(data []float64, rows, columns int) blas64.General {
-	return blas64.General{Rows: rows, Cols: columns, Stride: columns, Data: data}
+	return blas.NoTrans, blas64.General{Rows: rows, Cols: columns, Stride: columns, Data: data}
 }
 
 // Transpose sets dst to the transpose of the m×n matrix a.

@@ -67,6 +67,32 @@ func Max(dst, a, b []float64) {
 	}
 }
 
+// Equal sets dst to 1 where a equals b, and elsewhere to 0.
+func Equal(dst, a, b []float64) {
+	if a, b = a[:len(dst)], b[:len(dst)]; tuned {
+		equalAVX2(dst, a, b)
+		return
+	}
+	for i, x := range a {
+		if x == b[i] {
+			dst[i] = 1
+		} else {
+			dst[i] = 0
+		}
+	}
+}
+
+// TanhSlopes sets dst to adjoint × (1 - y²), which takes a derivative in y = tanh(x) back to x.
+func TanhSlopes(dst, adjoint, y []float64) {
+	if adjoint, y = adjoint[:len(dst)], y[:len(dst)]; tuned {
+		tanhSlopesAVX2(dst, adjoint, y)
+		return
+	}
+	for i := range dst {
+		dst[i] = adjoint[i] * (1 - y[i]*y[i])
+	}
+}
+
 // Sqrt sets dst to the square root of x.
 func Sqrt(dst, x []float64) {
 	if x = x[:len(dst)]; tuned {
@@ -130,6 +156,21 @@ func AddProduct(dst, a, b []float64) {
 	}
 	for i := range dst {
 		dst[i] += a[i] * b[i]
+	}
+}
+
+// Adam moves the running means of a gradient and of its square by some shares of the way to their new
+// values, and sets step to scale × mean ÷ √square. None of the slices may overlap.
+func Adam(step, mean, square, grad []float64, meanShare, squareShare, scale float64) {
+	const tiny = 1e-30 // which keeps the square from 0, and from the slow subnormal numbers
+	if mean, square, grad = mean[:len(step)], square[:len(step)], grad[:len(step)]; tuned {
+		adamAVX2(step, mean, square, grad, &[...]float64{1 - meanShare, meanShare, 1 - squareShare, squareShare, tiny, scale})
+		return
+	}
+	for i, g := range grad {
+		mean[i] = (1-meanShare)*mean[i] + meanShare*g
+		square[i] = (1-squareShare)*square[i] + squareShare*(g*g+tiny)
+		step[i] = scale * (mean[i] / math.Sqrt(square[i]))
 	}
 }
 

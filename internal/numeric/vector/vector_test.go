@@ -58,6 +58,9 @@ func loops() []loop {
 		{"Mul", Mul, func(_, a, b float64) float64 { return a * b }, 0},
 		{"Div", Div, func(_, a, b float64) float64 { return a / b }, 0},
 		{"Max", Max, func(_, a, b float64) float64 { return map[bool]float64{true: a, false: b}[a > b] }, 0},
+		{"Equal", Equal, func(_, a, b float64) float64 { return map[bool]float64{true: 1}[a == b] }, 0},
+		{"TanhSlopes", func(dst, a, _ []float64) { TanhSlopes(dst, a, slices.Repeat([]float64{c}, len(dst))) },
+			func(_, a, _ float64) float64 { return a * (1 - c*c) }, 0},
 		{"AddProduct", func(dst, a, _ []float64) { AddProduct(dst, a, slices.Repeat([]float64{c}, len(dst))) },
 			func(old, a, _ float64) float64 { return old + a*c }, 1},
 		{"Sqrt", func(dst, a, _ []float64) { Sqrt(dst, a) }, func(_, a, _ float64) float64 { return math.Sqrt(a) }, 0},
@@ -143,52 +146,34 @@ func TestSums(t *testing.T) {
 	})
 }
 
-func TestMatrixProducts(t *testing.T) {
-	rng := rand.New(rand.NewPCG(7, 8))
+func TestAdam(t *testing.T) {
+	rng := rand.New(rand.NewPCG(9, 10))
 	inEachForm(func(form string) {
-		for _, k := range []int{1, 2, 7, 257} {
-			for m := 1; m < 10; m++ {
-				for n := 1; n < 19; n++ {
-					checkProduct(t, rng, form, m, k, n)
-				}
+		for n := range 14 {
+			step, mean, square, grad := random(rng, n+1), random(rng, n+1), random(rng, n+1), random(rng, n+1)
+			Mul(square, square, square)
+			mean[0], square[0], grad[0] = 0, 0, 0
+			wantStep, wantMean, wantSquare := slices.Clone(step), slices.Clone(mean), slices.Clone(square)
+			for i := 1; i < n; i++ {
+				wantMean[i], wantSquare[i] = 0.9*mean[i]+0.1*grad[i], 0.99*square[i]+0.01*grad[i]*grad[i]
+				wantStep[i] = 3 * wantMean[i] / math.Sqrt(wantSquare[i])
 			}
+			clear(wantStep[:min(n, 1)])
+			Adam(step[:n], mean, square, grad, 0.1, 0.01, 3)
+			require.InDeltaSlice(t, slices.Concat(wantStep, wantMean, wantSquare), slices.Concat(step, mean, square), 1e-13, "%s %d", form, n)
 		}
 	})
-}
-
-// These are large enough to be copied in strips, and the last two to be shared among cores.
-func TestLargeProducts(t *testing.T) {
-	rng := rand.New(rand.NewPCG(3, 4))
-	for _, size := range [][3]int{{37, 5, 19}, {33, 260, 70}, {70, 259, 13}, {130, 270, 67}, {66, 257, 131}} {
-		checkProduct(t, rng, "large", size[0], size[1], size[2])
-	}
-}
-
-func checkProduct(t *testing.T, rng *rand.Rand, form string, m, k, n int) {
-	a, b, want := random(rng, m*k), random(rng, k*n), random(rng, m*n+1)
-	got, viaTranspose, transpose := slices.Clone(want), slices.Clone(want), make([]float64, m*k)
-	for i := range m * n {
-		for l := range k {
-			want[i] += a[i/n*k+l] * b[l*n+i%n]
-		}
-	}
-	Transpose(transpose, a, m, k)
-	AddMatMul(got, a, b, m, k, n, false)
-	AddMatMul(viaTranspose, transpose, b, m, k, n, true)
-	require.InDeltaSlice(t, want, got, 1e-11, "%s %d %d %d", form, m, k, n)
-	require.InDeltaSlice(t, want, viaTranspose, 1e-11, "%s %d %d %d", form, m, k, n)
 }
 
 func BenchmarkLoops(b *testing.B) {
 	const n = 1000
 	rng := rand.New(rand.NewPCG(1, 2))
-	dst, x := make([]float64, 64*200), random(rng, 64*200)
+	dst, x := make([]float64, n), random(rng, 2*n)
 	Exp(x, x)
 	inEachForm(func(form string) {
 		for name, f := range map[string]func(){
 			"Exp": func() { Exp(dst[:n], x) }, "Log": func() { Log(dst[:n], x) }, "Tanh": func() { Tanh(dst[:n], x) },
 			"Logistic": func() { Logistic(dst[:n], x) }, "Dot": func() { Dot(x[:n], x[n:]) }, "AddScaled": func() { AddScaled(dst[:n], 0.5, x) },
-			"MatMul": func() { AddMatMul(dst, x, x, 64, 64, 200, false) },
 		} {
 			b.Run(name+"/"+form, func(b *testing.B) {
 				for b.Loop() {
