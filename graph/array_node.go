@@ -81,10 +81,14 @@ func (g *Graph) layOut() {
 		return
 	}
 	g.elements, g.starts = 1, make([]int, g.Len()) // a spare number, so that Size shows that there are arrays
+	const cacheLine, long = 8, 256                 // vector loops are quicker on a long array if it starts a line
 	for id := range ID(g.Len()) {
 		g.starts[id] = g.Size()
 		if first, last := g.Extent(id); first >= g.Len() {
-			g.elements += last - first
+			if last-first >= long {
+				g.starts[id] += -first & (cacheLine - 1)
+			}
+			g.elements += g.starts[id] - first + last - first
 		}
 	}
 }

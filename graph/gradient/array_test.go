@@ -30,6 +30,8 @@ func TestArrayGradients(t *testing.T) {
 		"observe(multivariate_normal(v, k), [1, 2, 3])", "factor(sum(sin(multivariate_normal(v, k))))",
 		"observe(multivariate_normal_cholesky(v, cholesky(k)), m[1])", "factor(sum(sin(multivariate_normal_cholesky([s, 0], [[2, 0], [s, 1]]))))",
 		"factor(sum(if (s > 0) sqrt(s * exp(v)) else v * v))", "factor(sum(sqrt(array([0, 1, 2]) * array([1, 0, 1]) + exp(v))))",
+		// These are long enough to be computed in chunks.
+		"w = sin(array(range(600))) + v[0]; factor(mean(tanh(w) * max(w, s)) + mean(v[1] / (2 + w * w)))",
 	}
 	for _, expression := range testmodel.ArrayOperations() {
 		bodies = append(bodies, fmt.Sprintf("y = reshape(%s, -1); factor(dot(sin(y), sqrt(1 + array(range(length(y))))))", expression))

@@ -38,12 +38,14 @@ func (a *adam) move(share float64) {
 			age = a.ages[i]
 			unbias = math.Sqrt(1-math.Pow(squareDecay, float64(age))) / (1 - math.Pow(meanDecay, float64(age)))
 		}
+		scale := 1.0
+		if b.Limit == 0 {
+			scale = unbias * share * b.Rate
+		}
 		for first := b.start; first < b.start+b.size; first += chunk {
 			last := min(first+chunk, b.start+b.size)
-			step := a.direction(first, last)
-			if b.Limit == 0 {
-				vector.Scale(step, unbias*share*b.Rate, step)
-			}
+			step := a.step[first:last]
+			vector.Adam(step, a.mean[first:], a.square[first:], a.Grad[first:], 1-meanDecay, 1-squareDecay, scale)
 			for j := first; j < last && b.Limit > 0; j++ {
 				a.step[j] *= unbias * a.rates[j]
 				a.sum[j] += a.Grad[j]
@@ -52,21 +54,6 @@ func (a *adam) move(share float64) {
 			vector.Add(a.Values[first:last], a.Values[first:], step)
 		}
 	}
-}
-
-// direction updates the averages of some numbers, and gives their part of a.step before its scaling.
-func (a *adam) direction(first, last int) []float64 {
-	const tiny = 1e-30
-	grad, mean, square, step := a.Grad[first:last], a.mean[first:last], a.square[first:last], a.step[first:last]
-	vector.Scale(mean, meanDecay, mean)
-	vector.AddScaled(mean, 1-meanDecay, grad)
-	vector.Mul(step, grad, grad)
-	vector.Shift(step, tiny, step) // which also keeps it from the slow subnormal numbers
-	vector.Scale(square, squareDecay, square)
-	vector.AddScaled(square, 1-squareDecay, step)
-	vector.Sqrt(step, square)
-	vector.Div(step, mean, step)
-	return step
 }
 
 // retreat goes back half of the way that is left of the last step, and forgets the momentum.

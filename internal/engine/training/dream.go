@@ -107,7 +107,7 @@ func (p *particle) dream() error {
 	if err := g.forward(false, p.recall); err != nil {
 		return err
 	}
-	clear(g.adjoints)
+	g.startGradient(p.grad)
 	g.back(func(id graph.ID) {
 		if c, taker := g.Choice(id), p.given[id]; taker != 0 {
 			g.addScore(c, t.scale(taker)/float64(len(p.particles)), 0)

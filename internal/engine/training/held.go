@@ -103,6 +103,7 @@ func (r *run) addByUnrolling(ctx context.Context, m *interp.Model, choices []hel
 	if err != nil {
 		return err
 	}
+	t.startGradient(r.grad)
 	t.back(func(id graph.ID) {
 		switch t.Op(id) {
 		case graph.OpFactor:

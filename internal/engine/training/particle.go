@@ -203,8 +203,8 @@ func (p *particle) wakeWeightOf(id graph.ID) float64 {
 // differentiate adds the particle's share of the gradient to p.grad.
 func (p *particle) differentiate() {
 	t, g := p.modelRun, p.guideRun
-	if clear(t.adjoints); g != nil {
-		clear(g.adjoints)
+	if t.startGradient(p.grad); g != nil {
+		g.startGradient(p.grad)
 	}
 	t.back(p.differentiateModel)
 	if t.addGradient(p.grad); g != nil && p.Loss != Sleep {

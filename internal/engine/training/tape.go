@@ -26,7 +26,8 @@ type program struct {
 	checks   []graph.ID // the same, with those that only look for errors
 	backward []graph.ID
 	inputs   []input
-	work     int // of a run, roughly, in multiplications
+	sharing
+	work int // of a run, roughly, in multiplications
 }
 
 // An input says where the numbers of a learned.Input are in a run.
@@ -34,6 +35,8 @@ type input struct {
 	*learned.Input
 	spans []span
 	block *ascent.Block // of a parameter
+	// direct, if set, lists all that reads a parameter. It is then not copied to the run, nor its gradient from there.
+	direct []operand
 }
 
 type span struct{ first, last int }
@@ -82,6 +85,7 @@ func newProgram(made *learned.Graph, wanted func(*graph.Choice) bool) *program {
 	}
 	slices.Reverse(p.backward)
 	t := p.newTape()
+	p.sharing = t.planSharing()
 	for _, id := range p.steps {
 		if p.work += 30 + 4*len(g.Args(id)); t.wholes[id] != nil {
 			p.work += t.wholes[id].Work()
@@ -147,17 +151,36 @@ func (p *program) newTape() *tape {
 		}
 		t.wholes[id] = w
 	}
+	t.overwrite()
 	return t
 }
 
-// write puts the numbers of an input in the run.
+// write gives the run the numbers of an input, which must not change while it is used.
 func (t *tape) write(in *input, data []float64) {
+	for _, o := range in.direct {
+		t.wholes[o.node].frame.In[o.index] = data
+	}
 	for _, s := range in.spans {
 		data = data[copy(t.values[s.first:s.last], data):]
 	}
 }
 
-// addGradient adds the derivatives in the parameters to a slice that is laid out as the store is.
+// startGradient readies the adjoints for a backward pass, which with addGradient adds the derivatives in the
+// parameters to a slice that is laid out as the store is.
+func (t *tape) startGradient(grad []float64) {
+	for _, s := range t.cleared {
+		clear(t.adjoints[s.first:s.last])
+	}
+	for i := range t.inputs {
+		for _, o := range t.inputs[i].direct {
+			if block := t.inputs[i].block; block != nil {
+				t.wholes[o.node].frame.DIn[o.index] = block.In(grad)
+			}
+		}
+	}
+}
+
+// addGradient follows the backward pass.
 func (t *tape) addGradient(grad []float64) {
 	for i := range t.inputs {
 		if in := &t.inputs[i]; in.block != nil {

@@ -76,9 +76,7 @@ func maxima(dst, a, b []float64) {
 }
 
 func pickedSlopes(toA, toB, adjoint, a, _, y []float64) {
-	for i := range toA {
-		toA[i] = truth(y[i] == a[i])
-	}
+	vector.Equal(toA, y, a)
 	vector.Mul(toA, toA, adjoint)
 	vector.Sub(toB, adjoint, toA)
 }
@@ -110,9 +108,4 @@ func sigmoidSlopes(toA, _, adjoint, _, _, y []float64) {
 	vector.Mul(toA, toA, adjoint)
 }
 
-func tanhSlopes(toA, _, adjoint, _, _, y []float64) {
-	vector.Scale(toA, -1, y)
-	vector.Mul(toA, toA, y)
-	vector.Shift(toA, 1, toA)
-	vector.Mul(toA, toA, adjoint)
-}
+func tanhSlopes(toA, _, adjoint, _, _, y []float64) { vector.TanhSlopes(toA, adjoint, y) }

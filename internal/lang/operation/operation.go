@@ -23,6 +23,8 @@ type Operation struct {
 
 	// Slopes gives the derivatives in a and b, where y is the value.
 	Slopes func(a, b, y float64) (da, db float64)
+	// SlopeByValue says that the slope of a Unary is found from y alone, so that a may be overwritten.
+	SlopeByValue bool
 	// Jumps says that the value is not continuous, which no derivative shows.
 	Jumps bool
 

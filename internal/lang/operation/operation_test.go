@@ -126,7 +126,11 @@ func TestVectorFormsMatchTheValueAndSlopes(t *testing.T) {
 		}
 		value, toA, toB := []float64{0}, []float64{0}, []float64{0}
 		o.Forward(value, []float64{a}, []float64{b})
-		o.Backward(toA, toB, []float64{2}, []float64{a}, []float64{b}, []float64{y})
+		if o.SlopeByValue {
+			o.Backward(toA, toB, []float64{2}, []float64{y}, []float64{y}, []float64{y})
+		} else {
+			o.Backward(toA, toB, []float64{2}, []float64{a}, []float64{b}, []float64{y})
+		}
 		da, db := o.Slopes(a, b, y)
 		same(y, value[0])
 		same(2*da, toA[0])

@@ -182,7 +182,7 @@ func (c *arrayCall) elementwise(o *operation.Operation) array.Op {
 		_, seqB := trace.AsSeq(c.args[1])
 		c.require(!seqA || !seqB, "one is an array, which adds, and one a sequence, which joins; write array(xs) to add them, or concat([xs, ys]) to join them")
 	}
-	k := &array.Elementwise{Pointwise: o, Adds: o.Name == "add"}
+	k := &array.Elementwise{Pointwise: o, Adds: o.Name == "add", SlopeByValue: o.SlopeByValue}
 	for _, arg := range c.args {
 		k.From = append(k.From, c.operand(arg))
 	}
