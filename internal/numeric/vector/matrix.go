@@ -56,7 +56,7 @@ func (p *product) compute() {
 				dst[i*n+j] += Dot(a[i*k:][:k], b[j*k:])
 			}
 		}
-	case m < fewestRows || k == 0:
+	case m < fewestRows || k == 0 || n == 0:
 		for i := range m {
 			for l := range k {
 				AddScaled(dst[i*n:][:n], a[i*down+l*across], b[l*n:])

@@ -15,8 +15,8 @@ func TestSmallProducts(t *testing.T) {
 	rng := rand.New(rand.NewPCG(7, 8))
 	inEachForm(func(form string) {
 		for _, k := range []int{0, 1, 2, 7, mostDepth + 1} {
-			for m := 1; m < 2*panelRows+2; m++ {
-				for n := 1; n < 19 && (n < 10 || !testing.Short()); n++ {
+			for m := range 2*panelRows + 2 {
+				for n := 0; n < 19 && (n < 10 || !testing.Short()); n++ {
 					checkProducts(t, rng, form, m, k, n)
 				}
 			}
