@@ -24,7 +24,7 @@ It follows the file as it is saved. FILE may also be the name of a built-in exam
 		Args:        arguments("FILE"),
 		Annotations: interactiveCommand(),
 	}
-	q := questionFlags(cmd)
+	q := plainQuestionFlags(cmd)
 	method := cmd.Flags().String("method", "auto", "inference method `M`, as for query")
 	port := cmd.Flags().Uint16("port", 7420, "`N` to listen on; if left out and taken, or if 0, any free one")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {

@@ -23,8 +23,17 @@ type question struct {
 	workspace                *metaprob.Workspace // once it is loaded
 }
 
-// questionFlags adds --model, --input, --data, --sheet, --observe, --soft, --do, --policy and --seed, and the flags of simulators.
+// questionFlags adds all the flags of a question, and those of simulators.
 func questionFlags(cmd *cobra.Command) *question {
+	q, flags := plainQuestionFlags(cmd), cmd.Flags()
+	flags.StringArrayVar(&q.soft, "soft", nil, "uncertain evidence, as `NAME=LIKELIHOODS`, such as 'rain={{ true = 0.8, false = 0.2 }}'; repeatable")
+	flags.StringArrayVar(&q.policy, "policy", nil, "a new definition, as `NAME=EXPRESSION`, which may be random and read earlier variables; repeatable")
+	simulatorFlags(cmd)
+	return q
+}
+
+// plainQuestionFlags adds those that the explorer can show.
+func plainQuestionFlags(cmd *cobra.Command) *question {
 	q := &question{cmd: cmd, seed: seedFlag(cmd)}
 	flags := cmd.Flags()
 	flags.StringVar(&q.model, "model", "", "the program to use, by `NAME` (default: model, else the file's last program)")
@@ -34,9 +43,6 @@ func questionFlags(cmd *cobra.Command) *question {
 	flags.StringVar(&q.params, "params", "", "a `FILE` of learned parameters, as train writes")
 	flags.StringArrayVar(&q.observe, "observe", nil, "evidence, as `NAME=VALUE`; repeatable")
 	flags.StringArrayVar(&q.do, "do", nil, "an intervention, as `NAME=VALUE`; repeatable")
-	flags.StringArrayVar(&q.soft, "soft", nil, "uncertain evidence, as `NAME=LIKELIHOODS`, such as 'rain={{ true = 0.8, false = 0.2 }}'; repeatable")
-	flags.StringArrayVar(&q.policy, "policy", nil, "a new definition, as `NAME=EXPRESSION`, which may be random and read earlier variables; repeatable")
-	simulatorFlags(cmd)
 	return q
 }
 

@@ -73,10 +73,14 @@ func Heading(p *infer.Posterior) string {
 	case p.Samples > 0:
 		parts = append(parts, fmt.Sprintf("%d %s", p.Samples, plural(p.Samples, "draw")))
 	}
-	if p.HasEvidence && math.Abs(p.LogEvidence) > 1e-12 {
+	weighed := p.HasEvidence && math.Abs(p.LogEvidence) > 1e-12
+	if weighed {
 		parts = append(parts, "log evidence "+strconv.FormatFloat(p.LogEvidence, 'f', 4, 64))
 	}
 	for _, key := range slices.Sorted(maps.Keys(p.Details)) {
+		if key == "log_evidence_mcse" && !weighed {
+			continue
+		}
 		value := p.Details[key]
 		if x, ok := value.(float64); ok {
 			value = strconv.FormatFloat(x, 'g', 6, 64)
