@@ -74,8 +74,7 @@ func TestTheGradientIsThatOfTheObjective(t *testing.T) {
 // Whatever its weights, a network's draws must have the density that it claims. Then the ratios have
 // mean 1, and weighted draws have the moments of the prior.
 func TestProposalsAreDensitiesOnThePriorsSupport(t *testing.T) {
-	const custom = `own = (a) ~> a + exponential(1); own[/log_output_probability_density/] := (x, a) -> if (x < a) -infinity else a - x;
-		steps = () ~> 2 * poisson(3); steps[/log_output_probability_density/] := (k) -> if (k % 2 == 0) log_density(poisson, [3], k / 2) else -infinity;`
+	const custom = `steps = () ~> 2 * poisson(3); steps[/log_output_probability_density/] := (k) -> if (k % 2 == 0) log_density(poisson, [3], k / 2) else -infinity;`
 	for i, prior := range []string{
 		"normal(1e6, 1e-3)", "uniform(-2, 5)", "[uniform(1e9, 1e9 + 1e-5) - 1e9, normal(0, 1)]", "half_normal(2)", "log(lognormal(0, 3))", "student_t(6, 1, 2)", "atan(cauchy(0, 1))", "laplace(0, 1)",
 		"gamma(0.3, 2)", "inverse_gamma(6, 1)", "weibull(2, 1)", "beta(0.2, 0.2)", "beta(0.02, 0.02)", "beta(5, 2)",
@@ -85,7 +84,7 @@ func TestProposalsAreDensitiesOnThePriorsSupport(t *testing.T) {
 		"dirichlet([0.1, 2, 0.5])", "multinomial(5, [1, 0, 3, 2])", "multinomial(100, [1, 3])",
 		"multivariate_normal([1, 2], [[1, 0.9], [0.9, 2]])", "multivariate_normal_cholesky([0, 1], [[2, 0], [-1, 0.5]])", "wishart(4, [[1, 0.5], [0.5, 2]])",
 		"normal(array([[0, 5], [1, 2]]), 2)", "bernoulli(array([0.2, 0.7]))", "poisson(array([2, 50]))", "uniform(0, array([1, 10]))",
-		"own(3)", "steps()", "{ table = make_chinese_restaurant_sampler(1); [table(), table(), table()] }",
+		"steps()", "{ table = make_chinese_restaurant_sampler(1); [table(), table(), table()] }",
 	} {
 		if testing.Short() && i%8 != 0 {
 			continue
@@ -217,5 +216,15 @@ func TestADamagedDesignIsAnError(t *testing.T) {
 	} {
 		require.Contains(t, string(text), change[0])
 		assert.ErrorContains(t, read(strings.Replace(string(text), change[0], change[1], 1)), "damaged", change)
+	}
+}
+
+// A density cannot be weighed against a point mass, even one that is somewhere else in each run.
+func TestOwnDistributionsWithPointMassesAreLeftToThePrior(t *testing.T) {
+	for _, draw := range []string{"if (flip(0.5)) a + 1 else a - 1", "if (flip(0)) a else normal(0, 2)", "if (flip(0.5)) 0.5 else normal(0, 2)"} {
+		trainer, _ := shaken(t, ModelOf(t, "own = (a) ~> "+draw+`; own[/log_output_probability_density/] := (x, a) -> 0;
+			model = () ~> { a = normal(0, 2); x = own(a); y = normal(x, 0.5) };`), "y", 0)
+		assert.Len(t, trainer.refused, 1, draw)
+		assert.Len(t, trainer.Design().Heads, 1, draw)
 	}
 }

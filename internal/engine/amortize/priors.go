@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/traits"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/transform"
@@ -28,6 +29,8 @@ type density interface {
 // A prior is the distribution of one step.
 type prior struct {
 	kind kind
+	// continuous says that one of otherKind is declared to have no point mass.
+	continuous bool
 	// low and high are the ends of the support. For listedKind a value is low plus its position.
 	low, high float64
 	params    []float64
@@ -115,7 +118,9 @@ func splitSingle(c *interp.Choice) (splitter, error) {
 	if _, estimated := c.Distribution().(interface{ Extrapolates(trace.Value) bool }); estimated {
 		return nil, nil
 	}
-	return splitNumber(c, prior{kind: otherKind, low: math.Inf(-1), high: math.Inf(1), params: params}), nil
+	f := c.Program().Family()
+	continuous := f != nil && f.Domain == dist.Real && (f.Scalar != nil || f.Grad != nil || families.HasVariants(f))
+	return splitNumber(c, prior{kind: otherKind, continuous: continuous, low: math.Inf(-1), high: math.Inf(1), params: params}), nil
 }
 
 // numbersIn gives the first numbers among some arguments and their items.

@@ -235,8 +235,8 @@ func (d *Design) fitHead(ctx context.Context, all []example) *head {
 	return h
 }
 
-// kindOf gives otherKind unless the values are all integers, or all reals without a repeat. A repeat
-// shows a point mass, against which a density cannot be weighed.
+// kindOf gives otherKind unless the values are all integers, or all from continuous distributions. A density
+// cannot be weighed against a point mass, and simulations cannot rule one out: it may move, or come with other inputs.
 func kindOf(examples []example) kind {
 	if k := examples[0].step().slot.Prior; k != otherKind {
 		return k
@@ -244,7 +244,7 @@ func kindOf(examples []example) kind {
 	integers, seen := examples[0].step().integer, map[float64]bool{}
 	for _, e := range examples {
 		s := e.step()
-		if s.integer != integers || math.IsNaN(s.x) || !integers && seen[s.x] {
+		if s.integer != integers || math.IsNaN(s.x) || !integers && (seen[s.x] || !s.continuous) {
 			return otherKind
 		}
 		seen[s.x] = true

@@ -341,7 +341,7 @@ func (t *Trainer) Notes(ctx context.Context, store *ascent.Store) (notes []strin
 	if names := slices.Sorted(maps.Keys(left)); t.full {
 		notes = append(notes, fmt.Sprintf("the network has reached its limit of %d weights, so some choices of %d statements are left to the prior", mostWeights, len(names)))
 	} else if len(names) > 0 {
-		notes = append(notes, "some choices are left to the prior, since they are not numbers with a density: "+strings.Join(names[:min(len(names), 5)], ", "))
+		notes = append(notes, "some choices are left to the prior, since they are neither integers nor known to be continuous: "+strings.Join(names[:min(len(names), 5)], ", "))
 	}
 	if slices.ContainsFunc(t.simulators[:], func(s *simulator) bool { return s.weighted }) {
 		notes = append(notes, "the model has evidence that is not amortized; queries weigh it, but the proposal knows only which runs it rules out")
