@@ -61,7 +61,7 @@ func runAuto(ctx context.Context, q *query) (*Posterior, error) {
 			}
 		}
 		if better := q.betterReference(t.best); better != nil && t.admits(better) {
-			t.best, t.why = better, "it was more accurate here than "+t.best.Method
+			t.best, t.why = better, "it was more accurate here than "+t.best.approach()
 		}
 		t.best.Partial = t.best.Partial || ctx.Err() != nil
 		if t.best.Partial || t.best.deficit() <= max(goodEnough, c.tolerance) || !q.untilPrecise {
@@ -84,6 +84,7 @@ type trial struct {
 	why       string
 	failure   error
 	pilot     *pilot
+	guided    *efficiencies
 	unaligned bool  // see isUnaligned
 	fault     error // in the model itself, which a later method might step around unseen
 }
@@ -141,6 +142,16 @@ func (p *Posterior) deficit() float64 {
 	return factor
 }
 
+// approach names the method, so as to tell it from importance sampling with a fitted proposal.
+func (p *Posterior) approach() string {
+	if p.guided() {
+		return "the guide's draws"
+	} else if p.Method == "importance" {
+		return "draws from the prior"
+	}
+	return p.Method
+}
+
 func (p *Posterior) chosen(why string) *Posterior {
 	p.Notes = slices.Insert(p.Notes, 0, fmt.Sprintf("auto chose %s, because %s", p.Method, why))
 	return p
@@ -157,8 +168,9 @@ type candidate struct {
 func candidates() []candidate {
 	always := func(context.Context, *query, *trial) bool { return true }
 	unsettled := func(_ context.Context, _ *query, t *trial) bool { return t.best != nil }
+	guided := method{name: "importance", run: checked(runGuidedImportance), counterfactual: true}
 	return []candidate{
-		{method: method{name: "importance", run: checked(runGuidedImportance), counterfactual: true}, suits: guidePays, why: "the guide's draws are close to the posterior"},
+		{method: guided, suits: guideIsGood, why: "the guide's draws are close to the posterior"},
 		{method: methodNamed("gibbs"), suits: isMixture, why: "the model is a mixture, and these chains move its clusters whole"},
 		{method: methodNamed("smc"), suits: isUnaligned, why: "runs meet the evidence a piece at a time, and in different numbers of pieces"},
 		{method: adaptiveMethod(), suits: needsStrata, why: "the model is small enough to fit a proposal to each of its branches"},
@@ -172,6 +184,7 @@ func candidates() []candidate {
 			why: "sampling would be slow, the posterior has one mode, and this approximation passed its check"},
 		// Comparisons of normals are what ep does best, and far sooner.
 		{method: methodNamed("nuts"), suits: isSmoothOnceRewritten, why: "the evidence depends smoothly on real choices"},
+		{method: guided, suits: guidePays, why: "the guide's draws meet the evidence far more often than the prior's"},
 		{method: methodNamed("gibbs"), suits: always, why: "the evidence is too sharp for draws from the prior"},
 		{method: method{name: "gibbs", run: checked(runGibbsOnEvaluator), counterfactual: true}, suits: needsJumps,
 			why: "chains that change one choice at a time did not settle, and these also change the model's structure"},

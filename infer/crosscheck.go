@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/base/host"
 	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 )
 
@@ -37,6 +38,12 @@ func checked(run func(context.Context, *query) (*Posterior, error)) func(context
 		}
 		switch {
 		case len(p.Warnings) > 0 || len(q.Had) > 0:
+		case p.guided() && host.SimulatorsOf(ctx).Met():
+			p.note(unsearched)
+		case p.guided():
+			if q.temperAside(ctx, p); p.lastState != nil && len(p.Warnings) == 0 {
+				_ = q.forceAvoidedValues(ctx, p)
+			}
 		case p.lastState != nil:
 			_ = q.forceAvoidedValues(ctx, p)
 		case p.filtered() && q.Samples == 0:
@@ -64,7 +71,7 @@ func (p *Posterior) seesMoreThan(other *Posterior) bool {
 func (p *Posterior) filtered() bool { return p.Details["independent_runs"] != nil }
 
 // referenceAnswer gives an independent answer that can be trusted, if one is cheap. Unless
-// auto is running it is sought only where branches or rare values could hide from p.
+// auto is running or p had a guide, it is sought only where branches or rare values could hide from p.
 func (q *query) referenceAnswer(ctx context.Context, p *Posterior) *Posterior {
 	const mostChoices, mostRunSize = 256, 5000
 	if families.MetImproper(ctx) {
@@ -82,7 +89,7 @@ func (q *query) referenceAnswer(ctx context.Context, p *Posterior) *Posterior {
 	if err != nil {
 		return nil
 	}
-	if !auto && !r.proposal.Mixed() && r.proposal.Rare() == 0 {
+	if !auto && !r.proposal.Mixed() && r.proposal.Rare() == 0 && (!p.guided() || host.SimulatorsOf(ctx).Met()) {
 		return nil
 	}
 	if r.fitAside(ctx, q, auto || q.untilPrecise); !r.tried && p.Chains == 0 && r.proposal.Rare() > 0 {

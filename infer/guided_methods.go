@@ -5,8 +5,11 @@ import (
 	"errors"
 	"math"
 	"math/rand/v2"
+	"slices"
+	"strings"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/base/host"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -27,7 +30,7 @@ func (o *Options) guided(m method) method {
 		case q.Proposal != nil:
 			why = "the proposal takes its place"
 		case errors.Is(unfit, ErrUnsupported):
-			why = unfit.Error()
+			why = strings.Replace(unfit.Error(), ErrUnsupported.Error(), "it is not for this question", 1)
 		case unfit != nil:
 			return nil, unfit
 		case guided != nil:
@@ -36,7 +39,7 @@ func (o *Options) guided(m method) method {
 			why = "another method suits this question better"
 		}
 		p, err := run(ctx, q)
-		if err == nil && p.Details["guided"] != true {
+		if err == nil && !p.guided() {
 			p.note("the guide was not used: %s", why)
 		}
 		return p, err
@@ -57,6 +60,8 @@ func guidedRun(name string) func(context.Context, *query) (*Posterior, error) {
 	}
 	return nil
 }
+
+func (p *Posterior) guided() bool { return p.Details["guided"] == true }
 
 // markGuided takes the result of a method that has used the guide.
 func markGuided(p *Posterior, err error) (*Posterior, error) {
@@ -95,25 +100,40 @@ func (q *query) efficiency(ctx context.Context, newSampler func(*rand.Rand) samp
 
 // guidePays holds if the guide's draws are effective, and more so for their cost than the prior's.
 // A fault is left for the other methods to meet.
-func guidePays(ctx context.Context, q *query, _ *trial) bool {
-	if q.Guide == nil || q.LeaveOneOut {
+func guidePays(ctx context.Context, q *query, t *trial) bool {
+	if q.Guide == nil || q.LeaveOneOut || slices.ContainsFunc(t.answers, (*Posterior).guided) {
 		return false
 	}
-	guided, _ := q.efficiency(ctx, q.newGuidedSampler)
-	if guided == 0 {
-		return false
+	if t.guided == nil {
+		t.guided = new(efficiencies)
+		if t.guided.guide, _ = q.efficiency(ctx, q.newGuidedSampler); t.guided.guide > 0 {
+			var err error
+			if t.guided.prior, err = q.efficiency(ctx, q.newSampler); err != nil {
+				t.guided.guide = 0
+			}
+		}
 	}
-	prior, err := q.efficiency(ctx, q.newSampler)
-	return err == nil && guided > guideCost*prior
+	const plenty = 0.25 // off the graph, no other method is then much quicker
+	return t.guided.guide > guideCost*t.guided.prior || t.guided.guide >= plenty && !canUnroll(ctx, q)
 }
+
+// efficiencies are the shares of runs that are effective in auto's pilots.
+type efficiencies struct{ guide, prior float64 }
+
+// guideIsGood holds if the guide should come before any other method. A poor one still saves a simulator's runs.
+func guideIsGood(ctx context.Context, q *query, t *trial) bool {
+	return guidePays(ctx, q, t) && (t.guided.guide >= evenShare || host.SimulatorsOf(ctx).Met())
+}
+
+// evenShare is the share of effective runs at which a guide's weights count as even.
+const evenShare = 0.05
 
 // guideParticles says how particles should use the guide. A guide may have seen all the evidence, and
 // then its weights mean little until a run has met all of it too. So if whole runs weigh evenly they
 // are never resampled.
 func (q *query) guideParticles(ctx context.Context) (g guidance, whole, dataLast bool, err error) {
-	const even = 0.05
 	efficiency, err := q.efficiency(ctx, q.newGuidedSampler)
-	if err != nil || efficiency >= even {
+	if err != nil || efficiency >= evenShare {
 		return guidance{}, true, false, err
 	}
 	a := q.align(ctx)
@@ -196,3 +216,30 @@ func independence(guide Guide, model *interp.Model) Kernel {
 		return err
 	}
 }
+
+// temperAside holds a guided answer against particles that come from the prior by degrees. Those
+// reach the modes that a guide has given up, of which its own even weights show nothing.
+func (q *query) temperAside(ctx context.Context, p *Posterior) {
+	const fewest, most, costOfParticle = 250, 2000, 40 // in runs, with its moves
+	aside := q.aside(false)
+	aside.Guide, aside.Moves, aside.untilPrecise, aside.Samples = nil, 1, false, q.affordable(ctx)/asideShare/costOfParticle
+	if g, err := q.unrolled(ctx); err == nil && !q.Evaluator {
+		aside.Samples = affordableOnGraph(g.Len()) / asideShare / costOfParticle
+	}
+	if aside.Samples = min(aside.Samples, most); aside.Samples < fewest {
+		p.note(unsearched)
+		return
+	}
+	other, err := runSMC(ctx, aside)
+	switch {
+	case err != nil || other.Partial:
+		p.note(unsearched)
+	case other.outweighs(p):
+		p.suspect = true
+		p.warn(missesPart, gap{figure: "the log evidence", answer: p.LogEvidence, expected: other.LogEvidence}, q.remedy())
+	case len(other.Warnings) == 0 && !p.outweighs(other):
+		p.compare(other, q.remedy())
+	}
+}
+
+const unsearched = "no search was made for a mode that the guide misses, as it would take too long"

@@ -148,6 +148,28 @@ func TestAnAnswerSaysWhetherItUsedTheGuide(t *testing.T) {
 	assert.NotEmpty(t, p.Warnings, "a useless guide leaves too few effective draws")
 }
 
+// A guide that keeps to one mode has even weights, and 5% of the prior never meets the others.
+func TestAGuideThatMissesModesIsFoundOut(t *testing.T) {
+	for _, size := range []int{3, 24} { // a proposal can be fitted to the first
+		source := fmt.Sprintf(`model = () ~> { z = replicate(%d, () ~> { x = normal(0, 3); observe(normal(x * x, 0.3), 9); x }); z[0] };`, size)
+		for _, method := range []string{"auto", "importance", "smc", "mh"} {
+			if size > 3 && (method != "importance" || testing.Short()) {
+				continue
+			}
+			model, err := modelOf(t, source).Ask("return")
+			require.NoError(t, err)
+			p, err := infer.Run(t.Context(), model, infer.Options{Method: method, Guide: proposing("normal", 3.0, 0.05), Seed: 1})
+			require.NoError(t, err)
+			if v := p.Variables[0]; method == "auto" {
+				assert.Empty(t, p.Warnings)
+				assert.InDelta(t, 0, v.Mean, 4*v.MCSE)
+			} else {
+				assert.NotEmpty(t, p.Warnings, "%s on %d numbers gives %v", method, size, v.Mean)
+			}
+		}
+	}
+}
+
 func TestAGuideServesCounterfactuals(t *testing.T) {
 	model, err := modelOf(t, `model = () ~> { u = normal(0, 1); x = normal(0, 1); y = normal(x + u, 0.1) };`).Observe("y", 3.0)
 	require.NoError(t, err)

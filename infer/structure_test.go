@@ -99,7 +99,7 @@ func TestMovesOfStructureAgreeWithExactAnswers(t *testing.T) {
 	one, two, three := e(-3, 2, 3), e(-3)*e(2, 3)+e(2)*e(-3, 3)+e(3)*e(-3, 2), e(-3)*e(2)*e(3)
 	for _, c := range []struct {
 		name, source string
-		kernel       func(*interp.Model) infer.Kernel
+		kernel       func() infer.Kernel
 		want         float64
 	}{
 		{"components", `model = () ~> {
@@ -129,7 +129,7 @@ func TestMovesOfStructureAgreeWithExactAnswers(t *testing.T) {
 		t.Run(c.name, func(t *testing.T) {
 			model, err := testmodel.Model(t, c.source).Ask("return")
 			require.NoError(t, err)
-			kernel := infer.Sequence(c.kernel(model), infer.Repeat(4, infer.Gibbs()))
+			kernel := infer.Sequence(c.kernel(), infer.Repeat(4, infer.Gibbs()))
 			for _, options := range []infer.Options{{Method: "gibbs", Samples: 450}, {Kernel: kernel, Samples: 1500}} {
 				p, err := infer.Run(t.Context(), model, options)
 				require.NoError(t, err)
