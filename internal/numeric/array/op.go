@@ -4,7 +4,11 @@
 // keeps one as a node. Elements are held row by row, and a number is an array with no axes.
 package array
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
+)
 
 // An Op is a kernel with the shape of its result. It never changes.
 type Op struct {
@@ -64,7 +68,12 @@ func (op *Op) Apply(operands ...[]float64) []float64 {
 }
 
 // FirstNaN returns the position of the first NaN, or -1.
-func FirstNaN(xs []float64) int { return slices.IndexFunc(xs, func(x float64) bool { return x != x }) }
+func FirstNaN(xs []float64) int {
+	if squares := vector.Dot(xs, xs); squares == squares { // infinite squares cannot cancel
+		return -1
+	}
+	return slices.IndexFunc(xs, func(x float64) bool { return x != x })
+}
 
 // Defined is the kernel that gives 1 if its operand holds no NaN, and else 0.
 type Defined struct{}

@@ -20,17 +20,23 @@
 	VFMADD231PD  Y12, R, LEFT \
 	VFMADD231PD  Y13, R, RIGHT
 
-// STEP adds the outer product of a column of a and a row of b, and moves to the next of each.
-#define STEP \
-	ROW((SI), Y14, Y0, Y1)          \
-	ROW((SI)(R8*8), Y15, Y2, Y3)    \
-	ROW((SI)(R9*8), Y14, Y4, Y5)    \
-	ROW((SI)(R10*8), Y15, Y6, Y7)   \
-	ROW((SI)(R11*8), Y14, Y8, Y9)   \
-	ROW((SI)(R12*8), Y15, Y10, Y11) \
-	ADDQ R13, SI                    \
-	ADDQ BX, DX                     \
-	DECQ CX
+// A step adds the outer product of a column of a and a row of b, and moves to the next of each.
+#define FOURROWS \
+	ROW((SI), Y14, Y0, Y1)       \
+	ROW((SI)(R8*8), Y15, Y2, Y3) \
+	ROW((SI)(R9*8), Y14, Y4, Y5) \
+	ROW((SI)(R10*8), Y15, Y6, Y7)
+
+#define SIXROWS \
+	FOURROWS                      \
+	ROW((SI)(R11*8), Y14, Y8, Y9) \
+	ROW((SI)(R12*8), Y15, Y10, Y11)
+
+#define ADVANCE ADDQ R13, SI; ADDQ BX, DX
+#define STEP(OFROWS) VMOVUPD (DX), Y12; VMOVUPD 32(DX), Y13; OFROWS; ADVANCE
+
+// AHEAD fetches a row of the next tile, which arrives while this one is computed.
+#define AHEAD PREFETCHT0 (DI); LEAQ (DI)(BX*8), DI
 
 // ROWS stores each row of the tile at DI, with the addend's at SI, until CX rows are done.
 #define ROWS(STORE) \
@@ -90,6 +96,10 @@ tile:
 	ZERO(Y6, Y7)
 	ZERO(Y8, Y9)
 	ZERO(Y10, Y11)
+	MOVQ    panel_dst(AX), DI
+	MOVQ    panel_stride(AX), BX
+	LEAQ    120(DI)(R14*8), DI
+	AHEAD; AHEAD; AHEAD; AHEAD; AHEAD; AHEAD
 	MOVQ    panel_a(AX), SI
 	MOVQ    panel_b(AX), DX
 	MOVQ    panel_bSpacing(AX), BX
@@ -102,13 +112,30 @@ tile:
 	SUBQ    panel_columns(AX), DI
 	CMPQ    DI, $-8
 	JGT     narrow
+	CMPQ    panel_rows(AX), $4
+	JLE     short
+	SUBQ    $4, CX
+	JLT     rest
 	PCALIGN $32
 
+fourSteps:
+	STEP(SIXROWS)
+	STEP(SIXROWS)
+	STEP(SIXROWS)
+	STEP(SIXROWS)
+	SUBQ $4, CX
+	JGE  fourSteps
+
+rest:
+	ADDQ $4, CX
+	JEQ  whole
+
+oneStep:
+	STEP(SIXROWS)
+	DECQ CX
+	JNE  oneStep
+
 whole:
-	VMOVUPD (DX), Y12
-	VMOVUPD 32(DX), Y13
-	STEP
-	JNE     whole
 	ROWS(WHOLE)
 
 stored:
@@ -117,6 +144,12 @@ stored:
 	JLT  tile
 	VZEROUPPER
 	RET
+
+short:
+	STEP(FOURROWS)
+	DECQ CX
+	JNE  short
+	JMP  whole
 
 narrow:
 	LEAQ ·columnMasks+64(SB), R15
@@ -127,7 +160,9 @@ masked:
 	VMOVUPD    32(DI), Y13
 	VMASKMOVPD (DX), Y12, Y12
 	VMASKMOVPD 32(DX), Y13, Y13
-	STEP
+	SIXROWS
+	ADVANCE
+	DECQ       CX
 	JNE        masked
 	VMOVUPD    (DI), Y14
 	VMOVUPD    32(DI), Y15
