@@ -5,6 +5,8 @@ import (
 	"math"
 	"strconv"
 	"strings"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // gap stands in a table for a figure that could not be measured.
@@ -45,7 +47,7 @@ func (t *table) end() {
 
 // figure writes x to about three significant digits, without an exponent.
 func figure(x float64) string {
-	if math.IsNaN(x) || math.IsInf(x, 0) {
+	if !numeric.IsFinite(x) {
 		return gap
 	}
 	if x == 0 {

@@ -15,6 +15,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/causal/estimate"
 	"github.com/metaprobgo/metaprob-go/internal/causal/identify"
 	"github.com/metaprobgo/metaprob-go/internal/causal/observed"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -355,7 +356,7 @@ func (st *study) summarize(ctx context.Context, s *estimate.Sample, estimators .
 		return effects
 	}
 	values, means := differences(s.Weights), estimators[0](s.Weights)
-	if slices.ContainsFunc(values, func(x float64) bool { return math.IsNaN(x) || math.IsInf(x, 0) }) {
+	if slices.ContainsFunc(values, func(x float64) bool { return !numeric.IsFinite(x) }) {
 		return fmt.Errorf("%s has too few different rows to estimate %s", s.Source, st.title())
 	}
 	resamples := cmp.Or(st.Resamples, 1000)

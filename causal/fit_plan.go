@@ -15,6 +15,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/causal/dag"
 	"github.com/metaprobgo/metaprob-go/internal/causal/observed"
 	"github.com/metaprobgo/metaprob-go/internal/format/network"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -235,7 +236,7 @@ func typedStates(states []string) (typed []trace.Value) {
 			v = state == "true"
 		} else if n, err := strconv.ParseInt(state, 10, 64); err == nil {
 			v = n
-		} else if x, err := strconv.ParseFloat(state, 64); err == nil && x-x == 0 {
+		} else if x, err := strconv.ParseFloat(state, 64); err == nil && numeric.IsFinite(x) {
 			v = x
 		}
 		if v == nil || observed.LevelOf(v).Text != state && trace.Format(v) != state || slices.ContainsFunc(typed, func(u trace.Value) bool { return trace.Equal(u, v) }) {

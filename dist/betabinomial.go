@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 
 	"gonum.org/v1/gonum/integrate/quad"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // betaBinomial has the parameters n, a and b. It is binomial(n, beta(a, b)).
@@ -24,13 +26,13 @@ func (betaBinomial) LogProb(x float64, p []float64) float64 {
 		q := (a + x) / (a + b + n)
 		return score(logBinomial(x, n-x, q) + beta{}.LogProb(q, p[1:]) - beta{}.LogProb(q, []float64{a + x, b + n - x}))
 	}
-	return score(logRising(a, x) + logRising(b, n-x) - logRising(a+b, n) + logRising(n-x+1, x) - lgamma(x+1))
+	return score(logRising(a, x) + logRising(b, n-x) - logRising(a+b, n) + logRising(n-x+1, x) - numeric.LogGamma(x+1))
 }
 
 // logRising is log Γ(a + n) - log Γ(a), accurate also where a is so large that the two would cancel.
 func logRising(a, n float64) float64 {
 	if a < largeCount {
-		return lgamma(a+n) - lgamma(a)
+		return numeric.LogGamma(a+n) - numeric.LogGamma(a)
 	}
 	return (a-0.5)*math.Log1p(n/a) + n*(math.Log(a+n)-1) + stirlingError(a+n) - stirlingError(a)
 }

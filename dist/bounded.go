@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"math/rand/v2"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // beta has the parameters a and b.
@@ -24,7 +26,7 @@ func (beta) LogProb(x float64, p []float64) float64 {
 	case a+b > largeCount && min(a, b) >= 1:
 		return score(math.Log(a+b-1) + logBinomial(a-1, b-1, x))
 	}
-	return score(xlogy(a-1, x) + xlog1p(b-1, -x) + lgamma(a+b) - lgamma(a) - lgamma(b))
+	return score(xlogy(a-1, x) + xlog1p(b-1, -x) + numeric.LogGamma(a+b) - numeric.LogGamma(a) - numeric.LogGamma(b))
 }
 
 func (d beta) Grad(x float64, p, dp []float64) (logProb, dx float64) {
@@ -66,7 +68,7 @@ func (uniform) LogProb(x float64, p []float64) float64 {
 	if !(p[0] <= x && x <= p[1]) {
 		return impossible()
 	}
-	if width := p[1] - p[0]; isFinite(width) {
+	if width := p[1] - p[0]; numeric.IsFinite(width) {
 		return score(-math.Log(width))
 	}
 	return score(-math.Log(halfWidth(p[0], p[1])) - math.Ln2)

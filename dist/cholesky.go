@@ -7,6 +7,8 @@ import (
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/lapack/lapack64"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // symmetryTolerance is the relative difference allowed across a diagonal.
@@ -52,7 +54,7 @@ func (c *cholesky) factor(a []float64) bool {
 	for i := range n {
 		c.logDet += 2 * math.Log(c.upper[i*n+i])
 	}
-	c.ok = isFinite(c.logDet)
+	c.ok = numeric.IsFinite(c.logDet)
 	return c.ok
 }
 

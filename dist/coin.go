@@ -4,22 +4,25 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
 // bernoulli is 1 with probability p, else 0.
 type bernoulli struct{ *signature }
 
-func (bernoulli) Rand(rng *rand.Rand, p []float64) float64 { return indicator(rng.Float64() < p[0]) }
+func (bernoulli) Rand(rng *rand.Rand, p []float64) float64 {
+	return numeric.Indicator(rng.Float64() < p[0])
+}
 func (bernoulli) Quantile(u float64, p []float64) float64 {
-	return indicator(min(u, belowOne) >= 1-p[0])
+	return numeric.Indicator(min(u, belowOne) >= 1-p[0])
 }
 
 func (bernoulli) CDF(x float64, p []float64) float64 {
 	if x >= 1 {
 		return 1
 	}
-	return indicator(x >= 0) * (1 - p[0])
+	return numeric.Indicator(x >= 0) * (1 - p[0])
 }
 
 func (bernoulli) LogProb(x float64, p []float64) float64 {
@@ -41,20 +44,15 @@ func (d bernoulli) Grad(x float64, p, dp []float64) (logProb, dx float64) {
 // flip is bernoulli with true listed first, so that it is u < p.
 type flip struct{ bernoulli }
 
-func (flip) Quantile(u float64, p []float64) float64 { return indicator(min(u, belowOne) < p[0]) }
+func (flip) Quantile(u float64, p []float64) float64 {
+	return numeric.Indicator(min(u, belowOne) < p[0])
+}
 
 func (flip) CDF(x float64, p []float64) float64 {
 	if x == 1 {
 		return p[0]
 	}
 	return 1
-}
-
-func indicator(b bool) float64 {
-	if b {
-		return 1
-	}
-	return 0
 }
 
 func flipFamily() *Family {
@@ -93,7 +91,7 @@ func (c coin) LogProb(v trace.Value) float64 {
 	if !ok {
 		return impossible()
 	}
-	return flip{}.LogProb(indicator(b), []float64{float64(c)})
+	return flip{}.LogProb(numeric.Indicator(b), []float64{float64(c)})
 }
 
 func (c coin) Interval(v trace.Value) (low, high float64) {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -122,7 +123,7 @@ func (c *conjugate) Absorb(v trace.Value) (Process, error) {
 	}
 	x := []float64{numberOrNaN(v)}
 	if heads, ok := v.(bool); ok {
-		x[0] = indicator(heads)
+		x[0] = numeric.Indicator(heads)
 	} else if c.pair.domain == Vector {
 		x, _ = numbers(v)
 	}

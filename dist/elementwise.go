@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	arrays "github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/traits"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -93,7 +94,7 @@ func (d *byLogOdds) Traits() traits.Traits {
 }
 
 func (d *byLogOdds) Check(p []float64) error {
-	if len(p) == 1 && isFinite(p[0]) {
+	if len(p) == 1 && numeric.IsFinite(p[0]) {
 		return nil
 	}
 	return d.Scalar.Check(withProbability(p))

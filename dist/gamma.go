@@ -3,6 +3,8 @@ package dist
 import (
 	"math"
 	"math/rand/v2"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // gamma has the parameters shape and rate.
@@ -26,7 +28,7 @@ func (gamma) LogProb(x float64, p []float64) float64 {
 	case shape > largeCount:
 		return score(math.Log(rate) + logPoisson(shape-1, rate*x))
 	}
-	return score(shape*math.Log(rate) + xlogy(shape-1, x) - rate*x - lgamma(shape))
+	return score(shape*math.Log(rate) + xlogy(shape-1, x) - rate*x - numeric.LogGamma(shape))
 }
 
 func (d gamma) Grad(x float64, p, dp []float64) (logProb, dx float64) {

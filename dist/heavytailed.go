@@ -3,6 +3,8 @@ package dist
 import (
 	"math"
 	"math/rand/v2"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // log1pSquare is log(1 + z²), also where z² overflows.
@@ -23,9 +25,9 @@ func (studentT) Rand(rng *rand.Rand, p []float64) float64 {
 
 func (studentT) LogProb(x float64, p []float64) float64 {
 	df, z := p[0], (x-p[1])/p[2]
-	logPeak := -logRoot2Pi - 1/(4*df) // the limit, for where the log gammas would cancel
+	logPeak := -numeric.LogRoot2Pi - 1/(4*df) // the limit, for where the log gammas would cancel
 	if df < largeCount {
-		logPeak = lgamma((df+1)/2) - lgamma(df/2) - 0.5*(math.Log(df)+logPi)
+		logPeak = numeric.LogGamma((df+1)/2) - numeric.LogGamma(df/2) - 0.5*(math.Log(df)+logPi)
 	}
 	return score(logPeak - (df+1)/2*log1pSquare(z/math.Sqrt(df)) - math.Log(p[2]))
 }

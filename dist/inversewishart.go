@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -93,6 +94,6 @@ func (d *multivariateT) LogProb(v trace.Value) float64 {
 	z := floats.SubTo(make([]float64, len(x)), x, d.mean)
 	d.factor.whiten(z)
 	dim, spread := float64(len(x)), d.df*d.stretch*d.stretch
-	return score(lgamma((d.df+dim)/2) - lgamma(d.df/2) - dim/2*math.Log(spread*math.Pi) - d.factor.logDet/2 -
+	return score(numeric.LogGamma((d.df+dim)/2) - numeric.LogGamma(d.df/2) - dim/2*math.Log(spread*math.Pi) - d.factor.logDet/2 -
 		(d.df+dim)/2*math.Log1p(floats.Dot(z, z)/spread))
 }

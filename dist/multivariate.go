@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	arrays "github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -86,7 +87,7 @@ func (d *multivariateNormal) LogProb(x, p []float64) float64 {
 	}
 	z := floats.SubTo(d.residual, x, p[:d.dim])
 	d.covariance.whiten(z)
-	return score(-0.5*(floats.Dot(z, z)+d.covariance.logDet) - float64(d.dim)*logRoot2Pi)
+	return score(-0.5*(floats.Dot(z, z)+d.covariance.logDet) - float64(d.dim)*numeric.LogRoot2Pi)
 }
 
 func (d *multivariateNormal) Grad(x, p, dx, dp []float64) float64 {
@@ -187,7 +188,7 @@ func (d *wishart) LogProb(x, p []float64) float64 {
 		row := d.work[:d.dim]
 		copy(row, d.value.upper[i*d.dim:])
 		d.scale.whiten(row)
-		logProb -= 0.5*floats.Dot(row, row) + lgamma((df-float64(i))/2)
+		logProb -= 0.5*floats.Dot(row, row) + numeric.LogGamma((df-float64(i))/2)
 	}
 	return score(logProb)
 }

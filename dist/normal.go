@@ -3,6 +3,8 @@ package dist
 import (
 	"math"
 	"math/rand/v2"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // normal has the parameters mean and sd.
@@ -14,7 +16,7 @@ func (normal) Quantile(u float64, p []float64) float64  { return p[0] + p[1]*nor
 
 func (normal) LogProb(x float64, p []float64) float64 {
 	z := (x - p[0]) / p[1]
-	return score(-0.5*z*z - math.Log(p[1]) - logRoot2Pi)
+	return score(-0.5*z*z - math.Log(p[1]) - numeric.LogRoot2Pi)
 }
 
 func (d normal) Grad(x float64, p, dp []float64) (logProb, dx float64) {
@@ -43,7 +45,7 @@ func (halfNormal) LogProb(x float64, p []float64) float64 {
 		return impossible()
 	}
 	z := x / p[0]
-	return score(math.Ln2 - 0.5*z*z - math.Log(p[0]) - logRoot2Pi)
+	return score(math.Ln2 - 0.5*z*z - math.Log(p[0]) - numeric.LogRoot2Pi)
 }
 
 func (d halfNormal) Grad(x float64, p, dp []float64) (logProb, dx float64) {

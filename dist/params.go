@@ -36,7 +36,7 @@ func (r rule) allows(x float64) bool {
 	case count:
 		return isCount(x)
 	}
-	return isFinite(x)
+	return numeric.IsFinite(x)
 }
 
 func (r rule) String() string {
@@ -52,7 +52,6 @@ func (r rule) String() string {
 }
 
 // These are all false for NaN.
-func isFinite(x float64) bool      { return x-x == 0 }
 func isPositive(x float64) bool    { return x > 0 && x <= math.MaxFloat64 }
 func isNonNegative(x float64) bool { return x >= 0 && x <= math.MaxFloat64 }
 func isProbability(x float64) bool { return x >= 0 && x <= 1 }

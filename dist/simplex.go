@@ -7,6 +7,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -61,7 +62,7 @@ func (dirichlet) LogProb(x, p []float64) float64 {
 			return impossible()
 		}
 		if alpha != 1 {
-			logProb += (alpha-1)*math.Log(x[i]) - lgamma(alpha)
+			logProb += (alpha-1)*math.Log(x[i]) - numeric.LogGamma(alpha)
 		}
 		shares += x[i]
 		alphas += alpha
@@ -69,7 +70,7 @@ func (dirichlet) LogProb(x, p []float64) float64 {
 	if math.Abs(shares-1) > simplexTolerance {
 		return impossible()
 	}
-	return score(logProb + lgamma(alphas))
+	return score(logProb + numeric.LogGamma(alphas))
 }
 
 func (d dirichlet) Grad(x, p, dx, dp []float64) float64 {
@@ -100,7 +101,7 @@ func multinomialFamily() *Family {
 		}
 		d, err := newArray(f, len(weights), slices.Concat([]float64{n}, weights))
 		k := float64(len(weights))
-		if err == nil && n < MaxSupport && lgamma(n+k)-lgamma(n+1)-lgamma(k) <= math.Log(MaxSupport) {
+		if err == nil && n < MaxSupport && numeric.LogGamma(n+k)-numeric.LogGamma(n+1)-numeric.LogGamma(k) <= math.Log(MaxSupport) {
 			return fewCounts{d, int(n), len(weights)}, nil
 		}
 		return d, err

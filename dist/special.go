@@ -6,11 +6,12 @@ import (
 
 	"gonum.org/v1/gonum/mathext"
 	"gonum.org/v1/gonum/stat/distuv"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 const (
-	logPi      = 1.14472988584940017414342735135305871
-	logRoot2Pi = 0.91893853320467274178032973640561764
+	logPi = 1.14472988584940017414342735135305871
 
 	// Draws that would underflow or overflow stop here instead, so that a draw
 	// is always inside the support, with room left for arithmetic on it.
@@ -35,11 +36,6 @@ func score(logProb float64) float64 {
 }
 
 func clamp(x, low, high float64) float64 { return min(max(x, low), high) }
-
-func lgamma(x float64) float64 {
-	y, _ := math.Lgamma(x)
-	return y
-}
 
 func digamma(x float64) float64 { return mathext.Digamma(x) }
 
@@ -68,7 +64,7 @@ func ratio(x, y float64) float64 {
 // stirlingError is log x! less Stirling's approximation, for positive x.
 func stirlingError(x float64) float64 {
 	if x < 100 {
-		return lgamma(x+1) - (x+0.5)*math.Log(x) + x - logRoot2Pi
+		return numeric.LogGamma(x+1) - (x+0.5)*math.Log(x) + x - numeric.LogRoot2Pi
 	}
 	r := 1 / (x * x)
 	return (1.0/12 - (1.0/360-r/1260)*r) / x
@@ -91,9 +87,9 @@ func deviance(x, mean float64) float64 {
 // logPoisson is the log of rate^k exp(-rate) / k!, for any real k above -1.
 func logPoisson(k, rate float64) float64 {
 	if k < largeCount {
-		return xlogy(k, rate) - rate - lgamma(k+1)
+		return xlogy(k, rate) - rate - numeric.LogGamma(k+1)
 	}
-	return -stirlingError(k) - deviance(k, rate) - 0.5*math.Log(k) - logRoot2Pi
+	return -stirlingError(k) - deviance(k, rate) - 0.5*math.Log(k) - numeric.LogRoot2Pi
 }
 
 // logBinomial is the log probability of the given numbers of successes and
@@ -104,7 +100,7 @@ func logBinomial(successes, failures, p float64) float64 {
 	case successes == 0 || failures == 0:
 		return xlogy(successes, p) + xlog1p(failures, -p)
 	case n < largeCount:
-		return lgamma(n+1) - lgamma(successes+1) - lgamma(failures+1) + successes*math.Log(p) + failures*math.Log1p(-p)
+		return numeric.LogGamma(n+1) - numeric.LogGamma(successes+1) - numeric.LogGamma(failures+1) + successes*math.Log(p) + failures*math.Log1p(-p)
 	}
 	return logPoisson(successes, n*p) + logPoisson(failures, n*(1-p)) - logPoisson(n, n)
 }
@@ -138,7 +134,7 @@ func betaCDF(a, b, x float64) float64 {
 		n := a + b
 		z := (x - a/n) / math.Sqrt(a/n*b/n/(n+1))
 		skew := 2 * (b - a) / (n + 2) * math.Sqrt((n+1)/a/b)
-		return clamp(normalCDF(z)-skew/6*(z*z-1)*math.Exp(-z*z/2-logRoot2Pi), 0, 1)
+		return clamp(normalCDF(z)-skew/6*(z*z-1)*math.Exp(-z*z/2-numeric.LogRoot2Pi), 0, 1)
 	case b > converges*max(a, 1):
 		return gammaCDF(a, -(b+(a-1)/2)*math.Log1p(-x))
 	case a > converges*max(b, 1):

@@ -4,6 +4,8 @@ import (
 	"math"
 
 	"gonum.org/v1/gonum/mathext"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // These methods are shortcuts for truncation and for the gradients of a CDF. A family without
@@ -26,7 +28,7 @@ func normalTails(z float64) (far, near float64) {
 		return math.Log(mass), math.Log1p(-mass)
 	}
 	r := 1 / (z * z) // the asymptotic series of Mills's ratio
-	return -z*z/2 - math.Log(z) - logRoot2Pi + math.Log1p(-r*(1-3*r*(1-5*r*(1-7*r*(1-9*r))))), -mass
+	return -z*z/2 - math.Log(z) - numeric.LogRoot2Pi + math.Log1p(-r*(1-3*r*(1-5*r*(1-7*r*(1-9*r))))), -mass
 }
 
 func (logNormal) LogTails(x float64, p []float64) (below, above float64) {

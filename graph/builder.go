@@ -7,6 +7,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // A builder appends nodes to a graph. It folds constants, simplifies, and
@@ -213,7 +214,7 @@ func (b *builder) simplify(op Op, typ Type, args []ID) (ID, bool) {
 	}
 	switch op {
 	case OpAdd, OpMul, OpAnd, OpOr:
-		neutral := truth(op == OpMul || op == OpAnd)
+		neutral := numeric.Indicator(op == OpMul || op == OpAnd)
 		switch {
 		case without(0, neutral):
 			return args[1], true
@@ -346,3 +347,5 @@ func (b *builder) column(t *Table, index int, by []ID, typ Type) ID {
 	}
 	return b.share(node{op: OpTable, typ: typ, detail: detail, bounds: bounds}, by...)
 }
+
+func truth(b bool) float64 { return numeric.Indicator(b) }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/clj"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -132,7 +133,7 @@ func (u *unroller) equalInKind(a, b value) ID {
 		return u.equal(a, b)
 	}
 	xs, ys, ok := clj.Correspond(x, y)
-	all := u.constant(truth(ok), Bool)
+	all := u.constant(numeric.Indicator(ok), Bool)
 	for i := range xs {
 		all = u.op(OpAnd, all, u.equalInKind(xs[i], ys[i]))
 	}

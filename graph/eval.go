@@ -106,7 +106,7 @@ func (g *Graph) Backward(id ID, values, adjoints []float64) {
 		}
 		slopeRooms.Put(room)
 	case OpIf:
-		adjoints[args[2-int(truth(values[args[0]] != 0))]] += adjoint
+		adjoints[args[2-int(numeric.Indicator(values[args[0]] != 0))]] += adjoint
 	case OpSelect:
 		if index, items := values[args[0]], args[1:]; index >= 0 && index < float64(len(items)) {
 			adjoints[items[int(index)]] += adjoint

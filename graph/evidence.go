@@ -195,7 +195,7 @@ func (s *solver) settleBranch(guard ID, ruledOut bool) {
 		coin, value, typ = args[0], value == s.isConst(args[1], 1), Int
 	}
 	if c := s.g.Choice(coin); s.g.Op(coin) == OpChoice && c.Dim == 0 && c.Guard == outer && s.resolve(coin) == coin {
-		s.replace(coin, s.constant(truth(value), typ))
+		s.replace(coin, s.constant(numeric.Indicator(value), typ))
 		s.addObservation(*c, outer, s.resolve(coin))
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // facts holds what the tests of the enclosing branches say about each node. It
@@ -63,7 +64,7 @@ func (f *facts) suspend() (resume func()) {
 
 // assume records that a test has the given result.
 func (b *builder) assume(test ID, holds bool, depth int) {
-	b.facts.narrow(test, operation.Point(truth(holds)))
+	b.facts.narrow(test, operation.Point(numeric.Indicator(holds)))
 	if depth == 0 {
 		return
 	}

@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -231,7 +232,7 @@ func (u *unroller) targetItems(target value, n int) (item func(int) value, possi
 	case nil:
 		return none, True
 	case interp.Items:
-		return func(i int) value { return target.Values[i] }, u.constant(truth(fits(target, n)), Bool)
+		return func(i int) value { return target.Values[i] }, u.constant(numeric.Indicator(fits(target, n)), Bool)
 	case *cases:
 		sized := func(alt value) *trace.Seq {
 			if seq, ok := trace.AsSeq(alt); ok && seq.Len() == n {

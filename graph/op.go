@@ -133,10 +133,3 @@ func (op Op) Apply(a, b float64) float64 {
 
 // computed reports whether a node's value follows from its Op and arguments alone.
 func (op Op) computed() bool { return operation.Of(op) != nil || OpSum <= op && op <= OpSelect }
-
-func truth(b bool) float64 {
-	if b {
-		return 1
-	}
-	return 0
-}

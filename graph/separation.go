@@ -7,6 +7,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/causal/dag"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // The most paths that an Explanation lists.
@@ -200,7 +201,7 @@ func (w *walker) isUndirected(a, b int) bool {
 
 // arrowsInto counts the two edges of a path that point at its vertex i.
 func (w *walker) arrowsInto(path []int, i int) int {
-	return int(truth(w.graph.HasEdge(path[i-1], path[i])) + truth(w.graph.HasEdge(path[i+1], path[i])))
+	return int(numeric.Indicator(w.graph.HasEdge(path[i-1], path[i])) + numeric.Indicator(w.graph.HasEdge(path[i+1], path[i])))
 }
 
 func (w *walker) isUndecidedAt(path []int, i int) bool {

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/operator"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -146,7 +147,7 @@ func (u *unroller) allNumbers(values []value) bool {
 func (u *unroller) unboxed(v value) (float64, Type) {
 	switch v := v.(type) {
 	case bool:
-		return truth(v), Bool
+		return numeric.Indicator(v), Bool
 	case int64:
 		if v > maxExact || v < -maxExact {
 			u.refuse("the integer %d is too large to combine with random values", v)
@@ -267,11 +268,11 @@ func (u *unroller) equal(a, b value) ID {
 		return False
 	}
 	if u.isConstant(a) && u.isConstant(b) {
-		return u.constant(truth(trace.Equal(a, b)), Bool)
+		return u.constant(numeric.Indicator(trace.Equal(a, b)), Bool)
 	}
 	xs, ys, ok := matchParts(a, b)
 	if !ok {
-		return u.constant(truth(identity(a) == identity(b)), Bool)
+		return u.constant(numeric.Indicator(identity(a) == identity(b)), Bool)
 	}
 	all := True
 	for i := range xs {

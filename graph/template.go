@@ -14,6 +14,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
 	"github.com/metaprobgo/metaprob-go/internal/lang/provenance"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -135,7 +136,7 @@ type blanker struct {
 }
 
 func (t *Template) newBlanker(ctx context.Context, m *interp.Model, onlyReals bool, u *unroller) *blanker {
-	return &blanker{template: t, onlyReals: onlyReals, unroller: u, shape: []byte{byte(truth(onlyReals))},
+	return &blanker{template: t, onlyReals: onlyReals, unroller: u, shape: []byte{byte(numeric.Indicator(onlyReals))},
 		constants: flow.Identity{Evaluator: inspect.Open(ctx, m), Captures: &t.captures}}
 }
 
@@ -167,7 +168,7 @@ func (b *blanker) blankOut(plan interp.Plan, inputs []trace.Value) {
 	for _, name := range plan.Asked {
 		b.text('!', name.Text)
 	}
-	b.note('~', int(truth(plan.Relaxed)))
+	b.note('~', int(numeric.Indicator(plan.Relaxed)))
 }
 
 func (b *blanker) note(tag byte, n int) {
@@ -194,7 +195,7 @@ func (b *blanker) value(v trace.Value, amongReals bool, depth int) trace.Value {
 	}
 	switch v := v.(type) {
 	case float64:
-		if v-v == 0 {
+		if numeric.IsFinite(v) {
 			return b.blank(v, Real)
 		}
 	case int64:
@@ -205,7 +206,7 @@ func (b *blanker) value(v trace.Value, amongReals bool, depth int) trace.Value {
 		}
 	case bool:
 		if !b.onlyReals {
-			return b.blank(truth(v), Bool)
+			return b.blank(numeric.Indicator(v), Bool)
 		}
 	case *trace.Seq:
 		if array.Is(v) {

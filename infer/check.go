@@ -15,6 +15,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
 	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -208,7 +209,7 @@ func statistics(s propose.State) map[string]float64 {
 		stats["whether the run reaches "+name], stats["the log density at "+name] = 1, math.Asinh(choice.LogDensity)
 		describe(name, choice.Value)
 	}
-	maps.DeleteFunc(stats, func(_ string, x float64) bool { return math.IsInf(x, 0) || math.IsNaN(x) })
+	maps.DeleteFunc(stats, func(_ string, x float64) bool { return !numeric.IsFinite(x) })
 	return stats
 }
 

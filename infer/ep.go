@@ -13,6 +13,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/engine/ep"
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
 	"github.com/metaprobgo/metaprob-go/internal/lang/clj"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -36,7 +37,7 @@ func runEP(ctx context.Context, q *query) (*Posterior, error) {
 		return nil, err
 	}
 	p.Engine, p.Partial, p.logConcave = onGraph, ctx.Err() != nil, fit.LogConcave
-	if !math.IsNaN(fit.LogEvidence) && !math.IsInf(fit.LogEvidence, 0) {
+	if numeric.IsFinite(fit.LogEvidence) {
 		p.setEvidence(fit.LogEvidence)
 	}
 	p.detail("sweeps", fit.Sweeps)

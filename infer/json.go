@@ -4,10 +4,10 @@ import (
 	"bytes"
 	"encoding/json"
 	"maps"
-	"math"
 	"slices"
 	"strconv"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -106,7 +106,7 @@ type object struct {
 }
 
 func (o *object) add(key string, value any) {
-	if x, ok := value.(float64); ok && (math.IsNaN(x) || math.IsInf(x, 0)) {
+	if x, ok := value.(float64); ok && !numeric.IsFinite(x) {
 		return
 	}
 	if o.members.Len() > 0 {

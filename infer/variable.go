@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mathext"
 
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -157,7 +158,7 @@ func asNumber(v trace.Value) (float64, bool) {
 		return 0, true
 	}
 	x, ok := trace.Number(v)
-	return x, ok && !math.IsInf(x, 0) && !math.IsNaN(x)
+	return x, ok && numeric.IsFinite(x)
 }
 
 // orderStates lists named states as the model does, whichever method found them.

@@ -66,7 +66,7 @@ func (q *query) verify(ctx context.Context, p *Posterior, v verification) error 
 		return err
 	}
 	weighed, k, trusted := q.weighedReference(ctx, v)
-	if !math.IsNaN(k) && !math.IsInf(k, 0) {
+	if numeric.IsFinite(k) {
 		p.detail("pareto_k", k)
 	}
 	if weighed != nil && weighed.returns != nil {

@@ -9,6 +9,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/integrate/quad"
 	"gonum.org/v1/gonum/stat"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // A truth is a model's posterior, by enumeration and quadrature.
@@ -212,11 +214,6 @@ func (k *block) bulk(w world) (centre, width float64) {
 	}
 }
 
-func lgamma(x float64) float64 {
-	y, _ := math.Lgamma(x)
-	return y
-}
-
 func logLocationScale(family string, x, location, scale float64) float64 {
 	switch z := (x - location) / scale; family {
 	case "cauchy":
@@ -233,17 +230,17 @@ func (k *block) logPrior(w world, x float64) float64 {
 	case k.prior == "normal" || k.prior == "cauchy" || k.prior == "student_t":
 		return logLocationScale(k.prior, x, a, b)
 	case k.prior == "poisson":
-		return x*math.Log(a) - a - lgamma(x+1)
+		return x*math.Log(a) - a - numeric.LogGamma(x+1)
 	case k.prior == "uniform" && a < x && x < b:
 		return -math.Log(b - a)
 	case k.prior == "lognormal" && x > 0:
 		return logLocationScale("normal", math.Log(x), a, b) - math.Log(x)
 	case k.prior == "gamma" && x > 0:
-		return a*math.Log(b) + (a-1)*math.Log(x) - b*x - lgamma(a)
+		return a*math.Log(b) + (a-1)*math.Log(x) - b*x - numeric.LogGamma(a)
 	case k.prior == "exponential" && x > 0:
 		return math.Log(a) - a*x
 	case k.prior == "beta" && 0 < x && x < 1:
-		return (a-1)*math.Log(x) + (b-1)*math.Log1p(-x) + lgamma(a+b) - lgamma(a) - lgamma(b)
+		return (a-1)*math.Log(x) + (b-1)*math.Log1p(-x) + numeric.LogGamma(a+b) - numeric.LogGamma(a) - numeric.LogGamma(b)
 	}
 	return math.Inf(-1)
 }
@@ -278,7 +275,7 @@ func (k *block) logLikelihood(w world, x float64) (sum float64) {
 		case y > x:
 			return math.Inf(-1)
 		default:
-			sum += lgamma(x+1) - lgamma(y+1) - lgamma(x-y+1) + y*math.Log(p) + (x-y)*math.Log1p(-p)
+			sum += numeric.LogGamma(x+1) - numeric.LogGamma(y+1) - numeric.LogGamma(x-y+1) + y*math.Log(p) + (x-y)*math.Log1p(-p)
 		}
 	}
 	if k.computed == "exp" {

@@ -1,3 +1,3 @@
 // Package numeric holds small functions of plain numbers: logarithms of probabilities
-// without overflow, a hash, and the faults that rounding can cause.
+// without overflow, a hash, disjoint sets, and the faults that rounding can cause.
 package numeric

@@ -27,7 +27,7 @@ func MarkRounding(err error, parameter trace.Value) error {
 	if !isSeq && !isNumber {
 		return err
 	}
-	return domainError{error: err, rounding: isSeq || x == 0 || math.IsInf(x, 0) || math.IsNaN(x)}
+	return domainError{error: err, rounding: isSeq || x == 0 || !IsFinite(x)}
 }
 
 // MarkUndefined marks the error for arithmetic that would give NaN.

@@ -13,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/metaprobgo/metaprob-go/internal/causal/observed"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // A Sample is the part of a table that an estimate uses. Rows that miss a cell have no weight.
@@ -80,7 +81,7 @@ func Intervals(ctx context.Context, s *Sample, resamples int, rng *rand.Rand, st
 			if i == len(draws) {
 				draws = append(draws, nil)
 			}
-			if !math.IsNaN(x) && !math.IsInf(x, 0) {
+			if numeric.IsFinite(x) {
 				draws[i] = append(draws[i], x)
 			}
 		}

@@ -253,8 +253,7 @@ func (s *Stream) note(score, logWeight float64) {
 	}
 	for i, stratum := range s.strata {
 		if logWeight > s.masses[i]-20 && stratum.holds(s.steps) {
-			high, low := max(s.masses[i], logWeight), min(s.masses[i], logWeight)
-			s.masses[i] = high + math.Log1p(math.Exp(low-high))
+			s.masses[i] = numeric.LogAddExp(s.masses[i], logWeight)
 		}
 	}
 	if len(s.heaviest) < kept || logWeight > s.heaviest[kept-1].logWeight {

@@ -5,6 +5,8 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // AddPeaks looks for modes that tempering has lost, by climbing from scattered starts, and
@@ -53,7 +55,7 @@ func (p *population) climbFromPosterior(ctx context.Context, streams []*Stream) 
 				continue
 			}
 			start, err := p.change(ctx, from, site, i%4 > 0)
-			if err == nil && !math.IsNaN(start.score) && !math.IsInf(start.score, 0) {
+			if err == nil && numeric.IsFinite(start.score) {
 				drawn, err = p.climb(ctx, start.score, site)
 				peaks = append(peaks, drawn)
 			}

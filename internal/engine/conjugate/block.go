@@ -1,12 +1,12 @@
 package conjugate
 
 import (
-	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/traits"
 )
 
@@ -210,7 +210,7 @@ func (t *terms) addPairs(pulls []pull, mostProducts *int) bool {
 	if t.approximate {
 		t.pairAt = index
 	}
-	return !slices.ContainsFunc(t.pairs, func(p pair) bool { return math.IsNaN(p.sum) || math.IsInf(p.sum, 0) })
+	return !slices.ContainsFunc(t.pairs, func(p pair) bool { return !numeric.IsFinite(p.sum) })
 }
 
 // arrange puts the members in the order of elimination, and finds each pair's entry.

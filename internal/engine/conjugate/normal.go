@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // A blockSampler moves a block. It works in steps from an origin, which is values of the members
@@ -152,7 +153,7 @@ func (b *blockSampler) condition(n *normal) bool {
 	for _, x := range y {
 		sum += x
 	}
-	return sum-sum == 0
+	return numeric.IsFinite(sum)
 }
 
 // recentre moves a distant origin to the mean, by iterative refinement. The marginal density takes the

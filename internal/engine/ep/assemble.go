@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // A block costs the cube of its size in each sweep. Small ones are always worth
@@ -175,20 +176,14 @@ func components(s *scope, rows []*row) []*component {
 	if len(rows) == 0 {
 		return nil
 	}
-	// This is union-find. Until a block claims it, a variable's position is its index in the scope.
-	leaders := make([]int, len(s.variables))
+	// Until a block claims it, a variable's position is its index in the scope.
 	for i, v := range s.variables {
-		leaders[i], v.position = i, i
+		v.position = i
 	}
-	find := func(i int) int {
-		for ; leaders[i] != i; i = leaders[i] {
-			leaders[i] = leaders[leaders[i]]
-		}
-		return i
-	}
+	sets := numeric.Singletons(len(s.variables))
 	for _, r := range rows {
 		for i := 1; i < len(r.terms); i++ {
-			leaders[find(r.terms[i].position)] = find(r.terms[0].position)
+			sets.Join(r.terms[i].position, r.terms[0].position)
 		}
 	}
 	parts := []*component{{}} // the first takes the rows that have no variables
@@ -196,7 +191,7 @@ func components(s *scope, rows []*row) []*component {
 	for _, r := range rows {
 		part := parts[0]
 		if len(r.terms) > 0 {
-			leader := find(r.terms[0].position)
+			leader := sets.Root(r.terms[0].position)
 			if byLeader[leader] == nil {
 				byLeader[leader] = &component{}
 				parts = append(parts, byLeader[leader])
@@ -207,7 +202,7 @@ func components(s *scope, rows []*row) []*component {
 		part.rows = append(part.rows, r)
 	}
 	for i, v := range s.variables {
-		if part := byLeader[find(i)]; part != nil {
+		if part := byLeader[sets.Root(i)]; part != nil {
 			part.variables = append(part.variables, v)
 		}
 	}

@@ -27,7 +27,7 @@ func (f family) String() string { return [...]string{"normal", "gamma", "beta", 
 // which nothing is known yet needs no formulas of its own.
 const flatPrecision = 1e-30
 
-const log2Pi = 1.8378770664093454835606594728112
+const log2Pi = 2 * numeric.LogRoot2Pi
 
 func (f family) proper(eta []float64) bool {
 	switch f {
@@ -78,16 +78,11 @@ func (f family) logMass(eta []float64) float64 {
 		mean, variance := f.moments(eta)
 		return (log2Pi + math.Log(variance) + mean*eta[1]) / 2
 	case gamma:
-		return logGamma(eta[0]+1) - (eta[0]+1)*math.Log(eta[1])
+		return numeric.LogGamma(eta[0]+1) - (eta[0]+1)*math.Log(eta[1])
 	case beta:
 		return mathext.Lbeta(eta[0]+1, eta[1]+1)
 	}
 	return floats.LogSumExp(eta)
-}
-
-func logGamma(x float64) float64 {
-	y, _ := math.Lgamma(x)
-	return y
 }
 
 func square(x float64) float64 { return x * x }
@@ -182,7 +177,7 @@ func (e *edge) moveToMoments(mean, variance float64, p *pass) {
 		variance = 1 / e.cavity[0]
 	}
 	target := e.family.match(mean, variance)
-	if sum := target[0] + target[1]; !e.family.proper(target[:]) || math.IsNaN(sum) || math.IsInf(sum, 0) {
+	if sum := target[0] + target[1]; !e.family.proper(target[:]) || !numeric.IsFinite(sum) {
 		p.skipped = true
 		return
 	}

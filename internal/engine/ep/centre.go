@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // Natural parameters lose (mean / sd)² ulps of the log evidence, so each Gaussian is held as its
@@ -34,7 +35,7 @@ func (c *compiler) betterCentres() []float64 {
 	centres := make([]float64, c.g.Len())
 	for _, v := range c.gaussians {
 		centres[v.node] = c.centre(v.node)
-		if mean, _ := gaussian.moments(v.belief); !math.IsNaN(mean) && !math.IsInf(mean, 0) {
+		if mean, _ := gaussian.moments(v.belief); numeric.IsFinite(mean) {
 			centres[v.node] += mean
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // A compiler turns a graph into scopes and factors.
@@ -249,7 +250,7 @@ func (c *compiler) checkGaussian(id graph.ID, f form) error {
 				c.g.Family(t.node).Name, c.g.Position(t.node))
 		}
 	}
-	if math.IsNaN(sum) || math.IsInf(sum, 0) {
+	if !numeric.IsFinite(sum) {
 		return c.unsupported(id, "this reads a number that is infinite or undefined")
 	}
 	return nil

@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // A scaleMixture is the link of a normal density whose standard deviation is
@@ -40,7 +41,7 @@ func (f *gammaRate) update(p *pass) float64 {
 		p.skipped = true
 		return math.NaN()
 	}
-	constant := logGamma(shape) - logGamma(f.shape) + f.shape*math.Log(f.scale)
+	constant := numeric.LogGamma(shape) - numeric.LogGamma(f.shape) + f.shape*math.Log(f.scale)
 	x := integrateGamma(f.g, p, func(g, logG float64) (float64, float64, float64) {
 		total := max(rate, 0) + f.scale*g
 		return constant + f.shape*logG - shape*math.Log(total), shape / total, shape / total / total

@@ -52,7 +52,7 @@ func (s *Sampler) logDensity(in *scope) float64 {
 			total += s.logDensity(f.cases[s.position(f.node)])
 		case *gammaRate:
 			x, rate := s.values[f.x.node], f.scale*s.values[f.g.node]
-			total += f.shape*math.Log(rate) - logGamma(f.shape) + (f.shape-1)*math.Log(x) - rate*x
+			total += f.shape*math.Log(rate) - numeric.LogGamma(f.shape) + (f.shape-1)*math.Log(x) - rate*x
 		}
 	}
 	return total

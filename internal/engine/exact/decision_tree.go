@@ -5,6 +5,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/engine/exact/finite"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // A probability table is often written as a decision tree: nested tests of the parents, with a choice of
@@ -121,7 +122,7 @@ func (l *lowering) leafTabulator(id graph.ID) *leafTabulator {
 // leaf gives the values and probabilities at a leaf.
 func (l *lowering) leaf(id graph.ID) (values, probs []float64) {
 	if id < 0 {
-		return []float64{truth(id == trueLeaf)}, []float64{1}
+		return []float64{numeric.Indicator(id == trueLeaf)}, []float64{1}
 	}
 	if x, constant := l.g.Const(id); constant {
 		return []float64{x}, []float64{1}

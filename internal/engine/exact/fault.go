@@ -10,6 +10,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/engine/exact/finite"
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // A fault is a node that raises an error for some values of the variables.
@@ -34,18 +35,11 @@ func (l *lowering) checkParameters(c *graph.Choice) {
 	var params []float64
 	bad := l.apply(func(xs []float64) float64 {
 		params = l.g.Params(params[:0], c, l.load(c.Params, xs))
-		return truth(tabulator.check(params) != nil)
+		return numeric.Indicator(tabulator.check(params) != nil)
 	}, l.functions(c.Params)...)
 	if slices.Contains(bad.values, 1) {
 		l.addFault(c.Node, l.apply(func(xs []float64) float64 { return xs[0] * xs[1] }, l.node(c.Guard), bad))
 	}
-}
-
-func truth(b bool) float64 {
-	if b {
-		return 1
-	}
-	return 0
 }
 
 // failure returns the error of a run that reaches a fault while the evidence
@@ -119,7 +113,7 @@ func (l *lowering) possibleFaults(options Options) ([]fault, error) {
 // require appends the condition that a run is excused or its log is not -Inf.
 func (l *lowering) require(weights []finite.Weight, excused, log *function) ([]finite.Weight, error) {
 	f := l.apply(func(xs []float64) float64 {
-		return math.Log(truth(xs[0] != 0 || !math.IsInf(xs[1], -1)))
+		return math.Log(numeric.Indicator(xs[0] != 0 || !math.IsInf(xs[1], -1)))
 	}, excused, log)
 	return append(weights, finite.Weight{Parents: f.scope, Logs: f.values}), f.err
 }

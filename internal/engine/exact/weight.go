@@ -6,6 +6,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/engine/exact/finite"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // A summand is one term of the weight given to factor.
@@ -62,7 +63,7 @@ func (l *lowering) parts(s summand) (parts []summand) {
 			}
 		}
 	}
-	if slices.ContainsFunc(parts, func(p summand) bool { return math.IsInf(p.coefficient, 0) || math.IsNaN(p.coefficient) }) {
+	if slices.ContainsFunc(parts, func(p summand) bool { return !numeric.IsFinite(p.coefficient) }) {
 		return nil
 	}
 	return parts

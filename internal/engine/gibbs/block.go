@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"math"
 	"slices"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // A block is sites that move together.
@@ -70,15 +72,20 @@ func (p *Plan) planBlocks() {
 
 // planTies makes one block of ties that overlap, if it is small, and else of each.
 func (p *Plan) planTies(ties [][]int) {
-	component := components(len(p.sites), ties)
+	sets := numeric.Singletons(len(p.sites))
+	for _, tie := range ties {
+		for _, i := range tie[1:] {
+			sets.Join(i, tie[0])
+		}
+	}
 	members := map[int][]int{}
-	for i, root := range component {
-		members[root] = append(members[root], i)
+	for i := range sets {
+		members[sets.Root(i)] = append(members[sets.Root(i)], i)
 	}
 	planned := map[string]bool{}
 	for _, tie := range ties {
 		most := mostStatesOfBlock
-		if whole := members[component[tie[0]]]; p.states(whole, mostStatesOfComponent) > 0 {
+		if whole := members[sets.Root(tie[0])]; p.states(whole, mostStatesOfComponent) > 0 {
 			tie, most = whole, mostStatesOfComponent
 		}
 		if key := fmt.Sprint(tie); !planned[key] {
@@ -90,29 +97,6 @@ func (p *Plan) planTies(ties [][]int) {
 			}
 		}
 	}
-}
-
-// components labels n things so that those joined by a chain of groups are alike.
-func components(n int, groups [][]int) []int {
-	label := make([]int, n)
-	for i := range label {
-		label[i] = i
-	}
-	root := func(i int) int {
-		for label[i] != i {
-			label[i], i = label[label[i]], label[i]
-		}
-		return i
-	}
-	for _, group := range groups {
-		for _, i := range group[1:] {
-			label[root(i)] = root(group[0])
-		}
-	}
-	for i := range label {
-		label[i] = root(i)
-	}
-	return label
 }
 
 // states counts the joint values of some sites. It returns 0 if there are more than

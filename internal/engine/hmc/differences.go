@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/transform"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -118,13 +119,11 @@ func (f *surface) position() []float64 {
 // at gives the choice's value at the coordinates, or nil if they overflow.
 func (a *axis) at(x []float64) (v trace.Value, logJacobian float64) {
 	logJacobian = a.transform.Constrain(x[a.first:a.last], a.value, a.bounds)
-	if !isFinite(logJacobian) || slices.ContainsFunc(a.value, func(x float64) bool { return !isFinite(x) }) {
+	if !numeric.IsFinite(logJacobian) || slices.ContainsFunc(a.value, func(x float64) bool { return !numeric.IsFinite(x) }) {
 		return nil, 0
 	}
 	return a.shape.Box(a.value), logJacobian
 }
-
-func isFinite(x float64) bool { return x-x == 0 }
 
 // goTo moves the state to x, if that is possible.
 func (f *surface) goTo(x []float64) (logDensity float64) {
@@ -192,7 +191,7 @@ type scaledSurface struct {
 func (f scaledSurface) LogDensity(x, grad []float64) float64 {
 	const step = 1e-5
 	logDensity := f.goTo(x)
-	for i := 0; i < len(f.axes) && isFinite(logDensity); i++ {
+	for i := 0; i < len(f.axes) && numeric.IsFinite(logDensity); i++ {
 		for a, j := &f.axes[i], f.axes[i].first; j < a.last; j++ {
 			grad[j] = f.slope(a, x, j, step*f.scales[j])
 		}

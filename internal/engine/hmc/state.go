@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 )
@@ -62,7 +63,7 @@ func (m *StateMove) move(ctx context.Context, rng *rand.Rand, s propose.State, l
 	}
 	// The reverse move must work on the same surface.
 	sameFrame := func(now frame, a axis) bool { return now == a.frame }
-	if t.Moved && ctx.Err() == nil && isFinite(f.goTo(sampler.Position())) && slices.Equal(list(s), choices) && slices.EqualFunc(f.frames(), f.axes, sameFrame) && f.err == nil {
+	if t.Moved && ctx.Err() == nil && numeric.IsFinite(f.goTo(sampler.Position())) && slices.Equal(list(s), choices) && slices.EqualFunc(f.frames(), f.axes, sameFrame) && f.err == nil {
 		return t, nil
 	}
 	return t, cmp.Or(f.goBack(), ctx.Err())
@@ -121,7 +122,7 @@ func (m *StateMove) rescale(seen map[coordinate]*[2]moments) bool {
 		if scale > 100*spread { // the density is flat, and only its edges hold the coordinate
 			scale = spread
 		}
-		if both[0].n >= 5 && scale > 0 && isFinite(scale) {
+		if both[0].n >= 5 && scale > 0 && numeric.IsFinite(scale) {
 			m.scales[c], scales = scale, append(scales, scale)
 		}
 	}

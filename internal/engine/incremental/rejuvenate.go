@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // A Prefix is the first stages of a filter, as a model of their own on which particles can move.
@@ -184,7 +185,7 @@ func (w *Walker) appendDraw(to []float64, site int) []float64 {
 // shift moves a site by a multiple of a - b, which keeps it on a simplex if they are.
 func (w *Walker) shift(site int, a, b []float64, scale float64) {
 	for part, id := range w.sites[site].Value {
-		if step := scale * (a[part] - b[part]); step-step == 0 { // finite
+		if step := scale * (a[part] - b[part]); numeric.IsFinite(step) {
 			w.Set(site, part, w.values[id]+step)
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/traits"
 )
 
@@ -32,7 +33,7 @@ func logRising(a, n float64) float64 {
 	case 1:
 		return math.Log(a)
 	}
-	return lgamma(a+n) - lgamma(a)
+	return numeric.LogGamma(a+n) - numeric.LogGamma(a)
 }
 
 // shares is a Dirichlet prior. Its statistics are the count of each outcome.

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/traits"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -172,7 +173,7 @@ func (p *components) posterior(tables int) []float64 {
 	for i, s := range p.sizes {
 		k := float64(s.components)
 		if logWeights[i] = math.Inf(-1); s.components >= tables {
-			logWeights[i] = s.logPrior + lgamma(k+1) - lgamma(k+1-float64(tables)) + lgamma(p.gamma*k) - lgamma(p.gamma*k+p.guests)
+			logWeights[i] = s.logPrior + numeric.LogGamma(k+1) - numeric.LogGamma(k+1-float64(tables)) + numeric.LogGamma(p.gamma*k) - numeric.LogGamma(p.gamma*k+p.guests)
 		}
 	}
 	return logWeights

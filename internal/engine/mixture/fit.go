@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/traits"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -28,7 +29,6 @@ type coordinate struct {
 	coefficient bool
 	scale       *link
 	own         *counted
-	group       int // another coordinate of the same regression, or itself
 }
 
 // counted is a block whose statistics are plain sums.
@@ -54,6 +54,7 @@ type row struct {
 type fitter struct {
 	*surrogate
 	coordinates []*coordinate
+	regressions numeric.DisjointSets // of the coordinates
 	rows        []row
 	parts       []part
 	fills       []func(statsOf func(guest int) []float64)
@@ -75,7 +76,7 @@ func (s *surrogate) fit(probe func(changed slot, v trace.Value) *reading) *conju
 			return nil
 		} else if c.own != nil {
 			f.addCounted(c.own, shape{c.id.slot, c.length})
-		} else if f.root(i) == i && !f.addRegression(i) {
+		} else if f.regressions.Root(i) == i && !f.addRegression(i) {
 			return nil
 		}
 	}
@@ -114,8 +115,9 @@ func (f *fitter) findCoordinates(probe func(slot, trace.Value) *reading) bool {
 			return false
 		}
 	}
+	f.regressions = numeric.Singletons(len(f.coordinates))
 	for i, c := range f.coordinates {
-		if c.group, c.probe = i, f.second; len(f.coordinates) > most {
+		if c.probe = f.second; len(f.coordinates) > most {
 			return false
 		} else if len(f.coordinates) > 1 {
 			c.probe = probe(c.id.slot, changes[i])
@@ -290,37 +292,28 @@ func (f *fitter) addRow(r row) {
 	for j, i := range r.coordinates {
 		c := f.coordinates[i]
 		r.y, c.coefficient = r.y+r.x[j]*c.x0, true
-		f.join(i, r.coordinates[0])
+		f.regressions.Join(i, r.coordinates[0])
 		if r.scale >= 0 {
-			f.join(i, r.scale)
+			f.regressions.Join(i, r.scale)
 		}
 		for item := range c.length { // a vector is drawn whole
 			if f.coordinates[i].traits().Form == traits.MultivariateNormal {
-				f.join(i, i-c.item+item)
+				f.regressions.Join(i, i-c.item+item)
 			}
 		}
 	}
 	f.rows = append(f.rows, r)
 }
 
-func (f *fitter) root(i int) int {
-	for f.coordinates[i].group != i {
-		i = f.coordinates[i].group
-	}
-	return i
-}
-
-func (f *fitter) join(i, j int) { f.coordinates[f.root(i)].group = f.root(j) }
-
 // addRegression makes the block of one group of coordinates, if any row has them.
 func (f *fitter) addRegression(root int) bool {
-	rows := slices.DeleteFunc(slices.Clone(f.rows), func(r row) bool { return f.root(append(slices.Clip(r.coordinates), r.scale)[0]) != root })
+	rows := slices.DeleteFunc(slices.Clone(f.rows), func(r row) bool { return f.regressions.Root(append(slices.Clip(r.coordinates), r.scale)[0]) != root })
 	if len(rows) == 0 {
 		return true
 	}
 	var members []int
 	for i := range f.coordinates {
-		if f.root(i) == root && i != rows[0].scale {
+		if f.regressions.Root(i) == root && i != rows[0].scale {
 			members = append(members, i)
 		}
 	}
@@ -417,7 +410,7 @@ func (f *fitter) finish() *conjugate {
 	for i, p := range c.parts {
 		f.fills[i](func(guest int) []float64 { return c.of(guest)[p.from:p.to] })
 	}
-	if total := floats.Norm(c.stats, 1); math.IsNaN(total) || math.IsInf(total, 0) {
+	if total := floats.Norm(c.stats, 1); !numeric.IsFinite(total) {
 		return nil
 	}
 	return c

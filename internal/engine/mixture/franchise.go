@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -260,9 +261,9 @@ func (h *hierarchy) logDensity(r *reading) (sum float64) {
 	}
 	total := 0.0
 	for _, count := range tablesByDish(r) {
-		sum, total = sum+h.logAlpha+lgamma(count), total+count
+		sum, total = sum+h.logAlpha+numeric.LogGamma(count), total+count
 	}
-	return sum - lgamma(h.alpha+total)
+	return sum - numeric.LogGamma(h.alpha+total)
 }
 
 // draw seats the guests given their dishes, and given the dishes' weights if the partition has them.

@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // gaussian is a linear regression with normal noise: the prior of dim coefficients, and perhaps of
@@ -32,7 +34,7 @@ func newGaussian(mean, precision []float64, scale *rate, coupled bool) *gaussian
 	dim := len(mean)
 	g := &gaussian{dim: dim, mean: mean, precision: precision, scale: scale, coupled: coupled, lower: slices.Clone(precision), whitened: make([]float64, dim)}
 	g.sum, g.logDetPrior = make([]float64, g.width()), cholesky(g.lower, dim)
-	if math.IsNaN(g.logDetPrior) || math.IsInf(g.logDetPrior, 0) {
+	if !numeric.IsFinite(g.logDetPrior) {
 		return nil
 	}
 	return g

@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -170,7 +171,7 @@ func (p seats) logDensity(r *reading) (sum float64) {
 		return math.Inf(-1)
 	}
 	for _, count := range r.counts() {
-		sum += p.logAlpha + lgamma(float64(count))
+		sum += p.logAlpha + numeric.LogGamma(float64(count))
 	}
 	return sum
 }
@@ -210,9 +211,4 @@ func identity(n int) []int {
 		numbers[i] = i
 	}
 	return numbers
-}
-
-func lgamma(x float64) float64 {
-	y, _ := math.Lgamma(x)
-	return y
 }

@@ -5,6 +5,8 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // A table is a cluster of guests.
@@ -232,7 +234,7 @@ func (p *partition) accepts(splitting bool, parts [2]*table, seceding []int, log
 	}
 	// The menu's prior takes the place of the one restaurant's.
 	a, b := float64(parts[0].size), float64(parts[1].size)
-	logRatio -= p.menu.logAlpha + lgamma(a) + lgamma(b) - lgamma(a+b)
+	logRatio -= p.menu.logAlpha + numeric.LogGamma(a) + numeric.LogGamma(b) - numeric.LogGamma(a+b)
 	if p.gains += 2 * len(p.seats); !splitting {
 		return p.menu.regroup(seceding, parts[1].dish, parts[0].dish, -logRatio)
 	}

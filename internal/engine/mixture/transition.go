@@ -7,6 +7,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -50,7 +51,7 @@ func (s *surrogate) transition(ctx context.Context, rng *rand.Rand, how treatmen
 
 func (s *surrogate) excess(how treatment, r *reading, tables map[int]*table) (float64, error) {
 	excess := r.logJoint - s.logPrior(r) - how.logDensity(r, tables)
-	if math.IsNaN(excess) || math.IsInf(excess, 0) {
+	if !numeric.IsFinite(excess) {
 		return 0, errMisfit
 	}
 	return excess, nil

@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -48,7 +49,7 @@ func Draw(ctx context.Context, rng *rand.Rand, s propose.State, i int, d dist.Fi
 		default:
 			weighed++
 			weight += prior - present - (heated(s, heat) - likelihood)
-			total = max(total, weight) + math.Log1p(math.Exp(-math.Abs(total-weight)))
+			total = numeric.LogAddExp(total, weight)
 			if Decide(rng, s, weight-total) {
 				total, present = total-weight, prior
 			}

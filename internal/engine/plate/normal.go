@@ -7,17 +7,16 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
-
-const logSqrt2Pi = 0.918938533204672741780329736406
 
 // normalScorer scores normal choices through the sum of their squared residuals,
 // and adds a constant. It returns nil if the standard deviation is data, and is not positive.
 func normalScorer(value, mean, sd *column, constant float64) func() Scorer {
 	residual := apply(graph.OpSub, value, mean)
-	spread := spread{rows: float64(value.rows), constant: constant - float64(value.rows)*logSqrt2Pi}
+	spread := spread{rows: float64(value.rows), constant: constant - float64(value.rows)*numeric.LogRoot2Pi}
 	if spread.sd, spread.random = sd.shared(); !spread.random {
 		if sd.data() == nil {
 			return func() Scorer { return &scaledScorer{spread.constant, newComputed(residual), newComputed(sd)} }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
 
@@ -96,7 +97,7 @@ func (e *evaluator) plainNormal(s *source) (mean, inverse float64, ok bool) {
 		return 0, 0, false
 	}
 	mean, inverse = e.cells[s.params[0]], 1/e.cells[s.params[1]]
-	return mean, inverse, mean-mean == 0 && inverse > 0 && inverse-inverse == 0
+	return mean, inverse, numeric.IsFinite(mean) && inverse > 0 && numeric.IsFinite(inverse)
 }
 
 func (e *evaluator) fillLeaves() {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // Limits on what is summed out, in entries of tables.
@@ -157,7 +158,7 @@ func union(a, b []int32) []int32 {
 // some group of linked variables would cost too much, and holds those.
 func (e *elimination) findOrder() (cheap bool) {
 	n := len(e.variables)
-	neighbours, tables, group := make([]map[int32]bool, n), make([]int, n), make([]int32, n)
+	neighbours, tables, groups := make([]map[int32]bool, n), make([]int, n), numeric.Singletons(n)
 	link := func(scope []int32) {
 		for _, v := range scope {
 			tables[v]++
@@ -171,19 +172,11 @@ func (e *elimination) findOrder() (cheap bool) {
 			}
 		}
 	}
-	for v := range group {
-		group[v] = int32(v)
-	}
-	root := func(v int32) int32 {
-		for group[v] != v {
-			v, group[v] = group[v], group[group[v]]
-		}
-		return v
-	}
+	root := func(v int32) int { return groups.Root(int(v)) }
 	for _, t := range e.terms {
 		link(t.scope)
 		for _, v := range t.scope {
-			group[root(v)] = root(t.scope[0])
+			groups.Join(int(v), int(t.scope[0]))
 		}
 	}
 	size := func(v int32) int {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // An inequality says that less < more in the runs where guard holds.
@@ -85,22 +86,15 @@ func (b *bounder) equal(x, y graph.ID, depth int) graph.ID {
 		}
 		return b.Op(le, other, y)
 	case op == graph.OpFloor && whole, op == graph.OpRound && whole && value > 0:
-		shift := truth(op == graph.OpRound) / 2
+		shift := numeric.Indicator(op == graph.OpRound) / 2
 		return within(args[0], shift, 1-shift, le, lt)
 	case op == graph.OpCeil && whole, op == graph.OpRound && whole && value < 0:
-		shift := truth(op == graph.OpRound) / 2
+		shift := numeric.Indicator(op == graph.OpRound) / 2
 		return within(args[0], 1-shift, shift, lt, le)
 	case op == graph.OpRound && whole:
 		return within(args[0], 0.5, 0.5, lt, lt)
 	}
 	return b.Op(graph.OpEq, x, y)
-}
-
-func truth(b bool) float64 {
-	if b {
-		return 1
-	}
-	return 0
 }
 
 // peel undoes the last operation on the side of an inequality that reads the choice x. It gives

@@ -8,6 +8,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // A compiler writes out an elimination as a circuit.
@@ -266,7 +267,7 @@ func (c *compiler) rebuild(id graph.ID) graph.ID {
 	args[0] = c.specialise(args[0])
 	switch first, fixed := c.g.Const(args[0]); {
 	case fixed && c.g.Op(id) == graph.OpIf:
-		return c.specialise(args[2-int(truth(first != 0))])
+		return c.specialise(args[2-int(numeric.Indicator(first != 0))])
 	case fixed && c.g.Op(id) == graph.OpSelect && first >= 0 && first < float64(len(args)-1):
 		return c.specialise(args[1+int(first)])
 	}

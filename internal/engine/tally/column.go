@@ -3,6 +3,7 @@ package tally
 import (
 	"math"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -75,7 +76,7 @@ type history struct {
 
 // SetReal sets a real number.
 func (c *Column) SetReal(x float64) {
-	if x-x != 0 { // infinite or NaN, which would poison the moments
+	if !numeric.IsFinite(x) { // infinite or NaN, which would poison the moments
 		c.setLabel(x)
 		return
 	}

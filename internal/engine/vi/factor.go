@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/interp"
 )
 
@@ -63,7 +64,7 @@ func (f *factor) learn(baseline, rate float64) {
 	for _, signal := range f.signals {
 		spread += math.Abs(signal-baseline) / visits
 	}
-	if math.IsInf(spread, 0) || math.IsNaN(spread) {
+	if !numeric.IsFinite(spread) {
 		return
 	}
 	// A parameter that few runs bear on moves less.

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // neticaReader reads the nodes of Netica's DNET-1 format.
@@ -271,7 +272,7 @@ func (r *neticaReader) level(levels []word, x float64, intervals bool) int {
 
 func (r *neticaReader) finite(item word, what string) float64 {
 	x, err := strconv.ParseFloat(item.text, 64)
-	if err != nil || math.IsInf(x, 0) || math.IsNaN(x) {
+	if err != nil || !numeric.IsFinite(x) {
 		r.failf(item.at, "expected %s, found %.40q", what, item.text)
 	}
 	return x

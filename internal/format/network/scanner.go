@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // scanner holds what BIF, Hugin and Netica files have in common: words, quoted
@@ -232,7 +233,7 @@ func (s *scanner) number() float64 {
 	}
 	end = s.wordEnd()
 	x, err := strconv.ParseFloat(s.text[s.at:end], 64)
-	if err != nil || math.IsInf(x, 0) || math.IsNaN(x) {
+	if err != nil || !numeric.IsFinite(x) {
 		s.expected("a probability")
 		return 0
 	}

@@ -6,13 +6,14 @@ import (
 	"math/rand/v2"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
 // completed gives New to a family that has its Scalar form.
 func completed(f *dist.Family) *dist.Family {
 	f.Required = len(f.Params)
-	f.Finite = f.Domain == dist.Integer && isFinite(f.Low.Offset) && isFinite(f.High.Offset)
+	f.Finite = f.Domain == dist.Integer && numeric.IsFinite(f.Low.Offset) && numeric.IsFinite(f.High.Offset)
 	f.New = func(args []trace.Value) (dist.Distribution, error) {
 		p, ok := trace.NewSeq(args...).Floats()
 		if !ok || len(p) != len(f.Params) {

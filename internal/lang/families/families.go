@@ -7,7 +7,6 @@ package families
 
 import (
 	"fmt"
-	"math"
 	"sync"
 
 	"github.com/metaprobgo/metaprob-go/dist"
@@ -144,5 +143,3 @@ func checkNumbers(read Reader, family *dist.Family, params []trace.Value) error 
 }
 
 func fixed(x float64) dist.Bound { return dist.Bound{Param: -1, Offset: x} }
-
-func isFinite(x float64) bool { return !math.IsInf(x, 0) && !math.IsNaN(x) }

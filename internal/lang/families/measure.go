@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/tail"
 )
 
@@ -49,7 +50,7 @@ func (m *Measure) Func(family *dist.Family, dim int) func(x, grad []float64) flo
 		case !m.Density:
 			y = m.tail(tail.Scalar{Family: family, Params: x[1:]}, x[0], grad)
 		case isImproper(family):
-			if y = family.Scalar.LogProb(x[0], nil); isFinite(y) {
+			if y = family.Scalar.LogProb(x[0], nil); numeric.IsFinite(y) {
 				return 0
 			}
 		case grad == nil:

@@ -42,7 +42,7 @@ func (ordinal) Traits() traits.Traits { return traits.Traits{} }
 // firstBad gives the position of a parameter that is not finite or is out of order, or -1.
 func (ordinal) firstBad(p []float64) int {
 	for i, x := range p {
-		if x-x != 0 || i > 1 && x < p[i-1] {
+		if !numeric.IsFinite(x) || i > 1 && x < p[i-1] {
 			return i
 		}
 	}
@@ -53,7 +53,7 @@ func (o ordinal) Check(p []float64) error {
 	switch i := o.firstBad(p); {
 	case i < 0:
 		return nil
-	case !isFinite(p[i]):
+	case !numeric.IsFinite(p[i]):
 		return numeric.MarkRounding(fmt.Errorf("ordered_logistic: %s must be a finite number, not %v", o.family().Params[i], p[i]), p[i])
 	}
 	return fmt.Errorf("ordered_logistic: the cutpoints must rise, and %v do not; make each the one before plus a positive step, or first condition on their order", p[1:])
@@ -71,8 +71,6 @@ func (ordinal) Quantile(u float64, p []float64) (k float64) {
 	return k
 }
 
-func logSigmoid(z float64) float64 { return min(z, 0) - math.Log1p(math.Exp(-math.Abs(z))) }
-
 func (o ordinal) LogTails(x float64, p []float64) (below, above float64) {
 	switch {
 	case !(x >= 0):
@@ -81,7 +79,7 @@ func (o ordinal) LogTails(x float64, p []float64) (below, above float64) {
 		return 0, math.Inf(-1)
 	}
 	z := p[int(x)+1] - p[0]
-	return logSigmoid(z), logSigmoid(-z)
+	return numeric.LogSigmoid(z), numeric.LogSigmoid(-z)
 }
 
 func (o ordinal) CDF(x float64, p []float64) float64 {
@@ -96,10 +94,10 @@ func (o ordinal) LogProb(x float64, p []float64) (logProb float64) {
 		return math.Inf(-1)
 	}
 	if k > 0 {
-		logProb += logSigmoid(p[0] - p[k])
+		logProb += numeric.LogSigmoid(p[0] - p[k])
 	}
 	if k < o.cutpoints {
-		logProb += logSigmoid(p[k+1] - p[0])
+		logProb += numeric.LogSigmoid(p[k+1] - p[0])
 	}
 	if k > 0 && k < o.cutpoints {
 		logProb += math.Log(-math.Expm1(p[k] - p[k+1]))

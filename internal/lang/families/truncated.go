@@ -58,7 +58,7 @@ func (r *Resolver) truncate(read Reader, args []trace.Value) (*dist.Family, []tr
 		// Samplers map the line between a real's bounds, so those must be no wider than its support.
 		case end.own.Param >= 0 && end.own.Offset == 0:
 			at = read.Extreme(end.sign, at, params[end.own.Param])
-		case end.own.Param < 0 && isFinite(end.own.Offset):
+		case end.own.Param < 0 && numeric.IsFinite(end.own.Offset):
 			at = read.Extreme(end.sign, at, end.own.Offset)
 		}
 		*end.cuts, params = true, append(params, at)
@@ -113,7 +113,7 @@ func (t truncation) Check(p []float64) error {
 	if err := t.base.Scalar.Check(w.Params); err != nil {
 		return err
 	}
-	if !isFinite(w.LogMass(w.below, w.high)) {
+	if !numeric.IsFinite(w.LogMass(w.below, w.high)) {
 		return numeric.MarkRounding(fmt.Errorf("truncated: %s%v has no probability from %v to %v; low must be below high, and the two must take in some of its values",
 			t.base.Name, w.Params, w.low, w.high), w.high-w.low)
 	}
@@ -141,7 +141,7 @@ func (t truncation) LogProb(x float64, p []float64) float64 {
 }
 
 func finiteOrImpossible(logProb float64) float64 {
-	if !isFinite(logProb) {
+	if !numeric.IsFinite(logProb) {
 		return math.Inf(-1)
 	}
 	return logProb

@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -111,7 +112,7 @@ func (i *Inverse) AppendRoots(roots []Root, y Root, c float64) []Root {
 	}
 	x, logSlope := sign*i.Root.At(sign*y.X, c), y.LogSlope+i.LogSlope.At(sign*y.X, c)
 	switch {
-	case x-x != 0 || logSlope-logSlope != 0 || symmetry == Even && x < 0:
+	case !numeric.IsFinite(x) || !numeric.IsFinite(logSlope) || symmetry == Even && x < 0:
 		return roots
 	case symmetry == Even:
 		return append(roots, Root{x, logSlope}, Root{-x, logSlope})

@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
 
@@ -45,7 +46,7 @@ func OfCovariance(covariance mat.Symmetric) (s Scale, ok bool) {
 // Valid reports whether the entries are finite and the diagonal positive.
 func (s Scale) Valid() bool {
 	sum := s.LogDet() + floats.Sum(s.Below)
-	return !math.IsNaN(sum) && !math.IsInf(sum, 0)
+	return numeric.IsFinite(sum)
 }
 
 // Row returns the entries of row i left of the diagonal, or nil for a diagonal Scale.
@@ -134,7 +135,7 @@ func (s Scale) Times(t Scale) Scale {
 // MapSpectrum applies f to the eigenvalues of a. It returns nil if it finds none.
 func MapSpectrum(a mat.Symmetric, f func(float64) float64) *mat.SymDense {
 	var eigen mat.EigenSym
-	if size := mat.Norm(a, 1); math.IsNaN(size) || math.IsInf(size, 0) || !eigen.Factorize(a, true) {
+	if size := mat.Norm(a, 1); !numeric.IsFinite(size) || !eigen.Factorize(a, true) {
 		return nil
 	}
 	var vectors mat.Dense

@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // LogJacobian gives log |det J| of a map f that takes x to y, by central differences. Each step
@@ -41,7 +43,7 @@ func LogJacobian(x, y []float64, f func(x []float64) ([]float64, error)) (logDet
 		}
 	}
 	logDet, _ = mat.LogDet(slopes)
-	return logDet, !math.IsNaN(logDet) && !math.IsInf(logDet, 0)
+	return logDet, numeric.IsFinite(logDet)
 }
 
 // centralSlopes reports false if the values, which span a width, are missing or far from a line.

@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/learn"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -28,9 +29,8 @@ func Training(r *learn.Result) *Finding {
 		"params": values, "steps": r.Steps, "converged": r.Converged, "partial": r.Partial, "engine": r.Engine,
 		"warnings": listed(r.Warnings), "notes": listed(r.Notes),
 	}}
-	isKnown := func(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
 	for key, x := range map[string]float64{"elbo": r.ELBO, "elbo_error": r.ELBOError, "log_evidence": r.LogEvidence, "loss": loss} {
-		if f.Object[key] = nil; isKnown(x) {
+		if f.Object[key] = nil; numeric.IsFinite(x) {
 			f.Object[key] = x
 		}
 	}
@@ -43,15 +43,15 @@ func Training(r *learn.Result) *Finding {
 	}
 	parts := []string{fmt.Sprintf("%s %d %s", state, r.Steps, plural(r.Steps, "step"))}
 	switch {
-	case !isKnown(r.ELBO) && isKnown(loss):
+	case !numeric.IsFinite(r.ELBO) && numeric.IsFinite(loss):
 		parts = append(parts, fmt.Sprintf("loss %.3f", loss))
-	case !isKnown(r.ELBO):
-	case r.ELBOError >= 0.0005 && isKnown(r.ELBOError):
+	case !numeric.IsFinite(r.ELBO):
+	case r.ELBOError >= 0.0005 && numeric.IsFinite(r.ELBOError):
 		parts = append(parts, fmt.Sprintf("ELBO %.3f ± %.3f", r.ELBO, r.ELBOError))
 	default:
 		parts = append(parts, fmt.Sprintf("ELBO %.3f", r.ELBO))
 	}
-	if isKnown(r.LogEvidence) {
+	if numeric.IsFinite(r.LogEvidence) {
 		parts = append(parts, fmt.Sprintf("log evidence %.3f", r.LogEvidence))
 	}
 	f.Text = strings.TrimSpace(strings.Join(parts, ", ") + "\n\n" + Params(r.Params.Values()))

@@ -11,6 +11,7 @@ import (
 	"strings"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -65,7 +66,7 @@ func constant(n *syntax.Node) trace.Value {
 type logProbability float64
 
 func (x logProbability) MarshalJSON() ([]byte, error) {
-	if math.IsInf(float64(x), 0) || math.IsNaN(float64(x)) {
+	if !numeric.IsFinite(float64(x)) {
 		return []byte("null"), nil
 	}
 	return strconv.AppendFloat(nil, float64(x), 'g', -1, 64), nil
