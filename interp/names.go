@@ -149,22 +149,7 @@ type definitionPlace struct {
 	value   *syntax.Node
 	// items lead through a tuple pattern to the name.
 	items    []int
-	branches []branchTaken
-}
-
-type branchTaken struct {
-	of   *syntax.Node
-	side int
-}
-
-// excludes reports whether no run makes both definitions.
-func (p definitionPlace) excludes(other definitionPlace) bool {
-	for i := range min(len(p.branches), len(other.branches)) {
-		if p.branches[i] != other.branches[i] {
-			return p.branches[i].of == other.branches[i].of
-		}
-	}
-	return false
+	branches syntax.Branches
 }
 
 func readModelBody(p *Program) *body {
@@ -199,7 +184,7 @@ func (b *body) walk(n *syntax.Node, at definitionPlace) {
 		b.walk(n.Kids[0], at.under(predicateKey))
 		for side, key := range []trace.Key{thenKey, elseKey} {
 			inside := at.under(key)
-			inside.branches = append(slices.Clip(at.branches), branchTaken{n, side})
+			inside.branches = at.branches.Into(n, side)
 			b.walk(n.Kids[1+side], inside)
 		}
 	case syntax.Observe:
@@ -232,8 +217,6 @@ func (b *body) define(pattern *syntax.Node, at definitionPlace, listed bool) {
 		b.variables = append(b.variables, name)
 	}
 	// A definition always follows the earlier ones in its own branch, and so hides them.
-	earlier = slices.DeleteFunc(earlier, func(p definitionPlace) bool {
-		return len(p.branches) >= len(at.branches) && slices.Equal(p.branches[:len(at.branches)], at.branches)
-	})
+	earlier = slices.DeleteFunc(earlier, func(p definitionPlace) bool { return at.branches.Encloses(p.branches) })
 	b.places[name] = append(earlier, at)
 }

@@ -116,7 +116,11 @@ func (d *delayer) mayMove(name string, at, i, j, reads int) bool {
 	for k, statement := range d.statements[:j+1] {
 		if d.mentions[k] == nil {
 			d.mentions[k] = map[string]int{}
-			countMentions(statement, d.mentions[k])
+			syntax.Walk(statement, func(n *syntax.Node) {
+				if n.Kind == syntax.Variable {
+					d.mentions[k][n.Name]++
+				}
+			})
 		}
 		if count := d.mentions[k][name]; k == i && count != reads || k == at && count != 1 || k != i && k != at && count > 0 {
 			return false
@@ -131,15 +135,6 @@ func (d *delayer) mayMove(name string, at, i, j, reads int) bool {
 		}
 	}
 	return d.selfContained(d.statements[at].Kids[1])
-}
-
-func countMentions(n *syntax.Node, counts map[string]int) {
-	if n.Kind == syntax.Variable {
-		counts[n.Name]++
-	}
-	for _, kid := range n.Kids {
-		countMentions(kid, counts)
-	}
 }
 
 // builtinCalled gives the built-in that an expression calls, or nil.

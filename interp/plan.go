@@ -148,7 +148,7 @@ func (m *Model) setsAround(set *trace.Trace, name Name) bool {
 func aim(target *trace.Trace, places []definitionPlace, evidence Check) bool {
 	enough := len(places) == 1 && len(places[0].branches) == 0
 	for i, place := range places {
-		followed := slices.ContainsFunc(places[i+1:], func(later definitionPlace) bool { return !place.excludes(later) })
+		followed := slices.ContainsFunc(places[i+1:], func(later definitionPlace) bool { return !place.branches.Excludes(later.branches) })
 		if followed || place.address == nil {
 			enough = false
 			continue

@@ -180,7 +180,7 @@ func (b *body) policyFor(name string, policy, old *syntax.Node) *syntax.Node {
 	switch {
 	case slices.ContainsFunc(freeVariables(policy), func(v *syntax.Node) bool { return v.Name == name && !b.isOuterCall(policy, v) }):
 		return at.Node(syntax.Application, at.program(policy, name), old)
-	case hasKind(policy, syntax.Definition):
+	case syntax.Defines(policy):
 		return at.Node(syntax.Application, at.program(policy))
 	}
 	return new(*policy) // each definition has its own node
@@ -240,7 +240,7 @@ func (b *body) readTooEarly(body *syntax.Node, policies []*syntax.Node) (early *
 			}
 		case n.Kind == syntax.Definition:
 			visit(n.Kids[1])
-			declareNames(n.Kids[0], defined)
+			syntax.Declare(n.Kids[0], defined)
 		case n.Kind != syntax.Program:
 			for _, kid := range n.Kids {
 				visit(kid)
@@ -279,7 +279,7 @@ func (b *body) isPlainList(body *syntax.Node) bool {
 	for i, n := range body.Kids {
 		name := definedName(n)
 		if name == "" && i == len(body.Kids)-1 {
-			return !hasKind(n, syntax.Definition)
+			return !syntax.Defines(n)
 		}
 		if name == "" || defined[name] || slices.Contains(b.program.Params(), name) || !plain(n.Kids[1]) {
 			return false

@@ -3,7 +3,6 @@ package interp
 import (
 	"cmp"
 	"maps"
-	"slices"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/learned"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
@@ -90,14 +89,14 @@ func freeVariables(n *syntax.Node) (free []*syntax.Node) {
 			}
 		case syntax.Definition:
 			if kids[1].Kind == syntax.Program { // it may call itself
-				declareNames(kids[0], bound)
+				syntax.Declare(kids[0], bound)
 			}
 			visit(kids[1], bound)
-			declareNames(kids[0], bound)
+			syntax.Declare(kids[0], bound)
 			return
 		case syntax.Program:
 			bound = maps.Clone(bound)
-			declareNames(kids[0], bound)
+			syntax.Declare(kids[0], bound)
 		}
 		for _, kid := range kids {
 			visit(kid, bound)
@@ -107,27 +106,12 @@ func freeVariables(n *syntax.Node) (free []*syntax.Node) {
 	return free
 }
 
-func declareNames(pattern *syntax.Node, bound map[string]bool) {
-	if pattern.Kind != syntax.Tuple {
-		bound[pattern.Name] = true
-		return
-	}
-	for _, item := range pattern.Kids {
-		declareNames(item, bound)
-	}
-}
-
 // definedName is the one name that a statement defines, or "".
 func definedName(n *syntax.Node) string {
 	if n.Kind != syntax.Definition || n.Kids[0].Name == "_" {
 		return ""
 	}
 	return n.Kids[0].Name
-}
-
-// hasKind reports whether an expression has a node of some kind in its own scope.
-func hasKind(n *syntax.Node, kind syntax.Kind) bool {
-	return n.Kind == kind || n.Kind != syntax.Program && slices.ContainsFunc(n.Kids, func(kid *syntax.Node) bool { return hasKind(kid, kind) })
 }
 
 // A nodeMaker adds the forms that only this package makes.

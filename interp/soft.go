@@ -62,7 +62,7 @@ func (b *body) observingAtEnd(observations []*syntax.Node, variables []string) *
 		ending = slices.Concat([]*syntax.Node{last}, observations, []*syntax.Node{new(*last)})
 	case !needsValue && last != body && definedName(last) != "":
 		ending = slices.Concat([]*syntax.Node{last}, observations, []*syntax.Node{at.Variable(definedName(last))})
-	case !needsValue && !hasKind(last, syntax.Definition):
+	case !needsValue && !syntax.Defines(last):
 		ending = append(apart(observations, last), at.keptAt(address, last))
 	default:
 		observer := at.program(at.Node(syntax.Block, append(apart(observations, last), at.Variable(returned))...), returned)
@@ -144,7 +144,7 @@ func alwaysDefines(n *syntax.Node, name string) bool {
 		return within(n.Kids[0]) || within(n.Kids[1]) && within(n.Kids[2])
 	case syntax.Definition:
 		bound := map[string]bool{}
-		declareNames(n.Kids[0], bound)
+		syntax.Declare(n.Kids[0], bound)
 		return bound[name] || within(n.Kids[1])
 	}
 	return slices.ContainsFunc(n.Kids, within)

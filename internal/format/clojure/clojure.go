@@ -40,7 +40,7 @@ func Read(path string, data []byte) (script *syntax.Node, err error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s:%w", path, err)
 	}
-	defer catch(func(fault *syntax.Error) { script, err = nil, fault })
+	defer syntax.Catch(func(fault *syntax.Error) { script, err = nil, fault })
 	t := newTranslator(&syntax.File{Name: path, Text: source, Reword: reword})
 	var main []*form
 	for _, f := range t.forms() {

@@ -143,7 +143,7 @@ func (t *translator) translate(f *form, e env) expr {
 func (t *translator) guarded(at int, e env, translate func() expr) (x expr) {
 	t.depth++
 	defer func() { t.depth-- }()
-	defer catch(func(fault *syntax.Error) {
+	defer syntax.Catch(func(fault *syntax.Error) {
 		x = expr{node: t.call(fault.Pos.Offset, "error", e, t.literal(fault.Pos.Offset, fault.Msg))}
 	})
 	if t.depth > maxDepth {

@@ -98,7 +98,7 @@ func (r *reader) failf(at int, format string, args ...any) {
 
 // all reads the forms between two offsets. With an error it gives those before the fault.
 func (r *reader) all(from, to int) (forms []*form, err *syntax.Error) {
-	defer catch(func(fault *syntax.Error) { err = fault })
+	defer syntax.Catch(func(fault *syntax.Error) { err = fault })
 	r.text, r.at, r.depth, r.shorthand = r.file.Text[:to], from, 0, nil
 	for r.skipSpace(); r.at < to; r.skipSpace() {
 		for _, f := range r.next() {
@@ -109,17 +109,6 @@ func (r *reader) all(from, to int) (forms []*form, err *syntax.Error) {
 		}
 	}
 	return forms, nil
-}
-
-// catch is deferred, and hands over a fault that has unwound to it.
-func catch(handle func(*syntax.Error)) {
-	switch fault := recover().(type) {
-	case nil:
-	case *syntax.Error:
-		handle(fault)
-	default:
-		panic(fault)
-	}
 }
 
 func isSpace(c rune) bool { return c == ',' || unicode.IsSpace(c) }

@@ -183,14 +183,10 @@ func (t *translator) scoped(at int, e env, translate func(env) expr) expr {
 	}
 	e.frame, e.outer = newFrame(e.frame), false
 	x := translate(e)
-	if definesName(x.node) {
+	if syntax.Defines(x.node) {
 		x.node = t.apply(at, t.node(syntax.Program, at, t.node(syntax.Tuple, at), x.node))
 	}
 	return x
-}
-
-func definesName(n *syntax.Node) bool {
-	return n.Kind == syntax.Definition || n.Kind != syntax.Program && slices.ContainsFunc(n.Kids, definesName)
 }
 
 // body translates statements. A def among them binds its name for those that follow.

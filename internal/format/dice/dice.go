@@ -38,15 +38,7 @@ func Read(path string, data []byte) (script *syntax.Node, err error) {
 		return nil, fmt.Errorf("%s:%w", path, err)
 	}
 	t := &translator{file: &syntax.File{Name: path, Text: source}, functions: map[string]*function{}, types: map[typ]*typ{}}
-	defer func() {
-		switch failure := recover().(type) {
-		case nil:
-		case *syntax.Error:
-			script, err = nil, failure
-		default:
-			panic(failure)
-		}
-	}()
+	defer syntax.Catch(func(fault *syntax.Error) { script, err = nil, fault })
 	t.recursionLimit, t.listLimit = t.limit("recursion-limit"), t.limit("max-list-length")
 	t.scan()
 	return t.program(), nil

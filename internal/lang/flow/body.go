@@ -276,14 +276,14 @@ func (r *reader) branch(n *syntax.Node) flow {
 	r.control = slices.Concat(outer, f.parents)
 	var after [2]map[string]binding
 	for side, kid := range n.Kids[1:] {
-		if r.scope = before; defines(kid) {
+		if r.scope = before; syntax.Defines(kid) {
 			r.scope = maps.Clone(before)
 		}
 		f.add(r.walk(kid))
 		after[side] = r.scope
 	}
 	r.scope = before
-	if defines(n.Kids[1]) || defines(n.Kids[2]) {
+	if syntax.Defines(n.Kids[1]) || syntax.Defines(n.Kids[2]) {
 		r.join(n.Pos, after[0], after[1])
 	}
 	r.control = outer
@@ -317,9 +317,4 @@ func (r *reader) join(pos syntax.Pos, yes, no map[string]binding) {
 		joined[name] = m
 	}
 	r.scope = joined
-}
-
-// defines reports whether an expression may define a name in the scope that it is in.
-func defines(n *syntax.Node) bool {
-	return n.Kind == syntax.Definition || n.Kind != syntax.Program && slices.ContainsFunc(n.Kids, defines)
 }

@@ -153,11 +153,11 @@ func (r *weightReader) declare(n *syntax.Node) {
 	names, value := map[string]bool{}, (*syntax.Node)(nil)
 	switch n.Kind {
 	case syntax.Definition:
-		if declare(n.Kids[0], names); n.Kids[0].Kind == syntax.Variable {
+		if syntax.Declare(n.Kids[0], names); n.Kids[0].Kind == syntax.Variable {
 			value = n.Kids[1]
 		}
 	case syntax.Program:
-		declare(n.Kids[0], names)
+		syntax.Declare(n.Kids[0], names)
 	}
 	for name := range names {
 		r.declared[name] = append(r.declared[name], value)

@@ -116,16 +116,6 @@ func (s *scanner) bind(pattern *syntax.Node) {
 	}
 }
 
-func declare(pattern *syntax.Node, bound map[string]bool) {
-	if pattern.Kind != syntax.Tuple {
-		bound[pattern.Name] = true
-		return
-	}
-	for _, item := range pattern.Kids {
-		declare(item, bound)
-	}
-}
-
 // readOutside says what calling a value from outside the model, or an item of it, may do.
 func (r *reader) readOutside(v trace.Value) flow {
 	if !mayHoldProgram(v) {

@@ -24,34 +24,13 @@ type checker struct {
 // An access is a read or a definition of a name.
 type access struct {
 	node     *syntax.Node // the variable
-	branches []branch
+	branches syntax.Branches
 	// value is the right side of a definition, and nil for a read.
 	value *syntax.Node
 	// within is the innermost definition whose right side holds a read.
 	within *syntax.Node
 	// deferred marks a read in a program that may not be called until later.
 	deferred bool
-}
-
-// A branch is one side of an if.
-type branch struct {
-	of   *syntax.Node
-	side int
-}
-
-// always reports whether every run that makes other makes a too.
-func (a access) always(other access) bool {
-	return len(a.branches) <= len(other.branches) && slices.Equal(a.branches, other.branches[:len(a.branches)])
-}
-
-// excludes reports whether no run makes both.
-func (a access) excludes(other access) bool {
-	for i := range min(len(a.branches), len(other.branches)) {
-		if a.branches[i] != other.branches[i] {
-			return a.branches[i].of == other.branches[i].of
-		}
-	}
-	return false
 }
 
 // A chains holds the accesses to each name in one program's own scope, in the order of a run.
@@ -76,7 +55,7 @@ func (c *checker) check(source, loop *syntax.Node, outer *chains) {
 		s.lengthOnly = lengthReads(source)
 	}
 	for _, param := range source.Kids[0].Kids {
-		if declare(param, s.params); param.Kind == syntax.Default {
+		if syntax.Declare(param, s.params); param.Kind == syntax.Default {
 			s.walk(param.Kids[0], access{})
 		}
 	}
@@ -115,7 +94,7 @@ func (s *chains) walk(n *syntax.Node, here access) {
 		s.walk(n.Kids[0], here)
 		for side, kid := range n.Kids[1:] {
 			inside := here
-			inside.branches = append(slices.Clip(here.branches), branch{n, side})
+			inside.branches = here.branches.Into(n, side)
 			s.walk(kid, inside)
 		}
 	default:
@@ -324,9 +303,9 @@ func (c *checker) checkShadowing(s *chains, name string, loop *syntax.Node) {
 			return
 		}
 		for j, read := range accesses[:i] {
-			hidden := slices.ContainsFunc(accesses[:j], func(a access) bool { return a.value != nil && !a.excludes(read) })
+			hidden := slices.ContainsFunc(accesses[:j], func(a access) bool { return a.value != nil && !a.branches.Excludes(read.branches) })
 			switch {
-			case read.value != nil || read.deferred || hidden || !d.always(read):
+			case read.value != nil || read.deferred || hidden || !d.branches.Encloses(read.branches):
 			case lengths:
 				c.report(d.node.Pos, redrawn, name, "outer one")
 				return

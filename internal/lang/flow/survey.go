@@ -176,7 +176,7 @@ func definedIn(n *syntax.Node) map[string]bool {
 	var walk func(n *syntax.Node)
 	walk = func(n *syntax.Node) {
 		if n.Kind == syntax.Definition {
-			declare(n.Kids[0], names)
+			syntax.Declare(n.Kids[0], names)
 		}
 		if n.Kind != syntax.Program {
 			for _, kid := range n.Kids {
@@ -204,8 +204,7 @@ func isStatementLoop(n *syntax.Node) bool {
 // loop over xs whose body ignores the item.
 func lengthReads(n *syntax.Node) map[*syntax.Node]bool {
 	found := map[*syntax.Node]bool{}
-	var walk func(n *syntax.Node)
-	walk = func(n *syntax.Node) {
+	syntax.Walk(n, func(n *syntax.Node) {
 		switch name := calleeName(n); {
 		case name == "length" && len(n.Kids) == 2:
 			found[n.Kids[1]] = true
@@ -216,11 +215,7 @@ func lengthReads(n *syntax.Node) map[*syntax.Node]bool {
 				found[n.Kids[i]] = ignores(n.Kids[1], i-2)
 			}
 		}
-		for _, kid := range n.Kids {
-			walk(kid)
-		}
-	}
-	walk(n)
+	})
 	return found
 }
 

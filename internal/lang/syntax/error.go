@@ -24,3 +24,15 @@ func (e *Error) Error() string {
 	}
 	return fmt.Sprintf("%s: %s\n%s", e.Pos, e.Msg, e.Pos.Excerpt())
 }
+
+// Catch hands over an *Error with which a recursive descent has panicked, and lets any other
+// panic go on. It must be deferred directly.
+func Catch(handle func(*Error)) {
+	switch fault := recover().(type) {
+	case nil:
+	case *Error:
+		handle(fault)
+	default:
+		panic(fault)
+	}
+}

@@ -14,17 +14,10 @@ func Parse(filename, text string) (*Node, error) {
 }
 
 func (p *parser) parse() (tree *Node, err error) {
-	// Syntax errors unwind the recursive descent by panic, and stop here.
-	defer func() {
-		if r := recover(); r != nil {
-			fault, ok := r.(*Error)
-			if !ok {
-				panic(r)
-			}
-			addHabit(fault)
-			tree, err = nil, fault
-		}
-	}()
+	defer Catch(func(fault *Error) {
+		addHabit(fault)
+		tree, err = nil, fault
+	})
 	p.resumeAt(0)
 	tree = &Node{Kind: Block, Pos: p.at(0), Kids: p.statements()}
 	if p.tok.kind != endOfInput {

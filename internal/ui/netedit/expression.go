@@ -106,7 +106,7 @@ func literals(values []trace.Value) string { return list(values, trace.Literal) 
 func numberWriter(l *line) func(float64) string {
 	fractions := map[float64]string{}
 	if l.statement != nil {
-		walk(l.node, func(n *syntax.Node) {
+		syntax.Walk(l.node, func(n *syntax.Node) {
 			if n.Kind == syntax.Application && n.Kids[0].Name == "/" && len(n.Kids) == 3 {
 				above, okAbove := trace.Number(n.Kids[1].Value)
 				below, okBelow := trace.Number(n.Kids[2].Value)

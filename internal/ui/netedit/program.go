@@ -110,10 +110,10 @@ func (p *Program) findUses() error {
 				return fmt.Errorf("line %d defines several names at once", s.node.Pos.Line())
 			}
 		}
-		walk(expression, func(n *syntax.Node) {
+		syntax.Walk(expression, func(n *syntax.Node) {
 			switch {
 			case n.Kind == syntax.Definition || n.Kind == syntax.Program:
-				walk(n.Kids[0], func(bound *syntax.Node) { p.outer[bound.Name] = true })
+				syntax.Walk(n.Kids[0], func(bound *syntax.Node) { p.outer[bound.Name] = true })
 			case n.Kind == syntax.Variable && defined[n.Name]:
 				s.uses = append(s.uses, n)
 			case n.Kind == syntax.Variable:
@@ -133,13 +133,6 @@ func (p *Program) findUses() error {
 		}
 	}
 	return nil
-}
-
-func walk(n *syntax.Node, visit func(*syntax.Node)) {
-	visit(n)
-	for _, kid := range n.Kids {
-		walk(kid, visit)
-	}
 }
 
 // A patch replaces a span of a text.

@@ -12,7 +12,7 @@ import (
 // It can where each such parent was a boolean, or is only compared with the strings that were its states.
 func (r *rewriter) restate(l *line) (patches []patch, ok bool) {
 	comparedWith := map[*syntax.Node]*syntax.Node{}
-	walk(l.node, func(n *syntax.Node) {
+	syntax.Walk(l.node, func(n *syntax.Node) {
 		if (applies(n, "==") || applies(n, "!=")) && len(n.Kids) == 3 {
 			comparedWith[n.Kids[1]], comparedWith[n.Kids[2]] = n.Kids[2], n.Kids[1]
 		}

@@ -32,7 +32,7 @@ func (r *rewriter) rowsOf(l *line) *storedRows {
 		return nil
 	}
 	mentions := 0
-	walk(r.script, func(n *syntax.Node) {
+	syntax.Walk(r.script, func(n *syntax.Node) {
 		if n.Kind == syntax.Variable && n.Name == name {
 			mentions++
 		}

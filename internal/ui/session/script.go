@@ -74,18 +74,14 @@ func importsAnchored(source, path string) string {
 		return source
 	}
 	changed := false
-	var visit func(*syntax.Node)
-	visit = func(n *syntax.Node) {
+	syntax.Walk(tree, func(n *syntax.Node) {
 		if n.Kind == syntax.Application && n.Kids[0].Name == "import" && len(n.Kids) == 2 {
 			if target, ok := n.Kids[1].Value.(string); ok && !filepath.IsAbs(target) {
 				n.Kids[1].Value, changed = filepath.Join(folder, target), true
 			}
 		}
-		for _, kid := range n.Kids {
-			visit(kid)
-		}
-	}
-	if visit(tree); changed {
+	})
+	if changed {
 		return syntax.Unparse(tree)
 	}
 	return source
