@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
-	"strings"
 	"sync"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
@@ -139,7 +138,7 @@ func (w *Workspace) Load(ctx context.Context, rng *rand.Rand, path string) error
 		source := n.Source()
 		w.env.Define(source.TablesName, source.Tables)
 		script, origin = source.Script, originOf(n)
-	case strings.HasSuffix(strings.TrimSuffix(strings.ToLower(path), ".gz"), ".dice"):
+	case dice.IsFile(path):
 		if script, err = dice.Read(path, data); err != nil {
 			return err
 		}

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -100,7 +99,7 @@ func importFile(c *interp.Call, args []trace.Value) (trace.Value, error) {
 	}
 	chain, _ := c.Context().Value(importChain{}).([]string)
 	chain = append(slices.Clip(chain), importer)
-	if start := slices.IndexFunc(chain, func(open string) bool { return sameFile(open, path) }); start >= 0 {
+	if start := slices.IndexFunc(chain, func(open string) bool { return text.SameFile(open, path) }); start >= 0 {
 		return nil, fmt.Errorf("the imports form a cycle: %s -> %s", strings.Join(chain[start:], " -> "), path)
 	}
 	source, err := text.ReadFileIn(c.Context(), path)
@@ -132,10 +131,4 @@ func openSimulator(c *interp.Call, args []trace.Value) (_ trace.Value, err error
 		return nil, errors.New("none can be opened here; use the metaprob command, or in Go give Workspace.Define a model from package metaprob/ppx")
 	}
 	return open(c.Context(), address)
-}
-
-func sameFile(a, b string) bool {
-	infoA, errA := os.Stat(a)
-	infoB, errB := os.Stat(b)
-	return errA == nil && errB == nil && os.SameFile(infoA, infoB)
 }

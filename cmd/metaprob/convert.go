@@ -2,7 +2,6 @@ package main
 
 import (
 	"context"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -57,7 +56,7 @@ func convert(cmd *cobra.Command, in, out, params string) error {
 		return usageErrorf("%s is not a network, a Dice program or one in Clojure syntax, so there is nothing to convert to .mp", in)
 	case params != "" && (!toNetwork || network.IsFile(in, data)):
 		return usageErrorf("--params is for making a network of a program that has parameters")
-	case sameFile(in, out):
+	case text.SameFile(in, out):
 		return usageErrorf("%s would be written over itself; give OUT another name", in)
 	}
 	load := func() (*metaprob.Model, metaprob.Query, error) {
@@ -73,12 +72,6 @@ func convert(cmd *cobra.Command, in, out, params string) error {
 	}
 	printNotes(cmd, notes)
 	return atomicfile.Write(out, write)
-}
-
-func sameFile(a, b string) bool {
-	first, errA := os.Stat(a)
-	second, errB := os.Stat(b)
-	return errA == nil && errB == nil && os.SameFile(first, second)
 }
 
 func printNotes(cmd *cobra.Command, notes []string) {

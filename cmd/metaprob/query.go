@@ -15,6 +15,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/internal/base/atomicfile"
+	"github.com/metaprobgo/metaprob-go/internal/base/text"
 	"github.com/metaprobgo/metaprob-go/internal/ui/report"
 	"github.com/metaprobgo/metaprob-go/plot"
 )
@@ -169,7 +170,7 @@ func checkOutput(path string, inputs []string) error {
 		return fmt.Errorf("cannot write %s: there is no folder %s", path, filepath.Dir(path))
 	}
 	for _, input := range inputs {
-		if sameFile(input, path) {
+		if text.SameFile(input, path) {
 			return usageErrorf("writing %s would overwrite an input of this query; choose another name", path)
 		}
 	}

@@ -4,8 +4,11 @@ import (
 	"bytes"
 	"compress/gzip"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"io"
+	"path/filepath"
+	"strings"
 )
 
 // maxUnpacked stops a small file from unpacking into all of memory.
@@ -31,4 +34,18 @@ func Gunzip(data []byte) ([]byte, error) {
 		return nil, fmt.Errorf("the gzip file unpacks to more than %d MiB", maxUnpacked>>20)
 	}
 	return unpacked.Bytes(), nil
+}
+
+// Ending gives a path's ending in lower case, past any ".gz".
+func Ending(path string) string {
+	return filepath.Ext(strings.TrimSuffix(strings.ToLower(path), ".gz"))
+}
+
+// WritePacked calls write on w, through gzip if the path that w is for ends in ".gz".
+func WritePacked(w io.Writer, path string, write func(io.Writer) error) error {
+	if !strings.EqualFold(filepath.Ext(path), ".gz") {
+		return write(w)
+	}
+	packed := gzip.NewWriter(w)
+	return errors.Join(write(packed), packed.Close())
 }

@@ -2,6 +2,7 @@ package text
 
 import (
 	"bytes"
+	"fmt"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
@@ -32,6 +33,17 @@ func DecodeForeign(data []byte) (decoded string, guessed bool, err error) {
 	}
 	decoded, err = Decode(data)
 	return decoded, guessed, err
+}
+
+// DecodeForeignFile is DecodeForeign for contents that may be gzipped. Its errors start with the path.
+func DecodeForeignFile(path string, data []byte) (decoded string, guessed bool, err error) {
+	if data, err = Gunzip(data); err != nil {
+		return "", false, fmt.Errorf("%s: %w", path, err)
+	}
+	if decoded, guessed, err = DecodeForeign(data); err != nil {
+		return "", false, fmt.Errorf("%s:%w", path, err)
+	}
+	return decoded, guessed, nil
 }
 
 func isUTF32(data []byte) bool {

@@ -60,6 +60,13 @@ func ReadBytes(path string) ([]byte, error) {
 	return data, ReadError(err)
 }
 
+// SameFile reports whether two paths lead to one file that exists.
+func SameFile(a, b string) bool {
+	first, errA := os.Stat(a)
+	second, errB := os.Stat(b)
+	return errA == nil && errB == nil && os.SameFile(first, second)
+}
+
 // ReadError puts a failure to open or read a file in a user's terms. It leaves other errors alone.
 func ReadError(err error) error {
 	if failed, ok := errors.AsType[*fs.PathError](err); ok {

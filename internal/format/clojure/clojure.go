@@ -10,10 +10,8 @@ package clojure
 import (
 	"cmp"
 	"fmt"
-	"path/filepath"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/text"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
@@ -23,22 +21,15 @@ import (
 // Endings lists those of the files that are read. All but the first are the book's languages.
 var Endings = []string{".clj", ".daphne", ".foppl", ".hoppl"}
 
-func ending(path string) string {
-	return filepath.Ext(strings.TrimSuffix(strings.ToLower(path), ".gz"))
-}
-
 // IsFile reports whether a path has the ending of a program in Clojure syntax, gzipped or not.
-func IsFile(path string) bool { return slices.Contains(Endings, ending(path)) }
+func IsFile(path string) bool { return slices.Contains(Endings, text.Ending(path)) }
 
 // Read translates the contents of a file into a script that only defines names. Its last statement
 // defines the file's last query, or for the book's languages, model.
 func Read(path string, data []byte) (script *syntax.Node, err error) {
-	if data, err = text.Gunzip(data); err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	source, _, err := text.DecodeForeign(data)
+	source, _, err := text.DecodeForeignFile(path, data)
 	if err != nil {
-		return nil, fmt.Errorf("%s:%w", path, err)
+		return nil, err
 	}
 	defer syntax.Catch(func(fault *syntax.Error) { script, err = nil, fault })
 	t := newTranslator(&syntax.File{Name: path, Text: source, Reword: reword})
@@ -93,7 +84,7 @@ type translator struct {
 
 func newTranslator(file *syntax.File) *translator {
 	return &translator{
-		file: file, book: ending(file.Name) != Endings[0], top: newFrame(nil),
+		file: file, book: text.Ending(file.Name) != Endings[0], top: newFrame(nil),
 		definitions: definitions{byName: map[string][]*definition{}, enclosing: map[string][]*definition{}, declared: map[string]int{}, mentioned: map[string]bool{}},
 		imports:     imports{aliases: map[string]string{}, referred: map[string]string{}},
 		builtins:    map[string]*binding{}, globals: map[globalKey]*global{}, mainLets: map[string]*local{}, mainDefs: map[string]bool{},

@@ -2,7 +2,6 @@
 package dagitty
 
 import (
-	"fmt"
 	"regexp"
 	"slices"
 	"strings"
@@ -38,8 +37,8 @@ type attribute struct {
 
 // IsFile reports whether a path names a diagram.
 func IsFile(path string) bool {
-	path = strings.TrimSuffix(strings.ToLower(path), ".gz")
-	return strings.HasSuffix(path, ".dag") || strings.HasSuffix(path, ".dagitty")
+	ending := text.Ending(path)
+	return ending == ".dag" || ending == ".dagitty"
 }
 
 var header = regexp.MustCompile(`(?i)^\s*(strict\s+)?(dag|pdag|mag|pag|digraph|graph)(\s+\w+|\s*"[^"]*")?\s*\{`)
@@ -49,17 +48,11 @@ func IsText(source string) bool { return header.MatchString(source) }
 
 // Decode gives the text of a diagram's file.
 func Decode(path string, data []byte) (source string, notes []string, err error) {
-	if data, err = text.Gunzip(data); err != nil {
-		return "", nil, fmt.Errorf("%s: %w", path, err)
-	}
-	source, guessed, err := text.DecodeForeign(data)
-	if err != nil {
-		return "", nil, fmt.Errorf("%s:%w", path, err)
-	}
+	source, guessed, err := text.DecodeForeignFile(path, data)
 	if guessed {
 		notes = append(notes, path+" is not Unicode, so it was read as Windows-1252")
 	}
-	return source, notes, nil
+	return source, notes, err
 }
 
 // Parse reads a diagram. The name stands for it in errors.

@@ -9,11 +9,9 @@
 package dice
 
 import (
-	"fmt"
 	"regexp"
 	"slices"
 	"strconv"
-	"strings"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/text"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
@@ -24,18 +22,13 @@ import (
 const defaultLimit = 10
 
 // IsFile reports whether a path has the ending of a Dice program, gzipped or not.
-func IsFile(path string) bool {
-	return strings.HasSuffix(strings.TrimSuffix(strings.ToLower(path), ".gz"), ".dice")
-}
+func IsFile(path string) bool { return text.Ending(path) == ".dice" }
 
 // Read translates the contents of a Dice file into a script that defines `model`.
 func Read(path string, data []byte) (script *syntax.Node, err error) {
-	if data, err = text.Gunzip(data); err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	source, _, err := text.DecodeForeign(data)
+	source, _, err := text.DecodeForeignFile(path, data)
 	if err != nil {
-		return nil, fmt.Errorf("%s:%w", path, err)
+		return nil, err
 	}
 	t := &translator{file: &syntax.File{Name: path, Text: source}, functions: map[string]*function{}, types: map[typ]*typ{}}
 	defer syntax.Catch(func(fault *syntax.Error) { script, err = nil, fault })

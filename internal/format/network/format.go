@@ -2,7 +2,6 @@ package network
 
 import (
 	"fmt"
-	"path/filepath"
 	"regexp"
 	"strings"
 
@@ -27,14 +26,10 @@ var formats = map[string]Format{
 	".xdsl": XDSL, ".dne": Netica, ".dnet": Netica,
 }
 
-func ending(path string) string {
-	return filepath.Ext(strings.TrimSuffix(strings.ToLower(path), ".gz"))
-}
-
 // FormatOf tells a file's format from its ending, which may be followed by
 // ".gz". It reports false for anything but a network file.
 func FormatOf(path string) (Format, bool) {
-	format, ok := formats[ending(path)]
+	format, ok := formats[text.Ending(path)]
 	return format, ok
 }
 
@@ -130,7 +125,7 @@ func (u unread) refuse(path string) error {
 func unreadByEnding(path string) (unread, bool) {
 	for _, u := range unreadFormats {
 		for known := range strings.FieldsSeq(u.endings) {
-			if known == ending(path) {
+			if known == text.Ending(path) {
 				return u, true
 			}
 		}

@@ -1,12 +1,13 @@
 package network
 
 import (
-	"compress/gzip"
 	"errors"
 	"fmt"
 	"io"
 	"path/filepath"
 	"strings"
+
+	"github.com/metaprobgo/metaprob-go/internal/base/text"
 )
 
 // CheckOutput says why a network cannot be written to a file of that name, if it cannot.
@@ -26,12 +27,8 @@ func (n *Network) WriteAs(w io.Writer, path string) error {
 		return err
 	}
 	format, known := FormatOf(path)
-	switch {
-	case !known:
+	if !known {
 		return n.WriteMetaprob(w)
-	case strings.EqualFold(filepath.Ext(path), ".gz"):
-		packed := gzip.NewWriter(w)
-		return errors.Join(n.Write(packed, format), packed.Close())
 	}
-	return n.Write(w, format)
+	return text.WritePacked(w, path, func(w io.Writer) error { return n.Write(w, format) })
 }

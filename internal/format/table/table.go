@@ -15,7 +15,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"path/filepath"
 	"slices"
 	"strings"
 
@@ -102,7 +101,7 @@ func readStream(ctx context.Context, path string, file io.Reader, o Options) (*D
 		}
 		in = bufio.NewReader(unpacked)
 	}
-	ending := filepath.Ext(strings.TrimSuffix(strings.ToLower(path), ".gz"))
+	ending := text.Ending(path)
 	start, err := in.Peek(signatureLen)
 	if err != nil && err != io.EOF {
 		return nil, readFailure(path, err)

@@ -1,7 +1,6 @@
 package session
 
 import (
-	"compress/gzip"
 	"context"
 	"errors"
 	"fmt"
@@ -11,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/base/text"
 	"github.com/metaprobgo/metaprob-go/internal/format/clojure"
 	"github.com/metaprobgo/metaprob-go/internal/format/dagitty"
 	"github.com/metaprobgo/metaprob-go/internal/format/dice"
@@ -81,13 +81,7 @@ func convertToDiagram(ctx context.Context, in string, load Loader, out string) (
 	} else {
 		file.Structure, err = model.Structure(ctx, metaprob.Query{})
 	}
-	return func(w io.Writer) error {
-		if !strings.EqualFold(filepath.Ext(out), ".gz") {
-			return file.Write(w)
-		}
-		packed := gzip.NewWriter(w)
-		return errors.Join(file.Write(packed), packed.Close())
-	}, err
+	return func(w io.Writer) error { return text.WritePacked(w, out, file.Write) }, err
 }
 
 // networkOf makes a network of a program's named variables, drawn where its comments put them.

@@ -2,19 +2,17 @@ package session
 
 import (
 	"cmp"
-	"compress/gzip"
 	"context"
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/metaprobgo/metaprob-go/causal"
 	"github.com/metaprobgo/metaprob-go/internal/base/atomicfile"
+	"github.com/metaprobgo/metaprob-go/internal/base/text"
 	"github.com/metaprobgo/metaprob-go/internal/format/dagitty"
 	"github.com/metaprobgo/metaprob-go/internal/format/network"
 	"github.com/metaprobgo/metaprob-go/metaprob"
@@ -64,11 +62,7 @@ func SaveDiscovery(ctx context.Context, path string, d *causal.Discovery, t *cau
 		return nil
 	} else if dagitty.IsFile(path) {
 		return atomicfile.Write(path, func(w io.Writer) error {
-			if !strings.EqualFold(filepath.Ext(path), ".gz") {
-				return causal.WriteDiagram(w, d.Diagram)
-			}
-			packed := gzip.NewWriter(w)
-			return errors.Join(causal.WriteDiagram(packed, d.Diagram), packed.Close())
+			return text.WritePacked(w, path, func(w io.Writer) error { return causal.WriteDiagram(w, d.Diagram) })
 		})
 	}
 	fitted, err := causal.Fit(ctx, d.Diagram, t, causal.FitOptions{})
@@ -104,11 +98,8 @@ func (s *Session) learning(ctx context.Context, operands string, orDiagram bool,
 	if err := CheckLearnedOutput(out, orDiagram); err != nil {
 		return nil, nil, err
 	}
-	old, _ := os.Stat(out)
-	for _, input := range []string{filePath(given.last("--from")), file} {
-		if info, _ := os.Stat(input); os.SameFile(old, info) {
-			return nil, nil, fmt.Errorf("writing %s would overwrite an input; choose another name", out)
-		}
+	if text.SameFile(out, filePath(given.last("--from"))) || text.SameFile(out, file) {
+		return nil, nil, fmt.Errorf("writing %s would overwrite an input; choose another name", out)
 	}
 	table, err := s.table(ctx, given)
 	return table, given, err

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"time"
 
+	"github.com/metaprobgo/metaprob-go/internal/base/text"
 	"github.com/metaprobgo/metaprob-go/learn"
 	"github.com/metaprobgo/metaprob-go/metaprob"
 )
@@ -36,7 +37,7 @@ func (t Training) Run(ctx context.Context, model *metaprob.Model, query metaprob
 	switch {
 	case err != nil:
 		return nil, err
-	case earlier == nil || t.Restart || isSameFile(t.From, t.Output) && query.Params != nil:
+	case earlier == nil || t.Restart || text.SameFile(t.From, t.Output) && query.Params != nil:
 	case query.Params != nil:
 		return nil, fmt.Errorf("%s exists, and other parameters are given to start from; leave those out to go on from it, or add --restart to replace it", t.Output)
 	default:
@@ -112,10 +113,4 @@ func (t Training) putBack(earlier, checkpoint *learn.Params) error {
 		return os.Remove(t.Output)
 	}
 	return earlier.Save(t.Output)
-}
-
-func isSameFile(a, b string) bool {
-	first, errA := os.Stat(a)
-	second, errB := os.Stat(b)
-	return errA == nil && errB == nil && os.SameFile(first, second)
 }

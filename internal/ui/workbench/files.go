@@ -118,7 +118,7 @@ func (f File) decoded() (File, error) {
 
 // isModel goes by the ending, or else by whether the file defines a program.
 func (f File) isModel() bool {
-	if f.language() != inMetaprob || strings.HasSuffix(strings.TrimSuffix(strings.ToLower(f.Name), ".gz"), ".mp") {
+	if f.language() != inMetaprob || text.Ending(f.Name) == ".mp" {
 		return true
 	}
 	source, _ := text.Decode(f.data()) // what is not text defines nothing
