@@ -8,7 +8,6 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/engine/em"
-	"github.com/metaprobgo/metaprob-go/internal/format/network"
 )
 
 // review says what the observations leave open.
@@ -43,14 +42,6 @@ func (p *fitPlan) review(f *Fitted, fit *em.Fit, prior float64) {
 	f.Notes, f.Warnings = append([]string{}, p.notes...), append([]string{}, p.warnings...)
 }
 
-func describeRow(v *network.Variable, row int) string {
-	states := v.RowStates(row)
-	for i, parent := range v.Parents {
-		states[i] = parent.Name + "=" + states[i]
-	}
-	return strings.Join(states, ", ")
-}
-
 // emptyRows describes the strata that have no observations, or returns "".
 func (n *fitNode) emptyRows(counts []float64) string {
 	empty := 0
@@ -69,7 +60,7 @@ func (n *fitNode) emptyRows(counts []float64) string {
 	if empty > 1 {
 		others = fmt.Sprintf(" (nor in %d more of its table's %d rows)", empty-1, len(counts))
 	}
-	return fmt.Sprintf("no observation of %s where %s%s, so its states were made equally likely there", n.Name, describeRow(n.Variable, slices.Index(counts, 0)), others)
+	return fmt.Sprintf("no observation of %s where %s%s, so its states were made equally likely there", n.Name, n.RowSettings(slices.Index(counts, 0), "="), others)
 }
 
 // reviewHidden warns of each group of hidden variables that share families. Their tables reach the data
@@ -151,7 +142,7 @@ func (f *Fitted) String() string {
 		w := tabwriter.NewWriter(&out, 0, 0, 2, ' ', 0)
 		_, _ = fmt.Fprintf(w, "%s\t%s\tobservations\n", t.Variable, strings.Join(t.States, "\t")) // a Builder never fails
 		for row, probabilities := range t.Rows {
-			line := "  " + describeRow(f.network.Variables[i], row)
+			line := "  " + f.network.Variables[i].RowSettings(row, "=")
 			for _, p := range probabilities {
 				line += fmt.Sprintf("\t%.4f", p)
 			}

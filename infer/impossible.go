@@ -11,6 +11,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/base/polls"
+	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -208,8 +209,5 @@ func listSettings(settings []Setting) string {
 	if len(settings) > most {
 		texts = append(texts, fmt.Sprintf("%d more", len(settings)-most))
 	}
-	if last := len(texts) - 1; last > 0 {
-		return strings.Join(texts[:last], ", ") + " and " + texts[last]
-	}
-	return texts[0]
+	return spell.And(texts)
 }

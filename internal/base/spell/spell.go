@@ -1,4 +1,4 @@
-// Package spell finds the known name that a misspelling was most likely meant to be.
+// Package spell finds the known name that a misspelling was most likely meant to be, and lists names in messages.
 package spell
 
 import (
@@ -63,4 +63,21 @@ func List(names []string, most int) string {
 		return fmt.Sprintf("%s and %d more", strings.Join(names[:most], ", "), len(names)-most)
 	}
 	return strings.Join(names, ", ")
+}
+
+// And writes "a", "a and b" or "a, b and c".
+func And(names []string) string {
+	if last := len(names) - 1; last > 0 {
+		return strings.Join(names[:last], ", ") + " and " + names[last]
+	}
+	return strings.Join(names, "")
+}
+
+// Few is And for up to four names, and otherwise writes "a, b, c and 4 more".
+func Few(names []string) string {
+	const most = 4
+	if len(names) > most {
+		return List(names, most-1)
+	}
+	return And(names)
 }

@@ -290,11 +290,7 @@ func describeRow(v *Variable, i int) string {
 	if len(v.Parents) == 0 {
 		return "the row of " + v.Name
 	}
-	settings := v.RowStates(i)
-	for j, parent := range v.Parents {
-		settings[j] = parent.Name + " = " + settings[j]
-	}
-	return fmt.Sprintf("the row of %s for (%s)", v.Name, strings.Join(settings, ", "))
+	return fmt.Sprintf("the row of %s for (%s)", v.Name, v.RowSettings(i, " = "))
 }
 
 func names(variables []*Variable) []string {

@@ -7,6 +7,8 @@
 package network
 
 import (
+	"strings"
+
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -60,6 +62,15 @@ func (v *Variable) RowStates(i int) []string {
 		i /= len(options)
 	}
 	return states
+}
+
+// RowSettings writes the parents' states of the i-th row as "a=yes, b=no", with some sign of equality.
+func (v *Variable) RowSettings(i int, equals string) string {
+	settings := v.RowStates(i)
+	for j, parent := range v.Parents {
+		settings[j] = parent.Name + equals + settings[j]
+	}
+	return strings.Join(settings, ", ")
 }
 
 // States maps the name of each variable to the names of its states.

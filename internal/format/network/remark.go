@@ -2,8 +2,8 @@ package network
 
 import (
 	"fmt"
-	"slices"
-	"strings"
+
+	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 )
 
 // A remark is the text of a note about some variables, with %s for their names.
@@ -38,17 +38,8 @@ func (r *remarks) remark(what remark, variable string) {
 }
 
 func (r *remarks) notes(path string) (notes []string) {
-	const most = 4
 	for _, what := range r.order {
-		names := r.about[what]
-		if len(names) > most {
-			names = append(slices.Clip(names[:most-1]), fmt.Sprintf("%d more", len(names)-most+1))
-		}
-		list := names[len(names)-1]
-		if len(names) > 1 {
-			list = strings.Join(names[:len(names)-1], ", ") + " and " + list
-		}
-		notes = append(notes, path+": "+fmt.Sprintf(string(what), list))
+		notes = append(notes, path+": "+fmt.Sprintf(string(what), spell.Few(r.about[what])))
 	}
 	return notes
 }

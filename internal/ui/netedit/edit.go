@@ -370,9 +370,5 @@ func describeRow(v *network.Variable, row int) string {
 	if len(v.Parents) == 0 {
 		return "the row of " + v.Name
 	}
-	states := v.RowStates(row)
-	for i, parent := range v.Parents {
-		states[i] = parent.Name + "=" + states[i]
-	}
-	return fmt.Sprintf("the row of %s for %s", v.Name, strings.Join(states, ", "))
+	return fmt.Sprintf("the row of %s for %s", v.Name, v.RowSettings(row, "="))
 }

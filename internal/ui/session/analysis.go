@@ -271,6 +271,14 @@ func (s *Session) analyse(ctx context.Context, function string, answer Analyst, 
 	if len(q.values(Had)) > 0 {
 		s.screen.Warn("this is about the actual world, and leaves :had aside")
 	}
+	s.showFinding(found)
+	if err := s.noteAnalysis(context.WithoutCancel(ctx), q, function, a, given); err != nil {
+		s.screen.Warn("a saved script will lack this question: " + err.Error())
+	}
+	return nil
+}
+
+func (s *Session) showFinding(found *report.Finding) {
 	for _, note := range found.Notes {
 		s.screen.Warn("note: " + inert(note))
 	}
@@ -278,8 +286,4 @@ func (s *Session) analyse(ctx context.Context, function string, answer Analyst, 
 		s.screen.Warn("warning: " + inert(warning))
 	}
 	s.say("%s", inert(found.Text))
-	if err := s.noteAnalysis(context.WithoutCancel(ctx), q, function, a, given); err != nil {
-		s.screen.Warn("a saved script will lack this question: " + err.Error())
-	}
-	return nil
 }

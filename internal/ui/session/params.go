@@ -102,14 +102,7 @@ func (s *Session) train(ctx context.Context, operands string) error {
 	if finish(); result == nil {
 		return err
 	}
-	found := report.Training(result)
-	for _, note := range found.Notes {
-		s.screen.Warn("note: " + inert(note))
-	}
-	for _, warning := range found.Warnings {
-		s.screen.Warn("warning: " + inert(warning))
-	}
-	s.say("%s", inert(found.Text))
+	s.showFinding(report.Training(result))
 	if err == nil && t.Output != "" {
 		s.say("wrote %s", t.Output)
 	}
