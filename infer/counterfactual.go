@@ -101,7 +101,7 @@ func (r *reader) read(ctx context.Context, t *tally.Tally, values, choices []tra
 			return err
 		}
 		// The model's own observations and conditions are about the actual world.
-		result, err := r.supposed.Simulate(ctx, supposedWorld{r})
+		result, err := r.supposed.Simulate(ctx, interp.ChooseFunc(r.suppose))
 		if err != nil {
 			return err
 		}
@@ -136,15 +136,11 @@ func (w actualWorld) note(c *interp.Choice, v trace.Value) (err error) {
 	return err
 }
 
-// supposedWorld is the handler that follows the facts as far as the changes allow.
-type supposedWorld struct{ *reader }
-
-func (w supposedWorld) Observed(*interp.Choice, trace.Value, float64) {}
-
-func (w supposedWorld) Choose(c *interp.Choice) (trace.Value, error) {
-	f, happened := w.facts[c.Site().ID()]
+// suppose makes a choice of the supposed world, following the facts as far as the changes allow.
+func (r *reader) suppose(c *interp.Choice) (trace.Value, error) {
+	f, happened := r.facts[c.Site().ID()]
 	if !happened {
-		return w.noise.Choose(c)
+		return r.noise.Choose(c)
 	}
 	sameArgs := slices.EqualFunc(f.args, c.Args(), func(a, b trace.Value) bool { return a == b || (a != nil && b != nil && trace.Equal(a, b)) })
 	// A density written in Metaprob may read more than its arguments, as a restaurant does.
@@ -178,12 +174,12 @@ func (w supposedWorld) Choose(c *interp.Choice) (trace.Value, error) {
 	}
 	low, high := before.noiseOf(f.value)
 	if pieces := now.pieces(low, high); pieces != nil {
-		return w.noise.pick(pieces), nil
+		return r.noise.pick(pieces), nil
 	}
-	if low < high && w.rng == nil {
-		return w.noise.Choose(c) // for it to decline a choice with no list of values
+	if low < high && r.rng == nil {
+		return r.noise.Choose(c) // for it to decline a choice with no list of values
 	} else if low < high {
-		low = tail.Between(low, high, w.rng.Float64())
+		low = tail.Between(low, high, r.rng.Float64())
 	}
 	return now.at(low), nil
 }

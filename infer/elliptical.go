@@ -186,36 +186,27 @@ func (e *ellipse) byRun(ctx context.Context) (*trace.Trace, error) {
 	} else if model == nil {
 		return nil, nil
 	}
-	h := &colourer{e, trace.New()}
-	if result, err := model.Runner(e.rng).Run(ctx, h); err != nil || math.IsInf(result.Score, -1) {
+	changes := trace.New()
+	colour := interp.ChooseFunc(func(c *interp.Choice) (trace.Value, error) {
+		address := c.Site().Address()
+		i, found := e.state.Find(address)
+		if !found {
+			return nil, interp.ErrImpossible
+		}
+		k, selected := slices.BinarySearch(e.choices, i)
+		if !selected {
+			return e.state.Value(i), nil
+		}
+		g, ok := gaussianOf(c.Distribution(), len(e.normals[k].there))
+		if !ok {
+			return nil, interp.ErrImpossible
+		}
+		v := g.colour(e.normals[k].there)
+		changes.Set(address, v)
+		return v, nil
+	})
+	if result, err := model.Runner(e.rng).Run(ctx, colour); err != nil || math.IsInf(result.Score, -1) {
 		return nil, ctx.Err()
 	}
-	return h.changes, nil
-}
-
-// A colourer is the handler of that run.
-type colourer struct {
-	*ellipse
-	changes *trace.Trace
-}
-
-func (*colourer) Observed(*interp.Choice, trace.Value, float64) {}
-
-func (h *colourer) Choose(c *interp.Choice) (trace.Value, error) {
-	address := c.Site().Address()
-	i, found := h.state.Find(address)
-	if !found {
-		return nil, interp.ErrImpossible
-	}
-	k, selected := slices.BinarySearch(h.choices, i)
-	if !selected {
-		return h.state.Value(i), nil
-	}
-	g, ok := gaussianOf(c.Distribution(), len(h.normals[k].there))
-	if !ok {
-		return nil, interp.ErrImpossible
-	}
-	v := g.colour(h.normals[k].there)
-	h.changes.Set(address, v)
-	return v, nil
+	return changes, nil
 }

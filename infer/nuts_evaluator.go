@@ -46,32 +46,24 @@ func (q *query) hasFixedReals(ctx context.Context) bool {
 	runner := q.model.Runner(q.rng(sizeStream))
 	var first []interp.SiteID
 	for range probes {
-		var seen siteLister
-		if _, err := runner.Simulate(ctx, &seen); err != nil {
+		var sites []interp.SiteID
+		reals := 0
+		draw := interp.ChooseFunc(func(c *interp.Choice) (trace.Value, error) {
+			v, err := c.Sample()
+			if sites = append(sites, c.Site().ID()); err == nil && isContinuous(c.Distribution(), v) {
+				reals++
+			}
+			return v, err
+		})
+		if _, err := runner.Simulate(ctx, draw); err != nil {
 			continue // the chains will meet any fault that matters
 		}
 		if first == nil {
-			first = seen.sites
+			first = sites
 		}
-		if seen.reals == 0 || !inGo && seen.reals < len(seen.sites) || !slices.Equal(first, seen.sites) {
+		if reals == 0 || !inGo && reals < len(sites) || !slices.Equal(first, sites) {
 			return false
 		}
 	}
 	return first != nil
-}
-
-// A siteLister draws from the prior, and notes where.
-type siteLister struct {
-	sites []interp.SiteID
-	reals int
-}
-
-func (*siteLister) Observed(*interp.Choice, trace.Value, float64) {}
-
-func (l *siteLister) Choose(c *interp.Choice) (trace.Value, error) {
-	v, err := c.Sample()
-	if l.sites = append(l.sites, c.Site().ID()); err == nil && isContinuous(c.Distribution(), v) {
-		l.reals++
-	}
-	return v, err
 }

@@ -80,33 +80,24 @@ func Restate(ctx context.Context, model *interp.Model, err error) error {
 	if !errors.As(err, &f) {
 		return err
 	}
-	replay := &replayer{f.values, map[interp.SiteID]*graph.Choice{}}
+	choices := map[interp.SiteID]*graph.Choice{}
 	for i, c := range f.g.Choices() {
 		if !c.Observed && !c.Auxiliary && f.values[c.Guard] != 0 {
-			replay.choices[interp.AddressID(f.g.Address(c.Node))] = &f.g.Choices()[i]
+			choices[interp.AddressID(f.g.Address(c.Node))] = &f.g.Choices()[i]
 		}
 	}
+	replay := interp.ChooseFunc(func(c *interp.Choice) (trace.Value, error) {
+		if made := choices[c.Site().ID()]; made != nil {
+			v := boxChoice(made, f.values)
+			if logDensity, err := c.LogDensity(v); err != nil || !math.IsInf(logDensity, -1) {
+				return v, err
+			}
+		}
+		return c.Sample() // the graph's run lacks it
+	})
 	_, again := model.Runner(rand.New(rand.NewPCG(0, 0))).Run(ctx, replay)
 	if located := new(interp.Error); errors.As(again, &located) && !errors.Is(again, interp.ErrUnsolved) && ctx.Err() == nil {
 		return again
 	}
 	return err
-}
-
-// A replayer makes the choices of a graph's run, and draws any that it lacks.
-type replayer struct {
-	values  []float64
-	choices map[interp.SiteID]*graph.Choice
-}
-
-func (r *replayer) Observed(*interp.Choice, trace.Value, float64) {}
-
-func (r *replayer) Choose(c *interp.Choice) (trace.Value, error) {
-	if made := r.choices[c.Site().ID()]; made != nil {
-		v := boxChoice(made, r.values)
-		if logDensity, err := c.LogDensity(v); err != nil || !math.IsInf(logDensity, -1) {
-			return v, err
-		}
-	}
-	return c.Sample()
 }

@@ -13,27 +13,17 @@ import (
 func Record(ctx context.Context, m *interp.Model, runner *interp.Runner, choose func(*interp.Choice) (trace.Value, error)) (*View, interp.Result, error) {
 	x := Once(m)
 	v := x.View(ctx, m, trace.New())
-	r := &recorder{interp.NewLocator(v.choices), x.newMarks(), choose}
-	result, err := runner.Run(ctx, r)
-	v.keep(m.Asked(), result.Values, r.marks)
+	out, marks := interp.NewLocator(v.choices), x.newMarks()
+	result, err := runner.Run(ctx, interp.ChooseFunc(func(c *interp.Choice) (trace.Value, error) {
+		value, err := choose(c)
+		if err != nil {
+			return nil, err
+		}
+		out.At(c.Site()).SetValue(value)
+		return marks.mark(c.Site(), value), nil
+	}))
+	v.keep(m.Asked(), result.Values, marks)
 	return v, result, err
-}
-
-type recorder struct {
-	out    *interp.Locator
-	marks  marks
-	choose func(*interp.Choice) (trace.Value, error)
-}
-
-func (*recorder) Observed(*interp.Choice, trace.Value, float64) {}
-
-func (r *recorder) Choose(c *interp.Choice) (trace.Value, error) {
-	v, err := r.choose(c)
-	if err != nil {
-		return nil, err
-	}
-	r.out.At(c.Site()).SetValue(v)
-	return r.marks.mark(c.Site(), v), nil
 }
 
 // A Role is what one choice of a proposal stands for.

@@ -67,12 +67,19 @@ func (x *Index) moved(ctx context.Context, found *survey, variable string, defin
 		if err != nil {
 			continue
 		}
-		again := &repeater{run.choices, map[interp.SiteID]bool{}}
+		made := map[interp.SiteID]bool{}
+		again := interp.ChooseFunc(func(c *interp.Choice) (trace.Value, error) {
+			id := c.Site().ID()
+			if made[id] = true; run.choices[id] == nil {
+				return c.Sample()
+			}
+			return run.choices[id], nil
+		})
 		if result, err := set.Runner(rand.New(rand.NewPCG(0, 0))).Simulate(ctx, again); err != nil || result.Values == nil {
 			continue
 		}
 		for id := range run.choices {
-			if again.made[id] {
+			if made[id] {
 				others.Set(found.sites[id].Address(), true)
 			} else {
 				gone[id] = true
@@ -92,20 +99,4 @@ func (x *Index) moved(ctx context.Context, found *survey, variable string, defin
 		widened.Set(slices.Clone(address[:depth]), true)
 	}
 	return widened.Addresses()
-}
-
-// A repeater is the handler of a run that makes the choices of another.
-type repeater struct {
-	choices map[interp.SiteID]trace.Value
-	made    map[interp.SiteID]bool
-}
-
-func (*repeater) Observed(*interp.Choice, trace.Value, float64) {}
-
-func (r *repeater) Choose(c *interp.Choice) (trace.Value, error) {
-	id := c.Site().ID()
-	if r.made[id] = true; r.choices[id] == nil {
-		return c.Sample()
-	}
-	return r.choices[id], nil
 }

@@ -155,12 +155,18 @@ func (v *View) run() error {
 		return nil
 	}
 	all := v.index.forReading(v.model)
-	r := &reader{interp.NewLocator(v.choices), v.index.newMarks()}
-	result, err := all.Runner(nil).Simulate(v.ctx, r)
+	given, marks := interp.NewLocator(v.choices), v.index.newMarks()
+	result, err := all.Runner(nil).Simulate(v.ctx, interp.ChooseFunc(func(c *interp.Choice) (trace.Value, error) {
+		value, ok := given.At(c.Site()).Value()
+		if !ok {
+			return nil, interp.ErrImpossible
+		}
+		return marks.mark(c.Site(), value), nil
+	}))
 	if err != nil {
 		return err
 	}
-	v.keep(all.Asked(), result.Values, r.marks)
+	v.keep(all.Asked(), result.Values, marks)
 	return nil
 }
 
@@ -169,20 +175,4 @@ func (v *View) keep(names []string, values []trace.Value, m marks) {
 	for i, value := range values {
 		v.values[names[i]] = value
 	}
-}
-
-// A reader is the handler of a run whose choices are all given.
-type reader struct {
-	given *interp.Locator
-	marks marks
-}
-
-func (*reader) Observed(*interp.Choice, trace.Value, float64) {}
-
-func (r *reader) Choose(c *interp.Choice) (trace.Value, error) {
-	v, ok := r.given.At(c.Site()).Value()
-	if !ok {
-		return nil, interp.ErrImpossible
-	}
-	return r.marks.mark(c.Site(), v), nil
 }
