@@ -84,9 +84,9 @@ func (s *session) measure(cores int, command string, args ...string) (measuremen
 // An answer is what metaprob query printed, and what it cost.
 type answer struct {
 	measurement
-	Method, Engine string
-	LogEvidence    float64 `json:"log_evidence"`
-	Variables      map[string]summary
+	Engine      string
+	LogEvidence float64 `json:"log_evidence"`
+	Variables   map[string]summary
 }
 
 type summary struct {

@@ -119,15 +119,10 @@ func (e editor) Extract(effects, kept []ID) (_ *Graph, renamed []ID) {
 		}
 		g.nodes = append(g.nodes, n)
 	}
-	for i := range g.choices {
-		c := &g.choices[i]
-		c.Node, c.Value = renamed[c.Node], slices.Clone(c.Value)
-		args := g.Args(c.Node)
-		c.Guard, c.Params = args[0], args[1:1+len(c.Params):1+len(c.Params)]
-		for j, id := range c.Value {
-			c.Value[j] = renamed[id]
-		}
+	for i, c := range g.choices {
+		g.choices[i].Value = slices.Clone(c.Value)
 	}
+	g.renameChoices(renamed)
 	all := Term{Kind: TermSequence}
 	for _, id := range kept {
 		all.Items = append(all.Items, Term{Kind: TermNode, Node: renamed[id]})

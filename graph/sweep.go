@@ -20,7 +20,15 @@ func (g *Graph) sweep() {
 		nodes = append(nodes, n)
 	}
 	g.nodes, g.args = slices.Clip(nodes), slices.Clip(args)
+	g.renameChoices(renamed)
+	for i := range g.asked {
+		g.asked[i].Term.rename(renamed)
+	}
+	g.layOut()
+}
 
+// renameChoices points the choices at nodes that have been renumbered.
+func (g *Graph) renameChoices(renamed []ID) {
 	for i := range g.choices {
 		c := &g.choices[i]
 		c.Node = renamed[c.Node]
@@ -30,10 +38,6 @@ func (g *Graph) sweep() {
 			c.Value[j] = renamed[id]
 		}
 	}
-	for i := range g.asked {
-		g.asked[i].Term.rename(renamed)
-	}
-	g.layOut()
 }
 
 func (g *Graph) liveNodes() []bool {

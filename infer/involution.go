@@ -222,10 +222,6 @@ func (t tolerance) equal(a, b trace.Value) bool {
 	return trace.Equal(a, b)
 }
 
-func nearlyEqual(a, b trace.Value, size float64) bool {
-	return tolerance{size, math.Inf(1)}.equal(a, b)
-}
-
 // distance gives the greatest difference between the numbers of two values, or 0 if they are not alike.
 func distance(a, b trace.Value) (d float64) {
 	if xs, ys := transform.Flatten(nil, a), transform.Flatten(nil, b); len(xs) == len(ys) {

@@ -120,7 +120,7 @@ func checkTaken(placed *named.Placement, after *named.View) error {
 		if err != nil {
 			return err
 		}
-		if got == nil || !nearlyEqual(c.Value, got, 0) {
+		if got == nil || !(tolerance{most: math.Inf(1)}).equal(c.Value, got) {
 			return named.ErrComputed(c.Name, c.Value, got)
 		}
 	}

@@ -209,7 +209,7 @@ func (m *evaluator) chooseConstrained(c *Choice, g *constraints) trace.Value {
 		return nil
 	}
 	// Single items cannot be scored or set before the whole value is drawn.
-	_, splits := m.observablePart(c, here.want)
+	splits := m.wantsPart(c, here.want)
 	passes := here.force == nil && (partial(here.want) == nil || splits || m.run.model != nil && c.isElementwise())
 	v := m.constrained(g, &c.at, passes, c.pos, func(g *constraints) trace.Value { return m.choose(c, g) })
 	if notes := c.program.notes; g.watched && v != nil && notes != nil && notes.onChoice != nil {

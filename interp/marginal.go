@@ -25,15 +25,15 @@ var helperPrograms = sync.OnceValue(func() map[string]*Program {
 	return programs
 })
 
-// observablePart returns the numbers wanted of a normal vector, if they are some of its own.
-func (m *evaluator) observablePart(c *Choice, want trace.Value) (Items, bool) {
+// wantsPart reports whether what is wanted of a normal vector is some of its own numbers.
+func (m *evaluator) wantsPart(c *Choice, want trace.Value) bool {
 	items, isPartial := want.(Items)
 	if b := c.program.builtin; !isPartial || m.run.model == nil || b == nil || b.family.Array == nil || traits.Of(b.family.Array(1)).Form != traits.MultivariateNormal {
-		return items, false
+		return false
 	}
 	mean, ok := trace.AsSeq(c.args[0])
 	_, numbers := trace.NewSeq(items.inOrder()...).Floats()
-	return items, ok && numbers && len(items.Values) > 0 && fits(items, mean.Len())
+	return ok && numbers && len(items.Values) > 0 && fits(items, mean.Len())
 }
 
 // takePart scores some numbers of a normal vector by their marginal density, and draws the rest given them.

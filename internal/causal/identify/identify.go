@@ -27,9 +27,8 @@ type Result struct {
 	Rule    string
 	Set     []int // what the back door adjusts for, or the front door goes through
 
+	// With neither a formula nor a hedge, the answer depends on which graph of the class is the true one.
 	Hedge *Hedge
-	// Undecided says that the answer depends on which graph of the class is the true one.
-	Undecided bool
 }
 
 // Effect identifies an effect in every graph of a class.
@@ -71,7 +70,7 @@ func agreed(class dag.Class, solve func(*dag.Graph) (Result, error)) (common Res
 			return r, err
 		}
 		if i > 0 && r.Formula.key != common.Formula.key {
-			return Result{Undecided: true}, nil
+			return Result{}, nil
 		}
 		common = r
 	}

@@ -65,7 +65,7 @@ func (c *Column) clearFields(kept []string) {
 
 // setMarked sets a sequence that is not reported item by item, or reports that it is.
 func (c *Column) setMarked(s *trace.Seq) bool {
-	names, _ := clj.Fields(s)
+	names := clj.Fields(s)
 	for i, name := range names {
 		c.field(name).Set(s.At(2*i + 1))
 	}

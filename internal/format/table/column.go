@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/metaprobgo/metaprob-go/internal/base/text"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -110,11 +111,11 @@ func (d *Data) typeColumns(custom byte, certain bool) {
 	witness := map[byte]string{}
 	alike := map[string]int{} // of columns with much the same name, all but one may go unused
 	for _, f := range d.Fields {
-		alike[fold(f.Name)]++
+		alike[text.FoldName(f.Name)]++
 	}
 	for i, f := range d.Fields {
 		surveys[i] = surveyOf(f.root.inner)
-		if mark := surveys[i].mark(); mark != 0 && witness[mark] == "" && alike[fold(f.Name)] == 1 {
+		if mark := surveys[i].mark(); mark != 0 && witness[mark] == "" && alike[text.FoldName(f.Name)] == 1 {
 			witness[mark] = f.Name
 		}
 	}

@@ -154,9 +154,9 @@ func readFailure(path string, err error) error {
 func Resembling(names []string) func(field string) bool {
 	folded := map[string]bool{}
 	for _, name := range names {
-		folded[fold(name)] = true
+		folded[text.FoldName(name)] = true
 	}
-	return func(field string) bool { return folded[fold(field)] }
+	return func(field string) bool { return folded[text.FoldName(field)] }
 }
 
 // Match pairs fields with the names that they stand for: a field's own name if
@@ -166,14 +166,14 @@ func Resembling(names []string) func(field string) bool {
 func (d *Data) Match(names []string) (map[*Field]string, error) {
 	similar := map[string][]string{}
 	for _, name := range names {
-		if key := fold(name); !slices.Contains(similar[key], name) {
+		if key := text.FoldName(name); !slices.Contains(similar[key], name) {
 			similar[key] = append(similar[key], name)
 		}
 	}
 	matches, owners := map[*Field]string{}, map[string]*Field{}
 	for _, exact := range []bool{true, false} {
 		for _, f := range d.Fields {
-			options, name := similar[fold(f.Name)], f.Name
+			options, name := similar[text.FoldName(f.Name)], f.Name
 			if len(options) == 0 || slices.Contains(options, name) != exact {
 				continue
 			}
@@ -197,5 +197,3 @@ func (d *Data) Match(names []string) (map[*Field]string, error) {
 	}
 	return matches, nil
 }
-
-func fold(name string) string { return text.FoldName(name) }

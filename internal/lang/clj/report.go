@@ -11,19 +11,20 @@ import (
 // no more of a summary than a program does.
 func Reported(s *trace.Seq) bool { return MarkOf(s) < Distribution }
 
-// Fields gives the names under which the values of a map are reported: a for the key :a. It reports
-// false for any other sequence, and for a map with a real in a key, of which each run may have new ones.
-func Fields(s *trace.Seq) (names []string, ok bool) {
+// Fields gives the names under which the values of a map are reported: a for the key :a. It gives
+// nil for any other sequence, and for a map with a real in a key, of which each run may have new ones.
+func Fields(s *trace.Seq) []string {
 	if !IsMap(MarkOf(s)) {
-		return nil, false
+		return nil
 	}
-	names = make([]string, s.Len()/2)
+	names := make([]string, s.Len()/2)
 	for i := range names {
+		var ok bool
 		if names[i], ok = FieldName(s.At(2 * i)); !ok {
-			return nil, false
+			return nil
 		}
 	}
-	return names, true
+	return names
 }
 
 // FieldName gives the name under which the value at a key is reported.
@@ -66,7 +67,7 @@ func Step(v trace.Value, path string) (part trace.Value, rest string) {
 		}
 		return nil, ""
 	}
-	names, _ := Fields(s)
+	names := Fields(s)
 	rest = path
 	for i, name := range names { // A name may have a dot of its own, so the longest wins.
 		if after, ok := strings.CutPrefix(path, "."+name); ok && len(after) < len(rest) && (after == "" || after[0] == '.' || after[0] == '[') {
