@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/engine/mixture"
 	"github.com/metaprobgo/metaprob-go/internal/engine/moves"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
@@ -111,9 +112,9 @@ func (q *query) opensMode(ctx context.Context, rng *rand.Rand, p *Posterior, a a
 	}
 	s.Accept()
 	// A value that is hard to change alone, as a seat is, may be easy for the chains' other moves.
-	var specialists []specialist
+	var mixtures *mixture.Sampler
 	if q.moves != nil && p.Engine != onGraph {
-		if specialists, err = q.specialists(ctx, s); err != nil {
+		if mixtures, err = q.mixtureSampler(ctx); err != nil {
 			return false, err
 		}
 	}
@@ -129,8 +130,8 @@ func (q *query) opensMode(ctx context.Context, rng *rand.Rand, p *Posterior, a a
 		if w.Held = nil; sweep < held {
 			w.Held = a.address
 		}
-		for i := 0; i < len(specialists) && w.Held == nil && err == nil; i++ {
-			err = specialists[i].Sweep(ctx, rng, s, true)
+		if mixtures != nil && w.Held == nil {
+			err = mixtures.Sweep(ctx, rng, s, true)
 		}
 		if err := cmp.Or(err, w.Sweep(ctx, true), ctx.Err()); err != nil {
 			return false, err

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 
 	"github.com/metaprobgo/metaprob-go/internal/engine/driver"
+	"github.com/metaprobgo/metaprob-go/internal/engine/mixture"
 	"github.com/metaprobgo/metaprob-go/internal/engine/moves"
 	"github.com/metaprobgo/metaprob-go/propose"
 )
@@ -45,8 +46,8 @@ func gibbsOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {
 	return q.runOnEvaluator(ctx, plan, func(s propose.State, rng *rand.Rand, t *sink) stepFunc {
 		c, err := q.newSweeps(ctx, rng, s, q.warmup(plan.warmup))
 		chains[t.Number] = c
-		for _, special := range c.specialists {
-			t.Resumes(special.Code)
+		if c.mixtures != nil {
+			t.Resumes(c.mixtures.Code)
 		}
 		return func(ctx context.Context, warm bool) error {
 			if err != nil {
@@ -98,9 +99,9 @@ func (q *query) sweepCost(ctx context.Context) (int, error) {
 // sweeps are those of one chain.
 type sweeps struct {
 	*moves.Sweeper
-	rng         *rand.Rand
-	specialists []specialist
-	done        int
+	rng      *rand.Rand
+	mixtures *mixture.Sampler // nil if the model has none
+	done     int
 	// The first so many sweeps heed a growing share of the likelihood, from the first share on.
 	annealed   int
 	firstShare float64
@@ -111,14 +112,22 @@ type sweeps struct {
 // took the first good tree or count that it met would seldom leave it for a better one.
 func (q *query) newSweeps(ctx context.Context, rng *rand.Rand, s propose.State, warmup int) (_ *sweeps, err error) {
 	c := &sweeps{Sweeper: moves.NewSweeper(q.moves, s, rng), rng: rng, rank: rng.Uint64()}
-	if c.specialists, err = q.specialists(ctx, s); len(c.specialists) > 0 {
-		c.Skips = func(i int) bool {
-			return slices.ContainsFunc(c.specialists, func(special specialist) bool { return special.Covers(s, i) })
-		}
+	if c.mixtures, err = q.mixtureSampler(ctx); c.mixtures != nil {
+		c.Skips = func(i int) bool { return c.mixtures.Covers(s, i) }
 	} else if q.moves.Structured() && q.Start == nil {
 		c.annealed, c.firstShare = warmup/2, 1/min(max(-s.LogLikelihood(), 1), 1e6)
 	}
 	return c, err
+}
+
+// mixtureSampler gives one chain its moves for the model's mixtures, or nil if there are none.
+// Chains call it side by side.
+func (q *query) mixtureSampler(ctx context.Context) (*mixture.Sampler, error) {
+	mixtures, err := mixture.New(ctx, q.model)
+	if err != nil || mixtures.Empty() {
+		return nil, err
+	}
+	return mixtures, nil
 }
 
 func (c *sweeps) sweep(ctx context.Context, warm bool) error {
@@ -128,8 +137,8 @@ func (c *sweeps) sweep(ctx context.Context, warm bool) error {
 		c.Heat = 0
 		c.Retune()
 	}
-	for _, special := range c.specialists {
-		if err := special.Sweep(ctx, c.rng, c.State, warm); err != nil {
+	if c.mixtures != nil {
+		if err := c.mixtures.Sweep(ctx, c.rng, c.State, warm); err != nil {
 			return err
 		}
 	}
@@ -162,10 +171,8 @@ func shareRuns(ctx context.Context, chains []*sweeps, warmup int) error {
 func (c *sweeps) work() int {
 	const overhead = 10 // of reading a draw
 	work := c.Work() + overhead*c.done
-	for _, special := range c.specialists {
-		if counted, ok := special.(interface{ Work() int }); ok {
-			work += counted.Work()
-		}
+	if c.mixtures != nil {
+		work += c.mixtures.Work()
 	}
 	return work
 }
