@@ -17,6 +17,7 @@ import (
 
 	"github.com/chromedp/chromedp"
 
+	"github.com/metaprobgo/metaprob-go/internal/base/chromium"
 	"github.com/metaprobgo/metaprob-go/internal/base/text"
 	"github.com/metaprobgo/metaprob-go/internal/format/network"
 	"github.com/metaprobgo/metaprob-go/internal/ui/playground"
@@ -57,7 +58,7 @@ func benchPlayground(s *session) error {
 	t := s.table("A click on alarm", "Settings", "Native", "In the browser", "Ratio", "Answers agree")
 	defer t.end()
 	data, err := os.ReadFile(filepath.Join(s.data, "networks", "alarm.bif.gz"))
-	chromium, errPath := exec.LookPath("chromium")
+	program, errPath := exec.LookPath("chromium")
 	if err := errors.Join(err, errPath); err != nil {
 		t.missing("The playground", err)
 		return nil
@@ -71,7 +72,7 @@ func benchPlayground(s *session) error {
 		requests = append(requests, object{"op": "answer", "project": object{"model": object{"name": "alarm.bif", "text": source}}, "settings": settings})
 	}
 	native, errNative := clickNatively(s.ctx, requests)
-	browser, errBrowser := s.clickInChromium(chromium, requests)
+	browser, errBrowser := s.clickInChromium(program, requests)
 	if err := errors.Join(errPacked, errText, errNative, errBrowser); err != nil {
 		return err
 	}
@@ -113,7 +114,7 @@ func clickNatively(ctx context.Context, requests []object) (c clicks, err error)
 }
 
 // clickInChromium uses the site that PLAYGROUND names, or else builds one.
-func (s *session) clickInChromium(chromium string, requests []object) (c clicks, err error) {
+func (s *session) clickInChromium(program string, requests []object) (c clicks, err error) {
 	folder := os.Getenv("PLAYGROUND")
 	if folder == "" {
 		folder = filepath.Join(s.scratch, "playground")
@@ -123,14 +124,11 @@ func (s *session) clickInChromium(chromium string, requests []object) (c clicks,
 	}
 	server := httptest.NewServer(http.FileServer(http.Dir(folder)))
 	defer server.Close()
-	ctx, cancel := context.WithTimeout(s.ctx, 10*time.Minute)
-	defer cancel()
-	ctx, cancel = chromedp.NewExecAllocator(ctx, append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(chromium), chromedp.DisableGPU,
-		chromedp.WSURLReadTimeout(2*time.Minute), chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
-		chromedp.Flag("no-sandbox", os.Geteuid() == 0))...)
-	defer cancel()
-	ctx, cancel = chromedp.NewContext(ctx)
-	defer cancel()
+	ctx, stop, err := chromium.Start(s.ctx, program, 10*time.Minute)
+	if err != nil {
+		return c, err
+	}
+	defer stop()
 	encoded, err := json.Marshal(requests)
 	if err := errors.Join(err, chromedp.Do(ctx, chromedp.Navigate(server.URL+"/engine.licences.txt"))); err != nil { // any page of the site will do
 		return c, err

@@ -21,6 +21,8 @@ import (
 	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/metaprobgo/metaprob-go/internal/base/chromium"
 )
 
 // A rig is a browser, and the metaprob command to check its answers against.
@@ -41,19 +43,9 @@ func newRig(t *testing.T) rig {
 		require.NoError(t, err, "%s", output)
 	}
 
-	options := append(chromedp.DefaultExecAllocatorOptions[:],
-		chromedp.ExecPath(path), chromedp.DisableGPU, chromedp.WSURLReadTimeout(2*time.Minute),
-		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true))
-	if os.Geteuid() == 0 {
-		options = append(options, chromedp.NoSandbox) // it will not start as root otherwise
-	}
-	limited, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), 15*time.Minute)
-	t.Cleanup(cancel)
-	allocator, cancel := chromedp.NewExecAllocator(limited, options...)
-	t.Cleanup(cancel)
-	started, cancel := chromedp.NewContext(allocator)
-	t.Cleanup(cancel)
-	require.NoError(t, chromedp.Do(started))
+	started, stop, err := chromium.Start(context.WithoutCancel(t.Context()), path, 15*time.Minute)
+	require.NoError(t, err)
+	t.Cleanup(stop)
 	return rig{started, command}
 }
 

@@ -20,6 +20,7 @@ import (
 	"github.com/stretchr/testify/require"
 	"github.com/xuri/excelize/v2"
 
+	"github.com/metaprobgo/metaprob-go/internal/base/chromium"
 	"github.com/metaprobgo/metaprob-go/internal/ui/workbench"
 )
 
@@ -72,14 +73,9 @@ func startWorker(t *testing.T) func(request any) string {
 	if err != nil {
 		t.Skip("needs chromium on the PATH")
 	}
-	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.DisableGPU, chromedp.WSURLReadTimeout(2*time.Minute),
-		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true), chromedp.Flag("no-sandbox", os.Geteuid() == 0))
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), 10*time.Minute)
-	t.Cleanup(cancel)
-	ctx, cancel = chromedp.NewExecAllocator(ctx, options...)
-	t.Cleanup(cancel)
-	ctx, cancel = chromedp.NewContext(ctx)
-	t.Cleanup(cancel)
+	ctx, stop, err := chromium.Start(context.WithoutCancel(t.Context()), path, 10*time.Minute)
+	require.NoError(t, err)
+	t.Cleanup(stop)
 	require.NoError(t, chromedp.Do(ctx, chromedp.Navigate(server.URL+"/engine.licences.txt"))) // any page of the site will do
 	evaluate := func(script string) string {
 		value, err := chromedp.Run(ctx, chromedp.Evaluate[string](script))
