@@ -38,10 +38,6 @@ func benchJAGS(s *session) error {
 		if err != nil {
 			return err
 		}
-		least := math.Inf(1)
-		for _, v := range ours.Variables {
-			least = min(least, v.ESS)
-		}
 		jags := struct {
 			Seconds  float64
 			LeastESS float64 `json:"least_ess"`
@@ -51,7 +47,7 @@ func benchJAGS(s *session) error {
 		if err := s.peer(&jags, "Rscript", append([]string{"peers/jags.R", folder, warmup, draws}, work.names...)...); err != nil {
 			t.missing("JAGS", err)
 		}
-		rate, theirs, v := least/ours.cpu, jags.LeastESS/jags.Seconds, ours.Variables[work.names[0]]
+		rate, theirs, v := ours.leastESS()/ours.cpu, jags.LeastESS/jags.Seconds, ours.Variables[work.names[0]]
 		t.row("`"+work.model+"`", figure(rate), figure(theirs), map[bool]string{true: "on", false: "off"}[jags.GLM], ratio(rate, theirs),
 			s.agree(work.model, v.Mean, jags.Means[work.names[0]], 4*v.SD*math.Sqrt(1/v.ESS+1/jags.LeastESS)))
 		s.leads = append(s.leads, rate/theirs)

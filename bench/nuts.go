@@ -64,10 +64,6 @@ func (s *session) againstStan(title string, kept int, posteriors []posterior) (r
 		if err != nil {
 			return nil, err
 		}
-		least := math.Inf(1)
-		for _, v := range ours.Variables {
-			least = min(least, v.ESS)
-		}
 		stan := struct {
 			Seconds, Mean, MCSE float64
 			LeastESS            float64 `json:"least_ess"`
@@ -75,7 +71,7 @@ func (s *session) againstStan(title string, kept int, posteriors []posterior) (r
 		if err := s.peer(&stan, "Rscript", append([]string{"peers/peers.R", "stan", p.model, p.data, fmt.Sprint(kept)}, p.names...)...); err != nil {
 			t.missing("Stan", err)
 		}
-		rate, theirs, v := least/ours.cpu, stan.LeastESS/stan.Seconds, ours.Variables[p.names[0]]
+		rate, theirs, v := ours.leastESS()/ours.cpu, stan.LeastESS/stan.Seconds, ours.Variables[p.names[0]]
 		t.row("`"+p.model+"`", figure(rate), figure(theirs), ratio(rate, theirs),
 			s.agree(p.model, v.Mean, stan.Mean, 4*math.Hypot(v.MCSE, stan.MCSE)))
 		ratios = append(ratios, rate/theirs)

@@ -89,6 +89,14 @@ type answer struct {
 	Variables   map[string]summary
 }
 
+func (a answer) leastESS() float64 {
+	least := math.Inf(1)
+	for _, v := range a.Variables {
+		least = min(least, v.ESS)
+	}
+	return least
+}
+
 type summary struct {
 	Mean, SD, MCSE, ESS float64
 	Probs               map[string]float64
