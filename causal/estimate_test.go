@@ -200,7 +200,7 @@ func TestLinearIntervalsCoverTheEffect(t *testing.T) {
 func TestLinearEstimatesAreTheUsualOnes(t *testing.T) {
 	table, _ := linearSample(t, drawn(t, instrumented), 200, 1)
 	column := func(name string) []float64 {
-		selected, err := table.rows.Select(name)
+		selected, err := columnsOf(table, name)
 		require.NoError(t, err)
 		numbers, err := selected.Columns[0].Numbers()
 		require.NoError(t, err)

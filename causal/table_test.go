@@ -4,6 +4,7 @@ import (
 	"io"
 	"math"
 	"math/rand/v2"
+	"slices"
 	"strings"
 	"testing"
 
@@ -36,7 +37,7 @@ func TestATableHasStatesNumbersAndGaps(t *testing.T) {
 		require.NoError(t, err)
 		for _, table := range []*Table{table, made} {
 			assert.Equal(t, 6.5, table.Observations())
-			rows, err := table.rows.Select("Word", "truth", "dose")
+			rows, err := columnsOf(table, "Word", "truth", "dose")
 			require.NoError(t, err)
 			for i, states := range [][]string{{"no", "yes"}, {"false", "true"}, {"2", "10"}} {
 				assert.Equal(t, states, rows.Columns[i].States)
@@ -75,7 +76,7 @@ func TestFaultsOfATableHaveTheirPlace(t *testing.T) {
 	} {
 		table, err := readText(t, text, "n")
 		if err == nil {
-			_, err = table.rows.Select("a")
+			_, err = columnsOf(table, "a")
 		}
 		assert.ErrorContains(t, err, want)
 	}
@@ -102,4 +103,16 @@ func TestCorrelatedDrawsCountForFewer(t *testing.T) {
 		require.NoError(t, err)
 		assert.InEpsilon(t, rows*(1-stay)/(1+stay), table.Observations(), 0.45) // three standard errors
 	}
+}
+
+// columnsOf gives just the columns of some variables, as a question about them would.
+func columnsOf(t *Table, variables ...string) (*observed.Table, error) {
+	columns, _, err := t.rows.Match(variables)
+	if err != nil {
+		return nil, err
+	}
+	if i := slices.Index(columns, nil); i >= 0 {
+		return nil, t.rows.Lacks(variables[i])
+	}
+	return t.rows.With(columns...)
 }

@@ -118,21 +118,6 @@ func (t *Table) MayCount(c *Column) bool {
 	return t.Weights == nil && slices.Contains(usual, text.FoldName(c.Name)) && (c.Continuous || c.levels != nil)
 }
 
-// Select returns a table of just the variables' columns, in their order, found as [Table.Match] finds
-// them. Each must be there, and have no fault. Their doubts join the warnings.
-func (t *Table) Select(variables ...string) (*Table, error) {
-	columns, _, err := t.Match(variables)
-	if err != nil {
-		return nil, err
-	}
-	for i, c := range columns {
-		if c == nil {
-			return nil, t.Lacks(variables[i])
-		}
-	}
-	return t.With(columns...)
-}
-
 // With returns a table with the same rows and the given columns, which must have no fault. Their
 // doubts join the warnings.
 func (t *Table) With(columns ...*Column) (*Table, error) {

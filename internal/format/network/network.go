@@ -73,15 +73,6 @@ func (v *Variable) RowSettings(i int, equals string) string {
 	return strings.Join(settings, ", ")
 }
 
-// States maps the name of each variable to the names of its states.
-func (n *Network) States() map[string][]string {
-	states := make(map[string][]string, len(n.Variables))
-	for _, v := range n.Variables {
-		states[v.Name] = v.States
-	}
-	return states
-}
-
 // sorted returns the variables with parents before children, and otherwise in
 // the order of the file. If there is no such order it returns a cycle instead,
 // each variable of which is a parent of the next.
