@@ -48,6 +48,30 @@ func TestVersion1StillOpens(t *testing.T) {
 		`*/deep/er/ = "\xff", inner = {{ outer = {{ … }} }}, $[1, "k"] = {{ }} }}`, loaded.String())
 }
 
+// The first release wrote the file, with every kind of key and value that it could save.
+func TestATraceOfTheFirstReleaseOpensWhole(t *testing.T) {
+	path := filepath.Join("testdata", "first_release.json")
+	loaded, err := trace.Load(path)
+	require.NoError(t, err)
+	at := func(key any) trace.Value { v, _ := loaded.Get(trace.Path(key)); return v }
+	for key, want := range map[any]string{
+		true: "1", "true": "2", 7: "3", "7": "4", 2.5: "5", "": "7", -3: "8",
+		"addresses": `[/a/0/"b c"/, /true/]`,
+		"integers":  "[0, -1, 9223372036854775807, -9223372036854775808]",
+		"reals":     "[1.0, -0.0, 0.1, 1e+300, 5e-324, 1.7976931348623157e+308, 1e+21, 1.2345678901234568e+17, infinity, -infinity, 1.0, 0.9999999999999065]",
+		"sequences": `[[], [[]], [1, [2.5, ["x"]]], [[1.0, 2.0], [3.0, 4.0]], [0, 1, 2]]`,
+		"strings":   `["", "a/b", "quote \" backslash \\ line\n tab\t", "<&>", "é✓😀", ":keyword", "nil", "1", "\xff\x00"]`,
+	} {
+		assert.Equal(t, want, trace.Literal(at(key)), key)
+	}
+	// The same bytes show that nothing else is lost, not even that a trace is held twice or holds itself.
+	var again strings.Builder
+	require.NoError(t, trace.Encode(&again, loaded))
+	written, err := os.ReadFile(path)
+	require.NoError(t, err)
+	assert.Equal(t, strings.ReplaceAll(string(written), "\r\n", "\n"), again.String())
+}
+
 type opaque struct{}
 
 func TestAFailedSaveKeepsTheOldFile(t *testing.T) {
