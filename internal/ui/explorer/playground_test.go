@@ -142,6 +142,8 @@ func TestPlaygroundInChromium(t *testing.T) {
 		page.counts("img[src=x]", 0)
 	})
 
+	t.Run("saved work", func(t *testing.T) { testSavedWork(t, r, site) })
+
 	t.Run("states", func(t *testing.T) {
 		page := r.newTab(t, site).visit("")
 		page.drop("lawn.bif", read(t, "../../../examples/lawn.bif"))

@@ -12,6 +12,11 @@ import { createView } from "./views.js";
 
 /** @typedef {{code: string, ran?: string, output: HTMLElement}} Cell `ran` is the code that its output is from. */
 
+/**
+ * A cell as it is kept, with its code if that was changed. It goes by the lesson's own code, since a later release may move it.
+ * @typedef {{original: string, code?: string}} Kept
+ */
+
 class Lesson {
   /** @type {Cell[]} */
   cells = [];
@@ -25,7 +30,7 @@ class Lesson {
   constructor(name, lesson) {
     this.note = `lesson.${name}`;
     const editable = state.hello?.can.source ?? false;
-    /** @type {(string | null)[]} */
+    /** @type {Kept[]} */
     const saved = editable ? readNote("localStorage", this.note, []) : [];
     /** @type {string[]} */
     this.originals = [];
@@ -38,13 +43,19 @@ class Lesson {
       button("Run all", () => this.runTo(this.cells.length - 1), { className: "primary" }), editable ? button("Start again", reset) : ""));
     for (const cell of editable ? [...lesson.cells, { markdown: "Work the exercise here, or change the cells above." }, { code: "" }] : lesson.cells) {
       if ("markdown" in cell) this.element.append(...markdown(cell.markdown));
-      else this.addCell(saved[this.originals.push(cell.code) - 1] ?? cell.code);
+      else {
+        const at = saved.findIndex(({ original }) => original === cell.code);
+        this.addCell(at < 0 ? { original: cell.code } : saved.splice(at, 1)[0]);
+      }
     }
+    const left = saved.filter(({ code }) => code !== undefined);
+    if (left.length > 0) this.element.append(...markdown("Your changes to cells that this lesson no longer has:"));
+    for (const kept of left) this.addCell(kept);
   }
 
-  /** @param {string} code */
-  addCell(code) {
-    const index = this.cells.length;
+  /** @param {Kept} kept */
+  addCell({ original, code = original }) {
+    const index = this.originals.push(original) - 1;
     /** @type {Cell} */
     const cell = { code, output: html("div", "output") };
     const box = html("div", "cell-code");
@@ -52,7 +63,7 @@ class Lesson {
     this.element.append(html("div", "cell", box, button("Run", () => this.runTo(index), { label: `Run cell ${index + 1} (Shift+Enter)` })), cell.output);
     const onChange = (/** @type {string} */ text) => {
       cell.code = text;
-      writeNote("localStorage", this.note, this.cells.map((c, i) => (c.code === this.originals[i] ? null : c.code)));
+      writeNote("localStorage", this.note, this.originals.map((text, i) => ({ original: text, code: this.cells[i].code === text ? undefined : this.cells[i].code })));
     };
     createView(box, { label: `Cell ${index + 1}`, ownHistory: true, onChange, text: code });
     box.addEventListener("keydown", (event) => {

@@ -1,9 +1,12 @@
 // What the browser keeps between visits: drafts, which may be large, and small notes.
+// The database and the keys of the notes carry the version. A change to what either holds needs a new one, and a conversion.
 
 import { notify } from "./dom.js";
 
 /** @type {Promise<IDBDatabase> | undefined} */
 let database;
+/** Whether a later version of the page has converted the database. */
+let tooNew = false;
 
 /**
  * @template T
@@ -25,6 +28,12 @@ async function drafts(mode) {
   if (!database) {
     const request = indexedDB.open("metaprob", 1);
     request.addEventListener("upgradeneeded", () => request.result.createObjectStore("drafts", { keyPath: "id" }));
+    // An open connection would keep a later version, in another tab, from converting the drafts.
+    request.addEventListener("success", () => request.result.addEventListener("versionchange", () => {
+      request.result.close();
+      database = undefined;
+    }));
+    request.addEventListener("error", () => (tooNew = request.error?.name === "VersionError") && cannotKeep());
     database = outcome(request).then(recover);
   }
   return (await database).transaction("drafts", mode).objectStore("drafts");
@@ -94,7 +103,8 @@ export async function writeDraft(draft) {
 }
 
 function cannotKeep() {
-  notify("This browser is not keeping your work: its storage is full or switched off. Download the model, or keep its link.", "error");
+  const why = tooNew ? "its drafts were saved by a newer version of Metaprob, which is needed to open them" : "its storage is full or switched off";
+  notify(`This browser is not keeping your work: ${why}. Download the model, or keep its link.`, "error");
 }
 
 /**
