@@ -12,6 +12,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/base/polls"
 	"github.com/metaprobgo/metaprob-go/internal/engine/adaptive"
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
+	"github.com/metaprobgo/metaprob-go/internal/engine/shard"
 	"github.com/metaprobgo/metaprob-go/internal/engine/wire"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -139,7 +140,10 @@ func (r *adaptation) sample(ctx context.Context, q *query, runs int) (*Posterior
 // draw makes weighted draws from the proposal as it stands, and gives their streams too.
 func (r *adaptation) draw(ctx context.Context, q *query, plan drawPlan) (*Posterior, []*adaptive.Stream, error) {
 	made, samplers := make([]*adaptive.Stream, q.batches()), make([]*adaptiveSampler, q.batches())
-	plan.variant, plan.outcome = "adaptive", func(stream int, c *codec) {
+	plan.report = func(stream int, r *shard.Report) {
+		r.Unscored = samplers[stream] == nil || !samplers[stream].stream.Scored
+	}
+	plan.adaptive, plan.outcome = true, func(stream int, c *codec) {
 		samplers[stream] = cmp.Or(samplers[stream], &adaptiveSampler{stream: new(adaptive.Stream)})
 		samplers[stream].code(c)
 	}
@@ -160,9 +164,7 @@ func (r *adaptation) draw(ctx context.Context, q *query, plan drawPlan) (*Poster
 		return nil, nil, err
 	}
 	p.Method, p.Engine = "importance", r.engine
-	if !slices.ContainsFunc(samplers, func(s *adaptiveSampler) bool { return s != nil && s.stream.Scored }) {
-		p.LogEvidence, p.weights.logMeanError = 0, 0
-	}
+	p.settleEvidence()
 	if slices.ContainsFunc(samplers, func(s *adaptiveSampler) bool { return s != nil && s.stream.Overflowed }) && samplers[0] != nil {
 		p.typicalChoices = samplers[0].heaviest
 	}
@@ -174,6 +176,13 @@ func (r *adaptation) draw(ctx context.Context, q *query, plan drawPlan) (*Poster
 	}
 	q.noteEngine(p)
 	return p, made, nil
+}
+
+// settleEvidence gives exactly 1 as the evidence of weighted draws that met none, where the mean weight would only be near it.
+func (p *Posterior) settleEvidence() {
+	if !slices.ContainsFunc(p.reports, func(r shard.Report) bool { return !r.Unscored }) {
+		p.LogEvidence, p.weights.logMeanError = 0, 0
+	}
 }
 
 type adaptiveSampler struct {

@@ -12,6 +12,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
+	"github.com/metaprobgo/metaprob-go/internal/engine/shard"
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
 	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/interp"
@@ -38,20 +39,23 @@ func (q *query) runCascades(ctx context.Context, most, first int, launcher launc
 	particles := cmp.Or(q.Samples, usualDraws)
 	count := q.replicates(particles)
 	logSquares, tallies := slices.Repeat([]float64{math.Inf(-1)}, count), make([]*sink, count)
-	outcome := func(i int, c *codec) { c.Float(&logSquares[i]) }
-	d := q.divide(ctx, "cascades", "", count, q.replicateSettings(min(particles/count, most/2)), outcome)
+	hooks := unitHooks{report: func(i int, r *shard.Report) { r.LogSquares, r.Particles = logSquares[i], most }}
+	d, err := q.divide(ctx, shard.Plan{Kind: shard.Cascades, Count: count, Samples: particles}, q.replicateSettings(min(particles/count, most/2)), hooks)
+	if err != nil {
+		return nil, err
+	}
 	for i := range tallies {
 		tallies[i] = d.newTally(i)
 	}
 	q.meter.Expect(int64(d.drawsWanted(particles)))
-	err := d.each(ctx, d.wanted, func(ctx context.Context, i int) error {
+	err = d.each(ctx, d.wanted, func(ctx context.Context, i int) error {
 		t, source, share, size := tallies[i], q.source(i), d.share(i, particles), min(first, most/2)
 		rng := rand.New(source)
 		c := &cascade{launch: launcher(rng, t), rng: rng, most: most, meter: q.meter, ended: noAverage()}
 		t.Resumes(func(codec *codec) {
 			codec.Source(source)
 			codec.Int(&size)
-			outcome(i, codec)
+			codec.Float(&logSquares[i])
 			c.code(codec)
 		})
 		if err := d.resume(ctx, t); err != nil {
@@ -78,6 +82,16 @@ func (q *query) runCascades(ctx context.Context, most, first int, launcher launc
 	if err != nil {
 		return nil, err
 	}
+	p.reportCascades(tallies)
+	return p, nil
+}
+
+// reportCascades adds the figures and warnings of cascades, whose tallies are nil if their shards are missing.
+func (p *Posterior) reportCascades(tallies []*sink) {
+	var logSquares []float64
+	for _, r := range p.reports {
+		logSquares = append(logSquares, r.LogSquares)
+	}
 	runs := 0
 	for _, t := range tallies {
 		if t != nil && t.Draws() > 0 {
@@ -86,7 +100,7 @@ func (q *query) runCascades(ctx context.Context, most, first int, launcher launc
 	}
 	p.reportWeights()
 	p.detail("independent_runs", runs)
-	p.detail("particles", most)
+	p.detail("particles", p.reports[0].Particles)
 	// Nearly every wave has a survivor, so ancestors are counted by their weight.
 	ancestors := math.Exp(2*(p.LogEvidence+math.Log(float64(p.Samples))) - floats.LogSumExp(logSquares))
 	if ancestors < min(fewAncestors, float64(p.Samples)/2) && !p.suspect {
@@ -95,7 +109,6 @@ func (q *query) runCascades(ctx context.Context, most, first int, launcher launc
 			p.Samples, ancestors)
 	}
 	p.warnOfIslands(p.Samples, runs, false)
-	return p, nil
 }
 
 func (g guidance) cascadeOnEvaluator(ctx context.Context, q *query) (*Posterior, error) {

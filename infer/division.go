@@ -18,44 +18,61 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/lang/provenance"
 )
 
-// A codec writes or reads the state of a sampler. A method has two uses for it, both for the sake of shards:
+// A codec writes or reads the state of a sampler, for a shard or a merge of the same build. A method has two uses for it:
 //
 //   - What its next draws depend on goes to sink.Resumes, when it starts a chain or stream.
-//   - What it reports afterwards, apart from the tallies, goes in the outcome of its plan. A merge runs no step.
+//   - What the checks or notes of its answer need goes in unitHooks.outcome. A merge runs no step.
 type codec = wire.Codec
+
+// unitHooks tell what a sampler knows of a unit, apart from its tally. Any may be nil.
+type unitHooks struct {
+	// report gives all that the figures and warnings of an answer need, as any build can read it.
+	report  func(unit int, r *shard.Report)
+	outcome func(unit int, c *codec) // of a finished unit
+	streams func(unit int) []int     // of randomness, if the unit has others than that of its number
+}
 
 // A division is the independent units of a sampler: its chains, batches or islands. It says which this process
 // must run, which is all of them unless it is a shard or a merge. It saves a shard's and reads a merge's.
 type division struct {
+	unitHooks
 	q        *query
 	stage    *shard.Stage // nil in a single run
 	settings tally.Settings
 	size     int
-	wanted   []int                    // the units to run, in order
-	outcome  func(unit int, c *codec) // may be nil
-	ctx      context.Context          // the query's own
+	wanted   []int           // the units to run, in order
+	ctx      context.Context // the query's own
 }
 
-// divide begins a sampler's work. The noun is the plural for its units, and the variant
-// tells it from other work that the same method might do.
-func (q *query) divide(ctx context.Context, noun, variant string, size int, settings tally.Settings, outcome func(int, *codec)) *division {
+// divide begins a sampler's work. The plan need have only what the query and the settings do not say.
+func (q *query) divide(ctx context.Context, plan shard.Plan, settings tally.Settings, hooks unitHooks) (_ *division, err error) {
 	const usuallyKept = 2 << 20 // values in the draws of a shard
-	d := &division{q: q, settings: settings, size: size, outcome: outcome, ctx: ctx}
+	d := &division{unitHooks: hooks, q: q, settings: settings, size: plan.Count, ctx: ctx}
 	if q.job != nil && !q.untilPrecise {
 		if q.job.Transcribes() {
 			// The model looks for these once, at its first run. In a unit the transcript would miss that.
 			_, _ = q.model.PointMasses(ctx)
 		}
-		d.stage = q.job.Begin(fmt.Sprint(q.running, variant, q.Samples, overdispersed.IsForgiving(ctx)), noun, size)
+		plan.Method, plan.Names, plan.Whole = q.running, settings.Names, settings.Whole
+		plan.Relaxed, plan.Forgiving = q.relaxed, overdispersed.IsForgiving(ctx)
+		if d.stage, err = q.job.Begin(plan); err != nil {
+			return nil, err
+		}
 	}
 	included, forDraws := 0, true
-	for i := range size {
+	for i := range d.size {
 		if d.stage != nil && !d.stage.Includes(i) {
 			continue
 		}
 		u, _ := d.saved(i)
-		if included++; !u.Done || d.stage.Merging() && settings.Keep && len(u.Draws) == 0 {
-			d.wanted, forDraws = append(d.wanted, i), forDraws && u.Done
+		done := u.Done && (d.saves() || len(u.State) > 0)
+		if included++; !done || d.stage.Merging() && settings.Keep && len(u.Draws) == 0 {
+			d.wanted, forDraws = append(d.wanted, i), forDraws && done
+		}
+		if u.Inherited() {
+			if err := loadDraws(ctx, tally.New(settings), u); err != nil {
+				return nil, fmt.Errorf("%w: %w", shard.ErrCannotResume, err)
+			}
 		}
 	}
 	switch {
@@ -66,7 +83,7 @@ func (q *query) divide(ctx context.Context, noun, variant string, size int, sett
 	case d.stage != nil && len(d.wanted) > 0:
 		d.stage.Redo(len(d.wanted), forDraws)
 	}
-	return d
+	return d, nil
 }
 
 func (d *division) saves() bool { return d.stage != nil && !d.stage.Merging() }
@@ -83,15 +100,19 @@ func (d *division) wants(unit int) bool {
 	return found
 }
 
-// resumes reports whether a unit has a checkpoint.
+// resumes reports whether a unit has a checkpoint from which its sampler can go on.
 func (d *division) resumes(unit int) bool {
 	u, ok := d.saved(unit)
-	return ok && !u.Done
+	return ok && !u.Done && !u.Inherited()
 }
 
+// newTally gives a unit's tally as it is when its sampler starts: empty, or with the draws that another build made.
 func (d *division) newTally(unit int) *sink {
 	t := tally.New(d.settings)
 	t.Number = unit
+	if u, _ := d.saved(unit); u.Inherited() {
+		_ = loadDraws(d.ctx, t, u) // divide has seen that it can
+	}
 	return t
 }
 
@@ -111,44 +132,53 @@ func (d *division) each(ctx context.Context, units []int, job func(ctx context.C
 	return inParallel(ctx, len(units), func(ctx context.Context, k int) error { return job(ctx, units[k]) })
 }
 
-// code codes a unit: its tally, what its runs have reported to the query, and then its outcome or its sampler.
-func (d *division) code(c *codec, t *sink, done bool) {
-	t.Code(c)
-	if c.Has(families.MetImproper(d.ctx)) {
-		families.NoteImproper(d.ctx)
+// reports gives those of a unit that this process runs: any by the builds that began it, and then its own.
+func (d *division) reports(t *sink) []shard.Report {
+	r := shard.Report{OnGraph: t.LastRun() != nil}
+	if d.report != nil {
+		d.report(t.Number, &r)
 	}
-	log := provenance.Of(d.ctx).Log
-	nested := log.Estimates()
-	wire.Slice(c, &nested, func(e *provenance.Estimate) {
-		c.Text(&e.Place)
-		c.Text(&e.Method)
-		wire.Slice(c, &e.Warnings, c.Text)
-		c.Bool(&e.Sampled, &e.Approximate, &e.Truncated)
-	})
-	if c.Loaded() {
-		log.Add(nested...)
+	u, _ := d.saved(t.Number)
+	if len(u.Reports) > 0 && !u.Inherited() {
+		u.Reports = u.Reports[:len(u.Reports)-1]
 	}
-	if !done {
+	return append(slices.Clip(u.Reports), r)
+}
+
+// codeState codes what only this build can read of a unit: its typical run, and its outcome or its sampler.
+func (d *division) codeState(c *codec, t *sink, done bool) {
+	if t.CodeRun(c); !done {
 		t.CodeSampler(c)
 	} else if d.outcome != nil {
 		d.outcome(t.Number, c)
 	}
 }
 
-// save gives a shard the state of a unit. One that cannot be saved, as when a value is a
+// save gives a shard a unit as far as it has come. One that cannot be saved, as when a value is a
 // program, is left for merge to run. So is one that a single run would start again.
 func (d *division) save(t *sink, done bool) {
 	if !d.saves() || d.q.wiserModel(d.ctx) != nil {
 		return
 	}
+	u, streams := shard.Unit{Number: t.Number, Done: done, Reports: d.reports(t)}, []int{t.Number}
+	if d.streams != nil {
+		streams = d.streams(t.Number)
+	}
+	own := &u.Reports[len(u.Reports)-1]
+	own.Improper, own.Nested = families.MetImproper(d.ctx), provenance.Of(d.ctx).Log.Estimates()
+	for _, stream := range streams {
+		own.Streams = append(own.Streams, d.q.source(stream).Uint64())
+	}
 	if done && t.Number >= mostTypicalRuns {
 		t.ForgetRun()
 	}
-	state, err := wire.Write(func(c *codec) { d.code(c, t, done) })
-	if err != nil {
+	var err error
+	if u.State, err = wire.Write(func(c *codec) { d.codeState(c, t, done) }); err != nil && !done {
 		return
 	}
-	u := shard.Unit{Number: t.Number, Done: done, State: state}
+	if u.Tally, err = wire.Write(t.Code); err != nil {
+		return
+	}
 	if t.Keep {
 		u.Draws, _ = wire.Write(t.CodeDraws) // which gives none if it fails
 	}
@@ -163,12 +193,26 @@ func (d *division) finish(t *sink, err error) error {
 	return err
 }
 
-func (d *division) load(t *sink, u shard.Unit) error {
-	err := wire.Read(u.State, func(c *codec) { d.code(c, t, u.Done) })
+// loadDraws reads what any build can of a unit, and tells the query what its runs met.
+func loadDraws(ctx context.Context, t *sink, u shard.Unit) error {
+	for _, r := range u.Reports {
+		if provenance.Of(ctx).Log.Add(r.Nested...); r.Improper {
+			families.NoteImproper(ctx)
+		}
+	}
+	err := wire.Read(u.Tally, t.Code)
 	if t.Keep = t.Keep && len(u.Draws) > 0; err == nil && t.Keep {
 		err = wire.Read(u.Draws, t.CodeDraws)
 	}
 	return err
+}
+
+// load reads a unit that this build saved.
+func (d *division) load(t *sink, u shard.Unit) error {
+	if err := loadDraws(d.ctx, t, u); err != nil || len(u.State) == 0 {
+		return err
+	}
+	return wire.Read(u.State, func(c *codec) { d.codeState(c, t, u.Done) })
 }
 
 // resume takes a unit that has been started to its checkpoint, if it has one.
@@ -228,29 +272,30 @@ func (d *division) fail(err error) error {
 	return d.stage.End(d.ctx, err)
 }
 
-var errNoUnits = errors.New("these parts hold no draws, since their shards had nothing to do")
+var errNoUnits = errors.New("these parts hold no draws, since their shards had nothing to do or are still warming up")
 
 // summarize ends work that came to err, as summarizeUnless does. A merge first fills in the tallies
 // that it has not run, and leaves nil those of missing shards. A shard gets shard.ErrDone, or if it
-// rehearses the merge an answer that passes for one of all the draws.
+// rehearses the merge an answer that passes for one of all the draws. The answer has the reports of its units.
 func (d *division) summarize(err error, tallies []*sink, draws int) (*Posterior, error) {
-	switch {
-	case d.stage == nil:
-		return summarizeUnless(d.ctx, err, tallies)
-	case d.saves() && (err != nil || !d.stage.Rehearses()):
+	if d.saves() && (err != nil || !d.stage.Rehearses()) {
 		return nil, d.stage.End(d.ctx, err)
 	}
 	var present []*sink
+	var reports []shard.Report
 	for i := range tallies {
 		switch u, _ := d.saved(i); {
-		case !d.stage.Includes(i):
+		case d.stage != nil && !d.stage.Includes(i):
 			tallies[i] = nil
 			continue
-		case !d.wants(i):
-			tallies[i] = d.newTally(i)
+		case d.wants(i):
+			reports = append(reports, d.reports(tallies[i])...)
+		default:
+			tallies[i], reports = d.newTally(i), append(reports, u.Reports...)
 			if err := d.load(tallies[i], u); err != nil {
 				return nil, fmt.Errorf("a part does not fit the question: %w", err)
 			}
+			d.stage.Release(i)
 		}
 		present = append(present, tallies[i])
 	}
@@ -258,7 +303,12 @@ func (d *division) summarize(err error, tallies []*sink, draws int) (*Posterior,
 		return nil, errNoUnits
 	}
 	p, err := summarizeUnless(d.ctx, err, present)
+	if err == nil {
+		p.reports = reports
+	}
 	switch {
+	case d.stage == nil:
+		return p, err
 	case d.saves() && err != nil: // as when none of its own draws has weight
 		return nil, cmp.Or(d.stage.End(d.ctx, nil), shard.ErrDone)
 	case d.saves():

@@ -28,15 +28,17 @@ var everyPair = flag.Bool("every-pair", false, "shard every sampler on every mod
 // A split is a question, with a folder for its parts.
 type split struct {
 	*testing.T
-	model   *interp.Model
-	options infer.Options
-	count   int
-	folder  string
-	notes   []string
+	model    *interp.Model
+	options  infer.Options
+	count    int
+	folder   string
+	build    string
+	question shard.Question
+	notes    []string
 }
 
 func newSplit(t *testing.T, model *interp.Model, options infer.Options, count int) *split {
-	return &split{T: t, model: model, options: options, count: count, folder: t.TempDir()}
+	return &split{T: t, model: model, options: options, count: count, build: "v1", folder: t.TempDir()}
 }
 
 func (s *split) path(index int) string { return filepath.Join(s.folder, fmt.Sprint(index)) }
@@ -50,7 +52,7 @@ func (s *split) run(ctx context.Context, index int, saved func(shard.Unit)) erro
 	}
 	options := s.options
 	options.KeepDraws = false // a shard is not told what merge will want
-	return shard.Shard{Index: index, Count: s.count, Path: s.path(index), Every: every, Note: s.note, Saved: saved}.Run(ctx, func(ctx context.Context) error {
+	return shard.Shard{Question: s.question, Build: s.build, Index: index, Count: s.count, Path: s.path(index), Every: every, Note: s.note, Saved: saved}.Run(ctx, func(ctx context.Context) error {
 		_, err := infer.Run(ctx, s.model, options)
 		return err
 	})
@@ -63,17 +65,22 @@ func (s *split) runAll() *split {
 	return s
 }
 
-// merge joins all parts but some.
+// merge joins the parts or checkpoints of all shards but some.
 func (s *split) merge(without ...int) (*infer.Posterior, error) {
 	var paths []string
 	for i := s.count; i >= 1; i-- {
 		if !slices.Contains(without, i) {
-			paths = append(paths, s.path(i))
+			paths = append(paths, must(filepath.Glob(s.path(i)))...)
+			paths = append(paths, must(filepath.Glob(shard.CheckpointOf(s.path(i))))...)
 		}
 	}
 	m, err := shard.Gather(s.Context(), paths, s.options.KeepDraws)
 	require.NoError(s, err)
-	return infer.Run(m.In(s.Context(), s.note), s.model, s.options)
+	ctx, err := m.In(s.Context(), s.build, s.note)
+	if err != nil {
+		return nil, err
+	}
+	return infer.Run(ctx, s.model, s.options)
 }
 
 // everyByte writes an answer with its draws.

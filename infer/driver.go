@@ -8,6 +8,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
 	"github.com/metaprobgo/metaprob-go/internal/engine/driver"
+	"github.com/metaprobgo/metaprob-go/internal/engine/shard"
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
 )
 
@@ -49,15 +50,17 @@ type chainPlan struct {
 	// savesTuning says that start gives t.Resumes all of a chain. Otherwise a chain that resumes
 	// first repeats its warm-up, and need save only what changes after that.
 	savesTuning bool
-	// outcome, if set, codes what the method reports of a finished chain.
-	outcome func(chain int, c *codec)
+	unitHooks
 }
 
 // runChains runs the chains side by side and summarises them. Under auto it goes
 // on until they are precise enough. If ctx ends, the answer is partial.
 func (q *query) runChains(ctx context.Context, plan chainPlan) (*Posterior, error) {
 	samples, warmup := cmp.Or(q.Samples, plan.samples), q.warmup(plan.warmup)
-	c := q.newChainSet(ctx, plan, warmup)
+	c, err := q.newChainSet(ctx, plan, samples, warmup)
+	if err != nil {
+		return nil, err
+	}
 	// A search for a first run is slow to fail, so let only one chain find that out.
 	if len(c.wanted) > 0 {
 		if err := c.begin(ctx, c.wanted[0]); err != nil {
@@ -77,9 +80,8 @@ func (q *query) runChains(ctx context.Context, plan chainPlan) (*Posterior, erro
 		if err != nil || p.Partial {
 			return p, err
 		}
-		if p.likelihoods = c.likelihoods; sum(c.restarts) > 0 {
-			p.note("stranded chains were started again in warm-up (%d times), since they had settled where the posterior has next to no mass", sum(c.restarts))
-		}
+		p.likelihoods = c.likelihoods
+		p.reportRestarts()
 		if run := c.tallies[0].LastRun(); run != nil {
 			p.lastState = q.stateAt(run)
 		}
@@ -100,23 +102,30 @@ func (q *query) runChains(ctx context.Context, plan chainPlan) (*Posterior, erro
 	}
 }
 
-func sum(counts []int) (total int) {
-	for _, n := range counts {
-		total += n
+func (p *Posterior) reportRestarts() {
+	if n := p.total(func(r shard.Report) int { return r.Restarts }); n > 0 {
+		p.note("stranded chains were started again in warm-up (%d times), since they had settled where the posterior has next to no mass", n)
+	}
+}
+
+// total adds up a count in the reports of an answer's units.
+func (p *Posterior) total(count func(shard.Report) int) (total int) {
+	for _, r := range p.reports {
+		total += count(r)
 	}
 	return total
 }
 
 // A drawPlan is a method that makes independent weighted draws, for query.runDraws.
 type drawPlan struct {
-	variant string // what its draws depend on, if the method could make others
-	samples int    // where the options leave it open
-	most    int    // as in chainPlan, but over all streams
+	bound    float64 // of rejection
+	adaptive bool
+	samples  int // where the options leave it open
+	most     int // as in chainPlan, but over all streams
 	// start prepares one stream of draws. Each of its steps sets the columns of t
 	// and calls t.Add once, with -Inf for an impossible run.
-	start func(ctx context.Context, rng *rand.Rand, t *sink) (stepFunc, error)
-	// outcome, if set, codes what the method reports of a stream, whose number is t.Number.
-	outcome func(stream int, c *codec)
+	start     func(ctx context.Context, rng *rand.Rand, t *sink) (stepFunc, error)
+	unitHooks // for a stream, whose number is t.Number
 }
 
 // streams is the number of generators among which independent work is shared.
@@ -137,7 +146,11 @@ func (q *query) leastUnits() int {
 func (q *query) runDraws(ctx context.Context, plan drawPlan) (*Posterior, error) {
 	samples := cmp.Or(q.Samples, plan.samples)
 	most := cmp.Or(plan.most, 64*plan.samples)
-	d := q.divide(ctx, "batches", plan.variant, q.batches(), q.tallySettings(tally.Weighted), plan.outcome)
+	batches := shard.Plan{Kind: shard.Batches, Count: q.batches(), Samples: samples, Bound: plan.bound, Adaptive: plan.adaptive}
+	d, err := q.divide(ctx, batches, q.tallySettings(tally.Weighted), plan.unitHooks)
+	if err != nil {
+		return nil, err
+	}
 	tallies, steps := make([]*sink, d.size), make([]stepFunc, d.size)
 	for i := range tallies {
 		tallies[i] = d.newTally(i)

@@ -20,10 +20,14 @@ import (
 // left, the rest of the evidence has ruled out some of those point masses. The relaxed model then
 // leaves the runs that need the fewest densities.
 func (q *query) answerEvidence(ctx context.Context, m method) (*Posterior, error) {
-	p, err := q.answerKnowingMasses(ctx, m)
-	if (errors.Is(err, errNoRun) || errors.Is(err, ErrImpossible)) && q.hasPointMasses(ctx) {
+	p, err := (*Posterior)(nil), errNoRun
+	if !q.relaxed { // else the shards have already found no run
+		p, err = q.answerKnowingMasses(ctx, m)
+	}
+	if q.relaxed || (errors.Is(err, errNoRun) || errors.Is(err, ErrImpossible)) && q.hasPointMasses(ctx) {
 		proved := !errors.Is(err, errNoRun) || q.provedImpossible(ctx)
 		*q = *q.about(q.model.Relax())
+		q.relaxed = true
 		if p, err = q.answerKnowingMasses(ctx, m); err == nil {
 			if p.unrelax(); proved {
 				p.note("some observed numbers have a point mass that the other evidence rules out, so their densities count")
@@ -65,7 +69,7 @@ func (q *query) wiserModel(ctx context.Context) *interp.Model {
 
 // about gives the same query of another model with the same names, and forgets what was learnt of the first.
 func (q *query) about(model *interp.Model) *query {
-	return &query{Options: q.Options, model: model, supposed: q.supposed, names: q.names, askedAll: q.askedAll, chainsAsked: q.chainsAsked, meter: q.meter, unrolling: new(unrolling)}
+	return &query{Options: q.Options, model: model, supposed: q.supposed, names: q.names, askedAll: q.askedAll, relaxed: q.relaxed, chainsAsked: q.chainsAsked, meter: q.meter, unrolling: new(unrolling)}
 }
 
 func (q *query) provedImpossible(ctx context.Context) bool {

@@ -27,10 +27,7 @@ func runAutoDespiteFarErrors(ctx context.Context, q *query) (*Posterior, error) 
 	if !numeric.OutsideDomain(fault) || ctx.Err() != nil || q.Chains == 0 || !q.failsOnlyFarOut(ctx) {
 		return p, fault
 	}
-	ctx, q.adaptation = overdispersed.Forgiving(ctx, true), &adaptation{err: fault, tried: true}
-	if u := q.unrolling; u.graph != nil {
-		u.graph, u.form = rewrite.Forgiving(u.graph), nil
-	}
+	ctx, q.adaptation = q.forgive(ctx), &adaptation{err: fault, tried: true}
 	var best *Posterior
 	for _, name := range []string{"nuts", "gibbs"} {
 		if name == "nuts" && !isSmooth(ctx, q, nil) {
@@ -54,8 +51,18 @@ func runAutoDespiteFarErrors(ctx context.Context, q *query) (*Posterior, error) 
 		return nil, fault
 	}
 	best.Partial = best.Partial || ctx.Err() != nil
-	best.note("runs in which the model fails lie far from the posterior, and count as impossible: %s", firstLine(fault))
+	best.note("%s: %s", farFailures, firstLine(fault))
 	return best.chosen("some runs from the prior fail, and these chains need none of them"), nil
+}
+
+const farFailures = "runs in which the model fails lie far from the posterior, and count as impossible"
+
+// forgive has the query's chains take runs that fail for impossible ones.
+func (q *query) forgive(ctx context.Context) context.Context {
+	if u := q.unrolling; u.graph != nil {
+		u.graph, u.form = rewrite.Forgiving(u.graph), nil
+	}
+	return overdispersed.Forgiving(ctx, true)
 }
 
 func firstLine(err error) string {

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/engine/shard"
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
 )
 
@@ -47,11 +48,16 @@ func (q *query) runIslands(ctx context.Context, most, largest int, plan *rejuven
 		particles = min(particles, most)
 	}
 	count := q.replicates(particles)
-	ancestors := make([]int, count)
-	d := q.divide(ctx, "islands", "", count, q.replicateSettings(min(particles/count, largest)), func(i int, c *codec) {
-		c.Int(&ancestors[i])
-		plan.code(c)
+	ancestors, used := make([]int, count), make([][]int, count)
+	d, err := q.divide(ctx, shard.Plan{Kind: shard.Islands, Count: count, Samples: particles}, q.replicateSettings(min(particles/count, largest)), unitHooks{
+		report: func(i int, r *shard.Report) {
+			r.Ancestors, r.Stops, r.Temperatures = ancestors[i], len(plan.midway), len(plan.ladder)
+		},
+		streams: func(i int) []int { return used[i] },
 	})
+	if err != nil {
+		return nil, err
+	}
 	replicates, planned, stream := make([]*sink, count), make([]int, count), 0
 	for i := range replicates {
 		replicates[i] = d.newTally(i)
@@ -65,10 +71,13 @@ func (q *query) runIslands(ctx context.Context, most, largest int, plan *rejuven
 			return err
 		}
 		for ; planned[i] < share; stream += streams + 1 {
+			for k := 0; k <= streams && wanted && d.saves(); k++ {
+				used[i] = append(used[i], stream+k)
+			}
 			left := share - planned[i]
 			n, into := left/((left-1)/largest+1), t
 			if planned[i] += n; !wanted || planned[i] <= t.Draws() {
-				if into = d.newTally(i); plan.learnt || plan.moves == 0 {
+				if into = tally.New(d.settings); plan.learnt || plan.moves == 0 {
 					continue
 				}
 			}
@@ -107,13 +116,25 @@ func (q *query) runIslands(ctx context.Context, most, largest int, plan *rejuven
 				continue
 			}
 		}
-		p.reportWeights()
-		replicates = slices.DeleteFunc(replicates, func(t *sink) bool { return t == nil }) // those of missing shards
-		p.detail("independent_runs", len(replicates))
-		plan.describe(p)
-		p.warnOfIslands(sum(ancestors), len(replicates), plan.moved())
+		p.reportIslands(len(slices.DeleteFunc(replicates, func(t *sink) bool { return t == nil }))) // those of missing shards
 		return p, nil
 	}
+}
+
+// reportIslands adds the figures and warnings of so many independent runs of a filter.
+func (p *Posterior) reportIslands(runs int) {
+	p.reportWeights()
+	p.detail("independent_runs", runs)
+	// All move as the first island did, but one that ended before that was known cannot say so.
+	moves := slices.MaxFunc(p.reports, func(a, b shard.Report) int { return cmp.Compare(a.Stops+a.Temperatures, b.Stops+b.Temperatures) })
+	moved := moves.Stops+moves.Temperatures > 0
+	if moved {
+		p.detail("rejuvenations", moves.Stops+moves.Temperatures)
+	}
+	if moves.Temperatures > 1 {
+		p.detail("temperatures", moves.Temperatures)
+	}
+	p.warnOfIslands(p.total(func(r shard.Report) int { return r.Ancestors }), runs, moved)
 }
 
 // warnOfIslands judges particles that have been moved as it would Markov chains: each island is one,

@@ -4,12 +4,15 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/graph/gradient"
 	"github.com/metaprobgo/metaprob-go/internal/engine/hmc"
 	"github.com/metaprobgo/metaprob-go/internal/engine/rewrite"
+	"github.com/metaprobgo/metaprob-go/internal/engine/shard"
+	"github.com/metaprobgo/metaprob-go/internal/engine/wire"
 	"github.com/metaprobgo/metaprob-go/interp"
 )
 
@@ -114,14 +117,24 @@ func (n *nutsRun) sample(ctx context.Context) (*Posterior, error) {
 	plan.review = func(ctx context.Context, team []int) error {
 		return n.dynamics[team[0]].Review(ctx, q.rng(surveyStream), membersOf(chains, team))
 	}
-	reports := make([]*hmc.Report, len(chains))
-	var last []float64 // the run at which the first chain ended
+	plan.report = func(i int, r *shard.Report) {
+		if r.OnGraph = true; chains[i] != nil {
+			r.NUTS = nutsReport(chains[i])
+		}
+	}
+	forms := make([]*rewrite.Form, len(chains)) // of the chains that ended in shards
+	var last []float64                          // the run at which the first did
 	plan.savesTuning = dynamics.Sweeps == nil
 	plan.outcome = func(i int, c *codec) {
-		if reports[i] = new(hmc.Report); !c.Reading() {
-			reports[i] = chains[i].Report()
+		var centred []bool
+		if !c.Reading() {
+			centred = chains[i].Form().Centred
 		}
-		if reports[i].Code(c); i > 0 {
+		wire.Slice(c, &centred, func(b *bool) { c.Bool(b) })
+		if c.Require(len(centred) == len(dynamics.Form.Centred)); c.Loaded() {
+			forms[i] = dynamics.FormOf(centred)
+		}
+		if i > 0 {
 			return
 		} else if !c.Reading() {
 			last = wholeRun(0)
@@ -162,7 +175,7 @@ func (n *nutsRun) sample(ctx context.Context) (*Posterior, error) {
 		return nil, q.restate(ctx, err)
 	}
 	if p.Method, p.Engine = "nuts", onGraph; p.lastState != nil {
-		if reports[0] == nil {
+		if forms[0] == nil {
 			last = wholeRun(0) // the recorded one may lack the summed choices
 		}
 		if p.lastState = nil; last != nil {
@@ -170,14 +183,12 @@ func (n *nutsRun) sample(ctx context.Context) (*Posterior, error) {
 		}
 	}
 	for i, chain := range chains {
-		if reports[i] == nil && chain != nil {
-			reports[i] = chain.Report()
+		if forms[i] == nil && chain != nil {
+			forms[i] = chain.Form()
 		}
 	}
-	reports = slices.DeleteFunc(reports, func(r *hmc.Report) bool { return r == nil })
-	form := dynamics.FormOf(reports[0].Centred)
-	reportForm(p, form)
-	reportNUTS(p, form, reports)
+	reportForm(p, cmp.Or(forms...))
+	p.reportNUTS()
 	if n.shortened > 0 {
 		p.note("a few draws diverged at first, so all up to then were dropped, and the steps were made %d times shorter", 1<<n.shortened)
 	}
@@ -245,33 +256,48 @@ func reportForm(p *Posterior, f *rewrite.Form) {
 			p.note("%s: these choices were sampled in %s form", group.Position, form)
 		}
 	}
+	if n := len(f.Density.Discrete()); n > 0 {
+		p.note("discrete choices (%d) were updated by Gibbs sweeps", n)
+	}
+	if f.Density.Dim() == 0 {
+		p.note("the evidence depends on no continuous choice, so there was no gradient to follow")
+	}
 }
 
-// reportNUTS adds the chains' figures and warnings to a posterior.
-func reportNUTS(p *Posterior, f *rewrite.Form, chains []*hmc.Report) {
-	var all hmc.Counts
+// nutsReport describes a chain so far.
+func nutsReport(c *hmc.Chain) *shard.NUTS {
+	r := &shard.NUTS{Draws: c.Draws, Leapfrogs: c.Leapfrogs, Diverged: c.Diverged, Exhausted: c.Exhausted, Rounded: c.Rounded,
+		StepSize: c.Sampler.StepSize(), Dense: c.Sampler.Dense()}
+	f := c.Form()
+	if c.Failure != nil {
+		r.Failure = c.Failure.Error()
+	}
+	if c.Rounded > 0 {
+		r.RoundedAt = fmt.Sprint(f.Graph.Position(c.RoundedAt))
+	}
+	if id, jumps := f.Density.Discontinuity(); jumps {
+		r.JumpAt = fmt.Sprint(f.Rewritten.Position(id))
+	}
+	return r
+}
+
+// reportNUTS adds the figures and warnings of any such chains to their answer.
+func (p *Posterior) reportNUTS() {
+	var all shard.NUTS
 	stepSize, metric := 0.0, "diagonal"
-	for _, c := range chains {
-		if c.Draws == 0 {
+	for _, r := range p.reports {
+		c := r.NUTS
+		if c == nil || c.Draws == 0 {
 			continue
 		}
 		all.Draws, all.Leapfrogs = all.Draws+c.Draws, all.Leapfrogs+c.Leapfrogs
-		all.Diverged, all.Exhausted = all.Diverged+c.Diverged, all.Exhausted+c.Exhausted
-		if all.Rounded += c.Rounded; c.Rounded > 0 {
-			all.RoundedAt = c.RoundedAt
-		}
-		all.Failure = cmp.Or(all.Failure, c.Failure)
+		all.Diverged, all.Exhausted, all.Rounded = all.Diverged+c.Diverged, all.Exhausted+c.Exhausted, all.Rounded+c.Rounded
+		all.Failure, all.RoundedAt, all.JumpAt = cmp.Or(all.Failure, c.Failure), cmp.Or(c.RoundedAt, all.RoundedAt), cmp.Or(all.JumpAt, c.JumpAt)
 		if stepSize += c.StepSize * float64(c.Draws); c.Dense {
 			metric = "dense"
 		}
 	}
-	if n := len(f.Density.Discrete()); n > 0 {
-		p.note("discrete choices (%d) were updated by Gibbs sweeps", n)
-	}
 	if all.Draws == 0 {
-		if f.Density.Dim() == 0 {
-			p.note("the evidence depends on no continuous choice, so there was no gradient to follow")
-		}
 		return
 	}
 	p.detail("divergences", all.Diverged)
@@ -279,8 +305,8 @@ func reportNUTS(p *Posterior, f *rewrite.Form, chains []*hmc.Report) {
 	p.detail("leapfrogs_per_draw", float64(all.Leapfrogs)/float64(all.Draws))
 	p.detail("step_size", stepSize/float64(all.Draws))
 	p.detail("metric", metric)
-	if id, jumps := f.Density.Discontinuity(); jumps {
-		p.warn("%s: the density jumps here, which gradients cannot see, so nuts may mix slowly; compare with gibbs", f.Rewritten.Position(id))
+	if all.JumpAt != "" {
+		p.warn("%s: the density jumps here, which gradients cannot see, so nuts may mix slowly; compare with gibbs", all.JumpAt)
 	}
 	switch {
 	case all.Diverged == 0:
@@ -293,13 +319,13 @@ func reportNUTS(p *Posterior, f *rewrite.Form, chains []*hmc.Report) {
 	if all.Rounded > min(max(all.Draws/200, 2), 50) {
 		p.suspect = true
 		p.warn("%s: the posterior goes on where this choice rounds to an end of its range, and that part is missing; give it a prior with less weight there, or put one on its logarithm or log odds",
-			f.Graph.Position(all.RoundedAt))
+			all.RoundedAt)
 	}
 	if all.Exhausted > all.Draws/100 {
 		p.note("%d of %d draws exhausted the depth of %d doublings, which is slow but not wrong; centre and scale the data, remove parameters that the data cannot tell apart, or lengthen the warm-up",
 			all.Exhausted, all.Draws, hmc.MaxDepth)
 	}
-	if all.Failure != nil {
+	if all.Failure != "" {
 		p.warn("%s; give the parameter a prior that keeps it in range: %v", failuresOverlooked, all.Failure)
 	}
 }

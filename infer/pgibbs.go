@@ -9,6 +9,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
+	"github.com/metaprobgo/metaprob-go/internal/engine/shard"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -60,6 +61,7 @@ func pgibbsOnGraph(ctx context.Context, q *query, g *graph.Graph) (*Posterior, e
 			return err
 		}, nil
 	}
+	plan.report = func(_ int, r *shard.Report) { r.Particles = particles }
 	p, err := q.runChains(ctx, plan)
 	if err == nil {
 		p.detail("particles", particles)

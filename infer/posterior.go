@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
+	"github.com/metaprobgo/metaprob-go/internal/engine/shard"
 	"github.com/metaprobgo/metaprob-go/internal/lang/provenance"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -59,7 +60,8 @@ type Posterior struct {
 	tails       bool
 	missed      []trace.Value
 	weights     weights
-	likelihoods []*pointwise // by chain, until LOO is made of them
+	likelihoods []*pointwise   // by chain, until LOO is made of them
+	reports     []shard.Report // of a sampler's units
 	// typicalRuns holds a run of the graph, by node, from each of a few chains or streams, until they are checked.
 	typicalRuns [][]float64
 	// typicalChoices stands in for them on the evaluator, if some run there was overlooked.

@@ -52,16 +52,17 @@ func runAlone(ctx context.Context, model *interp.Model, options Options) (*Poste
 	if err != nil {
 		return nil, q.explain(ctx, m, err)
 	}
-	if why := q.whyUndivided(m); why != "" {
+	ctx, taken := q.takeOver(ctx, m)
+	if why := q.whyUndivided(taken); why != "" {
 		if err := q.job.Undivided(why); err != nil {
 			return nil, err
 		}
 	}
-	p, err := q.answerEvidence(ctx, m)
+	p, err := q.answerEvidence(ctx, taken)
 	if err != nil || p.Partial && memory.Exceeded(ctx) {
 		return nil, q.explain(ctx, m, err)
 	}
-	p.lastState = nil // it holds the whole graph
+	p.lastState, p.reports = nil, nil // the first holds the whole graph
 	p.noteCounterpart(asked)
 	q.checkOverflow(ctx, p)
 	if families.MetImproper(ctx) {
@@ -104,6 +105,7 @@ type query struct {
 	untilPrecise bool
 	// keepsAncestors turns off the ancestor sampling of particle Gibbs, to measure what it gains.
 	keepsAncestors bool
+	relaxed        bool // the model is, or must be; see answerEvidence
 	searchFailed   bool // a chain found no first run, so the diagnosis need not look again
 	meter          *meter
 	unrolling      *unrolling

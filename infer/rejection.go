@@ -10,6 +10,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
+	"github.com/metaprobgo/metaprob-go/internal/engine/shard"
 )
 
 // rejectionWork is the most steps that rejection sets out to make: about a minute's worth.
@@ -44,6 +45,9 @@ func (q *query) reject(ctx context.Context, newSampler func(*rand.Rand) sampler)
 	samples := float64(cmp.Or(q.Samples, usualDraws))
 	for best := first.best; ; {
 		bound := boundAbove(best)
+		if earlier := q.job.Inherits(); earlier != nil && best == first.best {
+			bound = earlier.Bound // Another build's pilot may have found another.
+		}
 		rate := first.sum / float64(first.runs) * math.Exp(first.best-bound)
 		if rate < 0.01 && samples/rate*float64(q.runSize(ctx)) > rejectionWork {
 			return nil, unsupported(fmt.Errorf("the evidence is so unlikely or so sharp that fewer than one run in %.0f would be kept, which is too few for %.0f draws", min(1/rate, 1e15), samples))
@@ -74,10 +78,10 @@ func (e *aboveBound) Error() string { return fmt.Sprintf("a run scores %v, above
 
 func rejectUnder(ctx context.Context, q *query, newSampler func(*rand.Rand) sampler, bound float64) (*Posterior, error) {
 	tries := make([]int, q.batches())
-	outcome := func(stream int, c *codec) { c.Int(&tries[stream]) }
-	p, err := q.runDraws(ctx, drawPlan{samples: usualDraws, variant: fmt.Sprint(bound), outcome: outcome, start: func(_ context.Context, rng *rand.Rand, t *sink) (stepFunc, error) {
+	hooks := unitHooks{report: func(stream int, r *shard.Report) { r.Tries = tries[stream] }}
+	p, err := q.runDraws(ctx, drawPlan{samples: usualDraws, bound: bound, unitHooks: hooks, start: func(_ context.Context, rng *rand.Rand, t *sink) (stepFunc, error) {
 		s := newSampler(rng)
-		t.Resumes(func(c *codec) { outcome(t.Number, c) })
+		t.Resumes(func(c *codec) { c.Int(&tries[t.Number]) })
 		return func(ctx context.Context, _ bool) error {
 			tried := tries[t.Number] // counted apart, since neighbours share a line of the cache
 			defer func() { tries[t.Number] = tried }()
@@ -104,7 +108,13 @@ func rejectUnder(ctx context.Context, q *query, newSampler func(*rand.Rand) samp
 	if err != nil {
 		return nil, err
 	}
-	total := sum(tries)
+	p.reportRejection(bound)
+	return p, nil
+}
+
+// reportRejection gives the evidence, from the share of runs that were kept under a bound.
+func (p *Posterior) reportRejection(bound float64) {
+	total := p.total(func(r shard.Report) int { return r.Tries })
 	rate := float64(p.Samples) / float64(total)
 	p.setEvidence(bound + math.Log(rate))
 	p.detail("log_evidence_mcse", math.Sqrt((1-rate)/float64(p.Samples)))
@@ -112,5 +122,4 @@ func rejectUnder(ctx context.Context, q *query, newSampler func(*rand.Rand) samp
 	if bound != 0 {
 		p.note("runs were kept against a bound of %.4g on the log likelihood, which none of %d exceeded", bound, total)
 	}
-	return p, nil
 }

@@ -56,8 +56,6 @@ type rejuvenation struct {
 	latest int
 	// ladder has the powers of the likelihood at which whole runs move. The last is 1.
 	ladder []rung
-	// told has the lengths of midway and ladder, in a merge that has only been told of them.
-	told [2]int
 }
 
 type rung struct {
@@ -78,37 +76,6 @@ func (r *rejuvenation) spare(dataLast bool) { r.copies, r.leavesEnd = 8, !dataLa
 
 // block is the number of particles that one chain gives a filter.
 func (r *rejuvenation) block() int { return max(chainLength, r.copies*chainLength/2) }
-
-// lengths gives the numbers of stops and of temperatures at which particles move.
-func (r *rejuvenation) lengths() (stops, temperatures int) {
-	if !r.learnt && r.told != [2]int{} {
-		return r.told[0], r.told[1]
-	}
-	return len(r.midway), len(r.ladder)
-}
-
-// code codes what is reported of the plan.
-func (r *rejuvenation) code(c *codec) {
-	stops, temperatures := r.lengths()
-	if c.Int(&stops, &temperatures); c.Reading() {
-		r.told = [2]int{stops, temperatures}
-	}
-}
-
-func (r *rejuvenation) moved() bool {
-	stops, temperatures := r.lengths()
-	return stops+temperatures > 0
-}
-
-func (r *rejuvenation) describe(p *Posterior) {
-	stops, temperatures := r.lengths()
-	if r.moved() {
-		p.detail("rejuvenations", stops+temperatures)
-	}
-	if temperatures > 1 {
-		p.detail("temperatures", temperatures)
-	}
-}
 
 // planned reports whether the first island moved at a stop.
 func (r *rejuvenation) planned(stop int) bool { return r.learnt && r.midway[stop] != nil }
@@ -205,7 +172,7 @@ func (r *rejuvenation) finish(ctx context.Context, rng *rand.Rand, f finished, t
 	if r.moves == 0 || r.leavesEnd || r.learnt && r.ladder == nil {
 		return false, nil
 	}
-	if !r.moved() && !collapsed(n, min(float64(f.ancestors), effectiveAt(f.logWeights, 1))) {
+	if len(r.midway)+len(r.ladder) == 0 && !collapsed(n, min(float64(f.ancestors), effectiveAt(f.logWeights, 1))) {
 		return false, nil
 	}
 	if f.fromPrior {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/engine/driver"
 	"github.com/metaprobgo/metaprob-go/internal/engine/overdispersed"
+	"github.com/metaprobgo/metaprob-go/internal/engine/shard"
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
 )
 
@@ -43,15 +44,18 @@ func membersOf[Chain any](chains []Chain, team []int) []Chain {
 	return slices.Clone(chains[team[0]:][:len(team)])
 }
 
-func (q *query) newChainSet(ctx context.Context, plan chainPlan, warmup int) *chainSet {
+func (q *query) newChainSet(ctx context.Context, plan chainPlan, samples, warmup int) (_ *chainSet, err error) {
 	const leastWarmup = 40 // a shorter one cannot tell a stranded chain from a late one
 	n := q.chains()
 	c := &chainSet{plan: plan, steps: make([]stepFunc, n), discard: make([]int, n), restarts: make([]int, n)}
-	c.division = q.divide(ctx, "chains", "", n, q.tallySettings(tally.Chain), func(i int, codec *codec) {
-		if codec.Int(&c.restarts[i]); plan.outcome != nil {
-			plan.outcome(i, codec)
+	hooks := unitHooks{outcome: plan.outcome, report: func(i int, r *shard.Report) {
+		if r.Restarts = c.restarts[i]; plan.report != nil {
+			plan.report(i, r)
 		}
-	})
+	}}
+	if c.division, err = q.divide(ctx, shard.Plan{Kind: shard.Chains, Count: n, Samples: samples}, q.tallySettings(tally.Chain), hooks); err != nil {
+		return nil, err
+	}
 	for i := range n {
 		c.tallies, c.sources = append(c.tallies, c.newTally(i)), append(c.sources, q.source(i))
 	}
@@ -62,7 +66,7 @@ func (q *query) newChainSet(ctx context.Context, plan chainPlan, warmup int) *ch
 	if c.rescues = plan.standing != nil && !isUsers && warmup >= leastWarmup && n > 1 && plan.warmed == nil; c.rescues && plan.reviews == nil {
 		c.plan.reviews = []int{warmup / 2}
 	}
-	return c
+	return c, nil
 }
 
 // begin starts a chain, unless it has started.

@@ -17,7 +17,8 @@ func mergeCommand() *cobra.Command {
 		Use:   "merge PART...",
 		Short: "Join the parts that the shards of a query have written",
 		Long: `Join the parts written by query --shard I/N -o PART. The answer and its diagnostics are exactly
-those of the same query in one run. The parts hold the model, its imports and its data.`,
+those of the same query in one run. The parts hold the model, its imports and its data.
+The parts of an earlier release give the estimates of their draws.`,
 		Example: `  metaprob query eight_schools --method nuts --seed 1 --shard 1/2 -o a.part
   metaprob query eight_schools --method nuts --seed 1 --shard 2/2 -o b.part
   metaprob merge a.part b.part`,
@@ -28,7 +29,7 @@ those of the same query in one run. The parts hold the model, its imports and it
 	for _, name := range append(slices.Clone(outputFlags), "timeout", "spawn", "pool", "stall") {
 		cmd.Flags().AddFlag(query.Flags().Lookup(name))
 	}
-	partial := cmd.Flags().Bool("partial", false, "go on without missing parts, and report the answer as partial")
+	partial := cmd.Flags().Bool("partial", false, "go on without missing parts, or with their checkpoints, and report the answer as partial")
 	connect := cmd.Flags().Bool("connect", false, "let merge reach the simulators at the addresses in the question, if it has to")
 	cmd.RunE = func(cmd *cobra.Command, paths []string) error {
 		if err := errors.Join(checkOutput(f.draws, paths), checkOutput(f.plot, paths)); err != nil {
@@ -38,12 +39,10 @@ those of the same query in one run. The parts hold the model, its imports and it
 		switch {
 		case err != nil:
 			return err
-		case len(m.Missing) == m.Count:
-			return fmt.Errorf("%s; run the shards to their end", m.Lacks())
+		case len(m.Missing) == m.Count && !*partial:
+			return fmt.Errorf("%s; run the shards to their end, or use their draws so far by --partial", m.Lacks())
 		case len(m.Missing) > 0 && !*partial:
 			return fmt.Errorf("%s; run what is missing, or go on without it by --partial", m.Lacks())
-		case m.Question.Program != build():
-			return fmt.Errorf("the parts are from Metaprob %s, and this is %s; merge them with the program that made them", m.Question.Program, build())
 		}
 		if m.Transcript.Refusal, err = allowSimulators(cmd, m.Question, *connect); err != nil {
 			return err

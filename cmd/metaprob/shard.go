@@ -126,7 +126,7 @@ func (f *shardFlags) answer(cmd *cobra.Command, path string, model *metaprob.Mod
 			return workbook.Open(name, io.NopCloser(bytes.NewReader(content)))
 		}
 	}
-	f.Question = shard.Question{Program: build(), Settings: settingsOf(cmd, path, f.files), Files: slices.Clone(f.files)}
+	f.Build, f.Question = build(), shard.Question{Settings: settingsOf(cmd, path, f.files), Files: slices.Clone(f.files)}
 	f.Note = func(text string) { cmd.PrintErrln("note:", text) }
 	if f.merge == nil {
 		return nil, f.Run(cmd.Context(), func(ctx context.Context) error {
@@ -137,7 +137,11 @@ func (f *shardFlags) answer(cmd *cobra.Command, path string, model *metaprob.Mod
 	if err := f.merge.Check(f.Question); err != nil {
 		return nil, err
 	}
-	p, err := model.Infer(f.merge.In(cmd.Context(), f.Note), query)
+	ctx, err := f.merge.In(cmd.Context(), f.Build, f.Note)
+	if err != nil {
+		return nil, err
+	}
+	p, err := model.Infer(ctx, query)
 	if err != nil {
 		return nil, err
 	}

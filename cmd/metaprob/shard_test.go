@@ -42,7 +42,7 @@ func TestAShardThatIsKilledResumesToTheSameAnswer(t *testing.T) {
 			assert.Equal(t, exitInterrupted, cmd.ProcessState.ExitCode())
 		}
 	}
-	early, err := exec.Command("metaprob", "merge", part+".checkpoint", "--partial").CombinedOutput()
+	early, err := exec.Command("metaprob", "merge", part+".checkpoint").CombinedOutput()
 	assert.Error(t, err)
 	assert.Contains(t, string(early), "is the checkpoint of an unfinished shard")
 

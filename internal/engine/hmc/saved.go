@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/engine/rewrite"
 	"github.com/metaprobgo/metaprob-go/internal/engine/wire"
 )
 
@@ -31,34 +32,17 @@ func (n *Counts) code(c *wire.Codec) {
 	}
 }
 
-// A Report is what is told of a chain at its end.
-type Report struct {
-	Counts
-	StepSize float64
-	Dense    bool
-	Centred  []bool // its form
-}
-
-// Report describes the chain so far.
-func (c *Chain) Report() *Report {
-	return &Report{c.Counts, c.Sampler.StepSize(), c.Sampler.Dense(), c.cursor.Centred}
-}
-
-// Code codes the report.
-func (r *Report) Code(c *wire.Codec) {
-	r.code(c)
-	c.Float(&r.StepSize)
-	c.Bool(&r.Dense)
-	wire.Slice(c, &r.Centred, func(b *bool) { c.Bool(b) })
-}
+// Form gives the form of the model in which the chain now moves.
+func (c *Chain) Form() *rewrite.Form { return c.cursor.Form }
 
 // Code codes all of a chain that is past its reviews, but for its generator and the tuning of its sweeps.
 func (c *Chain) Code(codec *wire.Codec) {
-	report := c.Report()
-	report.Code(codec)
-	if codec.Require(len(report.Centred) == len(c.cursor.Centred)); codec.Loaded() {
-		f := c.dynamics.FormOf(report.Centred)
-		c.Counts, c.cursor = report.Counts, f.NewCursor()
+	c.code(codec)
+	centred := c.cursor.Centred
+	wire.Slice(codec, &centred, func(b *bool) { codec.Bool(b) })
+	if codec.Require(len(centred) == len(c.cursor.Centred)); codec.Loaded() {
+		f := c.dynamics.FormOf(centred)
+		c.cursor = f.NewCursor()
 		c.Density, c.Sampler = c.cursor.Density, New(costed{c.cursor.Density, f.Work()}, c.dynamics.Settings)
 	}
 	codec.Int(&c.probed, &c.warmed)

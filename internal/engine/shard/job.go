@@ -19,10 +19,12 @@ type Job struct {
 	count      int
 	given      map[int]bool // in a merge, the shards whose parts are there
 	shard      *running     // nil in a merge
-	history    string       // the errors of the stages so far
+	history    []string     // the errors of the stages so far
 	over       bool         // a stage has succeeded, or none will
+	work       *Work        // in a merge that summarises the parts as they stand
 
 	lock  sync.Mutex
+	plan  *Plan // of the furthest stage that a shard has reached
 	units map[unitKey]Unit
 }
 
@@ -60,10 +62,15 @@ var ErrDone = errors.New("the shard is done")
 func (j *Job) Undivided(why string) error {
 	if j == nil || j.over {
 		return nil
+	} else if j.Inherits() != nil {
+		return j.shard.cannotInherit(why)
 	}
 	if j.over = true; j.shard == nil {
 		return nil
 	}
+	j.lock.Lock()
+	j.plan, j.units = nil, map[unitKey]Unit{} // those of failed stages
+	j.lock.Unlock()
 	if !j.Transcribes() {
 		j.note("this question cannot be split, so merge will do all the work: %s", why)
 		return ErrDone
@@ -80,7 +87,18 @@ func (j *Job) Transcribes() bool { return j.shard != nil && !j.transcript.empty(
 
 // Rehearses reports whether the job is a shard that must go on to the end of its query, with an answer of
 // its own draws, so that its transcript has the runs that a merge will want.
-func (j *Job) Rehearses() bool { return j.Transcribes() && j.shard.Index == 1 }
+func (j *Job) Rehearses() bool { return j.Transcribes() && j.shard.Index == 1 && j.Inherits() == nil }
+
+// Inherits gives the plan that a shard must follow because another build began its work, or nil.
+func (j *Job) Inherits() *Plan {
+	if j == nil || j.shard == nil {
+		return nil
+	}
+	return j.shard.inheritance
+}
+
+// Handovers counts the times that a shard's work has passed to another build.
+func (j *Job) Handovers() int { return len(j.shard.builds) - 1 }
 
 // A Stage is one attempt at a sampler's units. If it fails the query may go on to another, as
 // when a graph finds no first run and the evaluator has its turn.
@@ -91,19 +109,28 @@ type Stage struct {
 	noun string
 }
 
-// Begin starts a stage of so many units, which messages call by a plural noun. The description must tell
-// it from any other that the question could come to first. It gives nil if the job is nil or over.
-func (j *Job) Begin(description, noun string, size int) *Stage {
+// Begin starts a stage. It gives nil if the job is nil or over, and an error if the work of another build does not fit the plan.
+func (j *Job) Begin(plan Plan) (*Stage, error) {
 	if j == nil || j.over {
-		return nil
+		return nil, nil
 	}
-	sum := sha256.Sum256(fmt.Appendf(nil, "%q %q %d %q", description, noun, size, j.history))
+	if earlier := j.Inherits(); earlier != nil {
+		if how := earlier.difference(&plan, "the checkpoint", "this run"); how != "" {
+			return nil, j.shard.cannotInherit(how)
+		}
+	}
+	sum := sha256.Sum256(fmt.Appendf(nil, "%q %v %q", plan.traits(), plan.Adaptive, j.history))
+	plan.stage, plan.attempt = fmt.Sprintf("%x", sum[:8]), len(j.history)
+	j.lock.Lock()
+	if j.plan == nil || j.plan.attempt <= plan.attempt { // A shard that resumes goes through its failed stages again.
+		j.plan = &plan
+	}
+	j.lock.Unlock()
 	j.transcript.pause(true)
-	s := &Stage{j, fmt.Sprintf("%x", sum[:8]), size, noun}
-	if j.shard != nil && j.count > size && j.history == "" {
-		j.note("this question has only %d %s, so %s nothing to do; ask for more with --chains, or use fewer shards", size, noun, shardsHave(size+1, j.count))
+	if size := plan.Count; j.shard != nil && j.count > size && len(j.history) == 0 {
+		j.note("this question has only %d %s, so %s nothing to do; ask for more with --chains, or use fewer shards", size, plan.Kind, shardsHave(size+1, j.count))
 	}
-	return s
+	return &Stage{j, plan.stage, plan.Count, plan.Kind}, nil
 }
 
 func shardsHave(first, last int) string {
@@ -127,7 +154,17 @@ func (s *Stage) Saved(unit int) (Unit, bool) {
 	s.lock.Lock()
 	defer s.lock.Unlock()
 	u, ok := s.units[unitKey{s.key, unit}]
+	if !ok {
+		u, ok = s.units[unitKey{inherited, unit}]
+	}
 	return u, ok
+}
+
+// Release lets go of a unit that a merge has read.
+func (s *Stage) Release(unit int) {
+	if s.Merging() {
+		delete(s.units, unitKey{s.key, unit})
+	}
 }
 
 // Redo says that a merge has to run so many units itself, and whether that is only for their draws.
@@ -148,7 +185,7 @@ func (s *Stage) End(ctx context.Context, err error) error {
 	case err == nil:
 		s.over = true
 	case ctx.Err() == nil:
-		s.history += err.Error() + "\n"
+		s.history = append(s.history, err.Error())
 	}
 	return err
 }

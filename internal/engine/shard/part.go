@@ -4,6 +4,9 @@
 // A shard runs the query as far as that stage, does its share of the units, and saves them as a Part.
 // A merge runs the same query from start to end, but takes each unit from the parts if it is there.
 // So whatever the parts hold or lack, the answer is that of a single run.
+//
+// That holds for the build that wrote the parts. Any other may sample differently, so it summarises
+// their draws as they stand, as Work. docs/internals/parts.md gives the format and the reasons.
 package shard
 
 import (
@@ -25,24 +28,21 @@ const MostShards = 100_000
 
 // A Part is the work of one shard.
 type Part struct {
-	Question     Question
-	Index, Count int  // from 1
-	Finished     bool // else it is a checkpoint
-	Units        []Unit
+	Question Question
+	// Builds lists the builds of Metaprob that have worked on it, in order. The last wrote it.
+	Builds       []string
+	Index, Count int    // from 1
+	Finished     bool   // else it is a checkpoint
 	Transcript   []byte // packed; empty unless the model has a simulator
-}
+	Plan         *Plan  // of its last stage; nil if the question cannot be split
+	Units        []Unit
 
-// A Unit is the saved state of a chain, a batch or an island.
-type Unit struct {
-	Stage  string
-	Number int // in its stage, from 0
-	Done   bool
-	State  []byte
-	Draws  []byte // empty if they were not kept
+	path string // from which it was loaded
 }
 
 // A file is a line with the format and its version, the length of the body in 8 bytes, the body, and
-// the body's CRC-32 in 4. Both numbers are big-endian. Only the program that wrote a unit can read its state.
+// the body's CRC-32 in 4. Both numbers are big-endian.
+// Any change to what the body holds, outside Unit.State, needs a new version and a reader for the old one.
 const (
 	formatName    = "metaprob-part "
 	formatVersion = 1
@@ -50,17 +50,20 @@ const (
 
 func (p *Part) code(c *wire.Codec) {
 	p.Question.code(c)
+	wire.Slice(c, &p.Builds, c.Text)
 	c.Int(&p.Index, &p.Count)
-	c.Require(1 <= p.Index && p.Index <= p.Count && p.Count <= MostShards)
+	c.Require(len(p.Builds) > 0 && 1 <= p.Index && p.Index <= p.Count && p.Count <= MostShards)
 	c.Bool(&p.Finished)
 	c.Bytes(&p.Transcript)
+	if c.Has(p.Plan != nil) {
+		if c.Reading() {
+			p.Plan = new(Plan)
+		}
+		p.Plan.code(c)
+	}
 	wire.Slice(c, &p.Units, func(u *Unit) {
-		c.Text(&u.Stage)
-		c.Int(&u.Number)
-		c.Bool(&u.Done)
-		c.Require(u.Number >= 0 && (u.Done || !p.Finished))
-		c.Bytes(&u.State)
-		c.Bytes(&u.Draws)
+		u.code(c)
+		c.Require(p.Plan != nil && (u.Done || !p.Finished))
 	})
 }
 
@@ -132,6 +135,7 @@ func Load(path string) (*Part, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s %w", path, err)
 	}
+	p.path = path
 	return p, nil
 }
 

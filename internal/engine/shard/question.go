@@ -3,6 +3,7 @@ package shard
 import (
 	"bytes"
 	"cmp"
+	"crypto/rand"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -18,9 +19,12 @@ import (
 
 // A Question is all that an answer depends on. It holds enough to ask it again.
 type Question struct {
-	Program  string // the version of Metaprob
 	Settings []Setting
 	Files    []File // in the order in which they were first read
+	// Probe stands for a model that has no file: it is one run, with its log density. Builds need not draw the same run.
+	Probe []byte
+	// Fits, which is not saved, reports whether the model gives the run of a probe its density.
+	Fits func(probe []byte) bool
 }
 
 // A Setting is one use of a flag or option.
@@ -47,7 +51,6 @@ func NewFile(path string, content []byte) File {
 func (f File) Held() bool { return bytes.Equal(NewFile("", f.Content).Sum, f.Sum) }
 
 func (q *Question) code(c *wire.Codec) {
-	c.Text(&q.Program)
 	wire.Slice(c, &q.Settings, func(s *Setting) {
 		c.Text(&s.Name)
 		c.Text(&s.Value)
@@ -58,6 +61,7 @@ func (q *Question) code(c *wire.Codec) {
 		c.Bytes(&f.Sum)
 		c.Bytes(&f.Content)
 	})
+	c.Bytes(&q.Probe)
 }
 
 // large is the size beyond which only the first shard holds something that all could.
@@ -74,11 +78,17 @@ func (q Question) brief() Question {
 	return q
 }
 
+// share has q use the same question's copies of their files.
+func (q *Question) share(same *Question) {
+	for i, f := range same.Files {
+		if len(f.Content) == len(q.Files[i].Content) {
+			q.Files[i].Content = f.Content
+		}
+	}
+}
+
 // difference says how two questions differ, calling them a and b. It is "" if they are the same.
 func (q *Question) difference(other *Question, a, b string) string {
-	if q.Program != other.Program {
-		return fmt.Sprintf("%s is from Metaprob %s, and %s from %s", a, q.Program, b, other.Program)
-	}
 	mine, theirs := q.written(), other.written()
 	either := maps.Clone(mine)
 	maps.Copy(either, theirs)
@@ -99,6 +109,9 @@ func (q *Question) difference(other *Question, a, b string) string {
 	if len(q.Files) != len(other.Files) {
 		return fmt.Sprintf("%s reads %d files, and %s reads %d", a, len(q.Files), b, len(other.Files))
 	}
+	if other.Fits != nil && !bytes.Equal(q.Probe, other.Probe) && !other.Fits(q.Probe) {
+		return fmt.Sprintf("%s and %s have different models, which give a test run different densities", a, b)
+	}
 	return ""
 }
 
@@ -113,19 +126,20 @@ func (q *Question) written() map[string]string {
 	return all
 }
 
-// Executable is a digest of the running program, for one that has no version. It is "" if that cannot be read.
+// Executable is a digest of the running program, for one that has no version. If that cannot be read it is
+// random, since two builds must never be taken for one.
 var Executable = sync.OnceValue(func() string {
 	path, err := os.Executable()
 	if err != nil {
-		return ""
+		return rand.Text()
 	}
 	file, err := os.Open(path)
 	if err != nil {
-		return ""
+		return rand.Text()
 	}
 	sum := sha256.New()
 	if _, err = io.Copy(sum, file); errors.Join(err, file.Close()) != nil {
-		return ""
+		return rand.Text()
 	}
 	return fmt.Sprintf("%.6x", sum.Sum(nil))
 })

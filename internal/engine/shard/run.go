@@ -17,11 +17,15 @@ type running struct {
 	Shard
 	began   time.Time
 	changed chan struct{} // has a value if some unit is newer than the checkpoint
+	builds  []string      // that have done its work, ending with this one
+	// inheritance is the plan of the units that other builds have left, if any have.
+	inheritance *Plan
 }
 
 // A Shard is one share of a question.
 type Shard struct {
 	Question     Question
+	Build        string // tells this program from any other
 	Index, Count int
 	Path         string // of its part
 	// Every is the time between checkpoints. Zero means a quarter of the time so far, from a second to a minute.
@@ -39,7 +43,7 @@ func CheckpointOf(path string) string { return path + ".checkpoint" }
 // writes the part. It does nothing if the part is there, and goes on from a checkpoint if one is.
 // If ctx ends, it saves a checkpoint and gives an error that wraps the context's.
 func (s Shard) Run(ctx context.Context, ask func(context.Context) error) error {
-	r := &running{Shard: s, began: time.Now(), changed: make(chan struct{}, 1)}
+	r := &running{Shard: s, began: time.Now(), changed: make(chan struct{}, 1), builds: []string{s.Build}}
 	j := &Job{transcript: TranscriptOf(ctx), Note: s.Note, KeepDraws: s.KeepDraws, count: s.Count, shard: r, units: map[unitKey]Unit{}}
 	if finished, err := j.resume(); finished || err != nil {
 		return err
@@ -66,7 +70,9 @@ func (s Shard) Run(ctx context.Context, ask func(context.Context) error) error {
 	case err != nil:
 		return err
 	default:
-		_ = j.Undivided("its method makes no independent draws") // which only says that the shard is done
+		if err := j.Undivided("its method makes no independent draws"); err != nil && !errors.Is(err, ErrDone) {
+			return err
+		}
 	}
 	if err := j.part(true).Save(s.Path); err != nil {
 		return err
@@ -107,18 +113,49 @@ func (j *Job) resume() (finished bool, err error) {
 			continue
 		}
 		units := slices.DeleteFunc(slices.Clone(p.Units), func(u Unit) bool { return j.KeepDraws && len(u.Draws) == 0 })
-		if path == r.Path && p.Finished && len(units) == len(p.Units) {
+		switch own := len(p.Builds) == 1 && p.Builds[0] == r.Build; {
+		case len(units) < len(p.Units) && !own:
+			return false, fmt.Errorf("%s lacks its draws, and only Metaprob %s can repeat them; leave out --keep-draws, or delete the file to start afresh", path, p.Builds[0])
+		case path == r.Path && p.Finished && len(units) == len(p.Units):
 			j.note("%s is already finished", path)
 			return true, removeIfThere(CheckpointOf(path))
+		case len(units) == 0:
+			continue
+		}
+		j.note("resuming from %s", path)
+		j.plan, r.builds = p.Plan, p.Builds
+		if writer := p.Builds[len(p.Builds)-1]; writer != r.Build {
+			units = j.inherit(p, writer)
+		}
+		if len(r.builds) > 1 {
+			r.inheritance = p.Plan
 		}
 		for _, u := range units {
 			j.units[unitKey{u.Stage, u.Number}] = u
 		}
-		if len(units) > 0 {
-			j.note("resuming from %s", path)
-		}
 	}
 	return false, nil
+}
+
+// inherit gives what this build can use of the checkpoint of another: all but the states of its samplers.
+func (j *Job) inherit(p *Part, writer string) []Unit {
+	units, _ := p.lastUnits()
+	for i := range units {
+		units[i].Stage, units[i].State = inherited, nil
+	}
+	j.shard.builds, p.Plan.attempt = append(p.Builds, j.shard.Build), 0
+	again := ""
+	if p.Plan.Kind == Chains {
+		again = ", after a new warm-up"
+	}
+	j.note("Metaprob %s wrote it, and this is %s, so its samplers cannot go on exactly; all its draws are kept, and the rest are made with new random numbers%s",
+		writer, j.shard.Build, again)
+	return units
+}
+
+func (r *running) cannotInherit(how string) error {
+	return fmt.Errorf("%s is from Metaprob %s, whose work this build cannot continue: %s\nfinish it with that build, or use its draws as they are by merge --partial",
+		CheckpointOf(r.Path), r.builds[len(r.builds)-2], how)
 }
 
 // earlier reads a file of this shard, or gives nil if there is none to use. It never lets the work of another be overwritten.
@@ -155,11 +192,9 @@ func (j *Job) part(finished bool) *Part {
 	if !finished || j.shard.Index > 1 {
 		question = question.brief()
 	}
-	p := &Part{Question: question, Index: j.shard.Index, Count: j.count, Finished: finished, Units: units}
-	if finished {
-		if packed := j.transcript.pack(); p.Index == 1 || len(packed) <= large {
-			p.Transcript = packed
-		}
+	p := &Part{Question: question, Builds: j.shard.builds, Index: j.shard.Index, Count: j.count, Finished: finished, Plan: j.plan, Units: units}
+	if packed := j.transcript.pack(); finished && p.Index == 1 || len(packed) <= large {
+		p.Transcript = packed
 	}
 	return p
 }

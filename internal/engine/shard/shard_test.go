@@ -3,9 +3,11 @@ package shard
 import (
 	"bytes"
 	"context"
+	"encoding/hex"
 	"errors"
 	"os"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -14,30 +16,16 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
 	"github.com/metaprobgo/metaprob-go/internal/engine/wire"
+	"github.com/metaprobgo/metaprob-go/internal/lang/provenance"
 )
 
-// fixture was written by: metaprob query coin.mp --observe heads=true --method mh --samples 20 --seed 7 --shard 2/4 -o version1.part
-const fixture = "testdata/version1.part"
+// fixture is one of those that infer's tests merge and resume.
+const fixture = "../../../infer/testdata/parts_v1/nuts-forgiving/2.part.checkpoint"
 
 func readFixture(t testing.TB) []byte {
 	data, err := os.ReadFile(fixture)
 	require.NoError(t, err)
 	return data
-}
-
-func TestAPartOfVersion1Opens(t *testing.T) {
-	p, err := Load(fixture)
-	require.NoError(t, err)
-	assert.Equal(t, []any{2, 4, true}, []any{p.Index, p.Count, p.Finished})
-	assert.Equal(t, []Setting{{"FILE", "coin.mp", true}, {"--method", "mh", false}, {"--observe", "heads=true", false}, {"--samples", "20", false}, {"--seed", "7", false}}, p.Question.Settings)
-	require.Len(t, p.Question.Files, 1)
-	assert.True(t, p.Question.Files[0].Held())
-	assert.Contains(t, string(p.Question.Files[0].Content), "heads = flip(weight)")
-	require.Len(t, p.Units, 1)
-	assert.Equal(t, 1, p.Units[0].Number)
-	var again bytes.Buffer
-	require.NoError(t, p.Encode(&again))
-	assert.Equal(t, readFixture(t), again.Bytes())
 }
 
 func TestAnyCutOrChangedByteIsFound(t *testing.T) {
@@ -66,7 +54,7 @@ func FuzzDecode(f *testing.F) {
 	p, err := Load(fixture)
 	require.NoError(f, err)
 	body, _ := wire.Write(p.code)
-	for _, seed := range [][]byte{readFixture(f), body, p.Units[0].State, p.Units[0].Draws} {
+	for _, seed := range [][]byte{readFixture(f), body, p.Units[0].Tally, p.Units[0].Draws} {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
@@ -102,8 +90,9 @@ func TestShardsShareUnitsEvenlyAndInOrder(t *testing.T) {
 // runUnit runs a shard whose one unit is done at once.
 func runUnit(t *testing.T, s Shard) error {
 	return s.Run(t.Context(), func(ctx context.Context) error {
-		stage := Of(ctx).Begin("", "chains", s.Count)
-		stage.Put(Unit{Number: s.Index - 1, Done: true})
+		stage, err := Of(ctx).Begin(Plan{Kind: Chains, Count: s.Count, Samples: 1})
+		require.NoError(t, err)
+		stage.Put(Unit{Number: s.Index - 1, Done: true, Reports: []Report{{}}})
 		return stage.End(ctx, nil)
 	})
 }
@@ -127,14 +116,11 @@ func TestAFailedShardLeavesNoPart(t *testing.T) {
 	assert.NoFileExists(t, s.Path)
 }
 
-func TestOnlyTheFirstPartHoldsLargeFilesAndVersionsMustAgree(t *testing.T) {
+func TestOnlyTheFirstPartHoldsLargeFiles(t *testing.T) {
 	folder := t.TempDir()
-	question := Question{Program: "v1", Files: []File{NewFile("large.csv", make([]byte, 2<<20))}}
+	question := Question{Files: []File{NewFile("large.csv", make([]byte, 2<<20))}}
 	paths := []string{filepath.Join(folder, "1"), filepath.Join(folder, "2"), filepath.Join(folder, "3")}
 	for i, path := range paths {
-		if i == 2 {
-			question.Program = "v2"
-		}
 		require.NoError(t, runUnit(t, Shard{Question: question, Index: i + 1, Count: 3, Path: path}))
 	}
 	m, err := Gather(t.Context(), paths[1:2], false)
@@ -144,6 +130,39 @@ func TestOnlyTheFirstPartHoldsLargeFilesAndVersionsMustAgree(t *testing.T) {
 	require.NoError(t, err)
 	assert.True(t, m.Question.Files[0].Held())
 	assert.Equal(t, "part 3 of 3 is missing", m.Lacks())
-	_, err = Gather(t.Context(), paths, false)
-	assert.ErrorContains(t, err, "is from Metaprob v1, and "+paths[2]+" from v2")
+}
+
+func TestAnotherBuildLeavesAFinishedPartAlone(t *testing.T) {
+	s := Shard{Build: "v1", Index: 1, Count: 1, Path: filepath.Join(t.TempDir(), "a.part")}
+	require.NoError(t, runUnit(t, s))
+	s.Build = "v2"
+	require.NoError(t, runUnit(t, s))
+	s.KeepDraws = true
+	assert.ErrorContains(t, runUnit(t, s), "lacks its draws, and only Metaprob v1 can repeat them")
+	p, err := Load(s.Path)
+	require.NoError(t, err)
+	assert.Equal(t, []string{"v1"}, p.Builds)
+}
+
+// The fixtures leave some fields zero, where a change of order would not show.
+func TestEveryFieldHasItsPlace(t *testing.T) {
+	p := &Part{
+		Question: Question{Settings: []Setting{{"a", "b", true}}, Files: []File{{"c", []byte("d"), []byte("e")}}, Probe: []byte("f")},
+		Builds:   []string{"g"}, Index: 1, Count: 2, Transcript: []byte("h"),
+		Plan: &Plan{stage: "i", attempt: 3, Method: "j", Kind: Chains, Count: 4, Samples: 5, Names: []string{"k"}, Whole: "l", Bound: 2, Relaxed: true},
+		Units: []Unit{{Stage: "m", Number: 6, Done: true, Tally: []byte("n"), Draws: []byte("o"), State: []byte("p"), Reports: []Report{{
+			Streams: []uint64{7}, OnGraph: true, Nested: []provenance.Estimate{{Place: "q", Method: "r", Warnings: []string{"s"}, Approximate: true, Param: "t"}},
+			Restarts: 8, Particles: 9, Tries: 10, Unscored: true, Ancestors: 11, Stops: 12, Temperatures: 13, LogSquares: -2,
+			NUTS: &NUTS{14, 15, 16, 17, 18, 2, true, "u", "v", "w"},
+		}}}},
+	}
+	const version1 = "02 0261 0262 01 02 0263 0264 0265 0266" + // the question
+		"02 0267 02 04 00 0268" + // builds, index, count, finished, transcript
+		"01 0269 06 026a 0c636861696e73 08 0a 02 026b 026c 40 00 01 00" + // the plan
+		"02 026d 0c 01 02 02 0e 01 00 02 0271 0272 02 0273 00 01 00 0274 10 12 14 01 16 18 1a c001" + // a unit and its report
+		"01 1c 1e 20 22 24 40 01 0275 0276 0277 026e 026f 0270" // nuts; tally, draws and state
+	body, err := wire.Write(p.code)
+	require.NoError(t, err)
+	assert.Equal(t, strings.ReplaceAll(version1, " ", ""), hex.EncodeToString(body),
+		"the layout has changed: raise formatVersion and write a migration; see docs/internals/parts.md")
 }

@@ -25,18 +25,24 @@ func (t *Tally) CodeSampler(c *wire.Codec) {
 // ForgetRun drops the typical run.
 func (t *Tally) ForgetRun() { t.lastRun, t.heaviest = nil, nil }
 
-// Code codes all of t but its settings and its kept draws. A tally with the same settings that reads
-// it goes on, and is summarised, exactly as t would be. Its columns stay valid for whoever holds them.
+// CodeRun codes the typical run, which is by node and so means something only with the same graph.
+func (t *Tally) CodeRun(c *wire.Codec) {
+	c.Float(&t.greatest)
+	if c.Floats(&t.heaviest); t.Kind == Chain {
+		c.Floats(&t.lastRun)
+	}
+}
+
+// Code codes all of t but its settings, its typical run and its kept draws. A tally with the same settings that
+// reads it goes on, and is summarised, exactly as t would be. Its columns stay valid for whoever holds them.
+//
+// Code and CodeDraws are part of the format of shards' parts, which docs/internals/parts.md gives.
 func (t *Tally) Code(c *wire.Codec) {
 	const mostDraws = 1 << 50
 	c.Int(&t.draws, &t.changes, &t.capacity)
 	c.Require(t.draws >= 0 && t.draws < mostDraws && t.capacity > 0 && t.capacity <= longestSeries)
-	c.Float(&t.shift, &t.total, &t.squares, &t.open, &t.batches, &t.greatest, &t.tail.floor)
+	c.Float(&t.shift, &t.total, &t.squares, &t.open, &t.batches, &t.tail.floor)
 	c.Floats(&t.tail.largest)
-	c.Floats(&t.heaviest)
-	if t.Kind == Chain {
-		c.Floats(&t.lastRun)
-	}
 	wire.Slice(c, &t.names, c.Text)
 	if !c.Reading() {
 		for _, root := range t.roots {
@@ -125,7 +131,11 @@ func (h *history) code(c *wire.Codec, t *Tally) {
 		c.Float(&m.weight, &m.mean, &m.deviations)
 	}
 	h.counts.code(c)
-	h.series.code(c)
+	chained := 0
+	if t.Kind == Chain {
+		chained = max(t.draws, 0)
+	}
+	h.series.code(c, chained)
 	c.Require(h.series.draws <= t.draws)
 	wire.Slice(c, &h.sketch, func(p *Point) { c.Float(&p.X, &p.Weight) })
 }
@@ -144,11 +154,17 @@ func (n *counts) code(c *wire.Codec) {
 	}
 }
 
-func (s *series) code(c *wire.Codec) {
+// code codes a series that may lag behind the draws of its tally.
+func (s *series) code(c *wire.Codec, draws int) {
 	const mostDoubled = 50
 	c.Int(&s.draws)
 	wire.Int(c, &s.doubled)
-	wire.Slice(c, &s.batches, func(b *batch) {
+	if n := c.Len(len(s.batches)); c.Reading() {
+		// Without room to catch up, its last value alone would make it grow fourfold.
+		s.batches = make([]batch, n, max(n, min(draws>>s.doubled+1, longestSeries)))
+	}
+	for i := range s.batches {
+		b := &s.batches[i]
 		wire.Int(c, &b.slot)
 		c.Bool(&b.present)
 		c.Float(&b.first, &b.count)
@@ -157,7 +173,7 @@ func (s *series) code(c *wire.Codec) {
 		} else {
 			b.sum = b.first
 		}
-	})
+	}
 	c.Require(s.draws >= 0 && s.doubled <= mostDoubled && len(s.batches) == (s.draws+1<<s.doubled-1)>>s.doubled)
 }
 

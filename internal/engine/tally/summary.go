@@ -280,6 +280,7 @@ func sample(columns []*Column, outcomes []outcome, overflowed bool) []Point {
 	var points sketch
 	chains := columns[0].tally.Kind == Chain
 	if overflowed && chains {
+		points = make(sketch, 0, len(columns)*len(columns[0].series.batches))
 		for _, c := range columns {
 			for _, b := range c.series.batches {
 				if b.present {

@@ -23,11 +23,13 @@ type Codec struct {
 // ErrMalformed says that some bytes are not what was expected.
 var ErrMalformed = errors.New("its contents are malformed")
 
-// Write gives the bytes of whatever code hands to its Codec.
+// Write gives the bytes of whatever code hands to its Codec, or none and an error.
 func Write(code func(*Codec)) ([]byte, error) {
 	c := new(Codec)
-	code(c)
-	return c.data, c.err
+	if code(c); c.err != nil {
+		return nil, c.err
+	}
+	return c.data, nil
 }
 
 // Read sets whatever code hands to its Codec, which must use up the bytes.
