@@ -38,6 +38,7 @@ func (s *solver) findAtoms(id ID) (atoms []interval) {
 	n, args := s.g.nodes[id], s.g.Args(id)
 	switch {
 	case !n.op.Pure() && n.continuous:
+	case n.op == OpArray && len(args) == 0 && s.training != nil: // a parameter, which is at no value in particular
 	case n.op == OpIf || n.op == OpSelect || n.op == OpMin || n.op == OpMax:
 		if n.op == OpIf || n.op == OpSelect {
 			args = args[1:]

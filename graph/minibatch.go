@@ -39,7 +39,9 @@ func (u *unroller) minibatch(p *program, args []value, at *place, want *goal) va
 	t, outer, since := u.training, u.training.scale, u.since
 	t.rescale(u, outer*float64(rows)/float64(size))
 	t.made.Batches, u.since = true, tracemeta.Tick()
+	t.loops++
 	v := u.enter(p, args, at, nil)
+	t.loops--
 	t.rescale(u, outer)
 	if u.since = since; v == nil {
 		return nil
@@ -92,11 +94,11 @@ func (u *unroller) batchOf(column *trace.Seq, size int) value {
 	for _, x := range rows.data {
 		maphash.WriteComparable(&hash, x)
 	}
-	key := fmt.Sprintf("%d of %d rows, %t %v %x", size, column.Len(), array.Is(column), rows.form, hash.Sum64())
+	key := fmt.Sprintf("%d of %d rows in %d loops, %t %v %x", size, column.Len(), u.training.loops, array.Is(column), rows.form, hash.Sum64())
 	if a := array.Of(column); a != nil {
 		key += fmt.Sprint(a.Shape)
 	}
-	return u.dataInput(learned.Input{Key: key, Data: rows.data, Rows: column.Len(), Batch: size}, func() value {
+	return u.dataInput(learned.Input{Key: key, Data: rows.data, Rows: column.Len(), Batch: size, Nesting: u.training.loops}, func() value {
 		if a := array.Of(column); a != nil {
 			return u.input(array.Shape(a.Shape).Replacing(0, size), Real, operation.Everything())
 		}

@@ -36,7 +36,7 @@ func (s *solver) rebuild() {
 	r := &rebuilder{builder: newBuilder(), old: s, waiting: map[ID][]waiter{},
 		renamed: slices.Repeat([]ID{absent}, s.g.Len()), rank: make([]int32, s.g.Len())}
 	r.g.columns, r.g.couplings, r.g.errors, r.g.pointMasses = s.g.columns, s.g.couplings, s.g.errors, s.g.pointMasses
-	r.g.functions = s.g.functions
+	r.g.functions, r.g.arrays = s.g.functions, s.g.arrays
 	order := s.order()
 	for i, id := range order {
 		r.rank[id] = int32(i)

@@ -30,6 +30,8 @@ func init() {
 			return nil, err
 		} else if name := hidden.Load(); name != nil {
 			return nil, &UnrollError{Reason: "the parameter " + *name + " is read inside a nested query, a cached program or a Go function"}
+		} else if u.training.made.Batches && u.g != u.training.unsolved {
+			return nil, &UnrollError{Reason: "some evidence is on a computed real; observe a distribution, as in observe(normal(m, s), y)"}
 		}
 		return u.training.finish(u.g), nil
 	}
@@ -46,6 +48,9 @@ type training struct {
 	scale  float64   // of the minibatch loops under way
 	scales []float64 // of each node with an effect so far
 	scaled ID        // the first node that is not in scales yet
+	loops  int       // the minibatch loops under way
+
+	unsolved *Graph // which scales describes; solving for evidence makes another
 }
 
 type heldParam struct {
@@ -161,9 +166,10 @@ func (t *training) prepare(u *unroller, m *interp.Model, plan interp.Plan, input
 	}
 }
 
-// keepInputs asks for the inputs, so that the sweep keeps their nodes and says where they went.
-func (t *training) keepInputs(u *unroller) {
+// askForInputs makes the solver and the sweep keep the nodes of the inputs, and say where they went.
+func (t *training) askForInputs(u *unroller) {
 	t.rescale(u, 1)
+	t.unsolved = u.g
 	for _, input := range t.made.Inputs {
 		all := Term{Kind: TermSequence}
 		for _, id := range input.Nodes {

@@ -216,20 +216,19 @@ func (u *unroller) attempt(actual, imagined *interp.Model) (g *Graph, err error)
 		u.actual = u.actualChoices()
 		asked = u.world(imagined)
 	}
-	for i, name := range actual.Asked() {
-		if u.training != nil { // which asks for its inputs instead
-			break
+	if u.training != nil {
+		u.training.askForInputs(u)
+	} else {
+		for i, name := range actual.Asked() {
+			u.g.asked = append(u.g.asked, Asked{name, u.term(asked[i])})
 		}
-		u.g.asked = append(u.g.asked, Asked{name, u.term(asked[i])})
 	}
 	if u.blanks != nil {
 		u.refuseIfValuesMatter()
 	}
 	u.finishArrays()
 	u.weighAccounts(actual)
-	if u.g.hasArrays = u.arrays.met; u.training != nil {
-		u.training.keepInputs(u)
-	}
+	u.g.hasArrays = u.arrays.met
 	u.g.sweep()
 	return u.g, nil
 }

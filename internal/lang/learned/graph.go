@@ -38,6 +38,8 @@ type Input struct {
 	// Data has Rows rows end to end, of which the input holds Batch. For anything but a minibatch both are 1.
 	Data        []float64
 	Rows, Batch int
+	// Nesting counts the minibatch loops around this one, whose rows must be drawn apart from its own.
+	Nesting int
 }
 
 // A Graph is a *graph.Graph whose inputs are OpArray nodes that compute nothing.
