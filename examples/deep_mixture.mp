@@ -35,7 +35,7 @@ model = (images = strokes) ~> minibatch(10, (batch) ~> for_each(batch, (image) ~
   observe(normal(decode(code), exp(param("noise", -1))), image);
 }), images);
 
-learned = train(model, guide = guide, steps = 3000);  // left to converge, it takes ten times as long and gains little
+learned = train(model, guide = guide, steps = 3000);  // left to converge, it takes three times as long and gains little
 print("ELBO of an image:", round(*learned["elbo"] / length(strokes), 2));
 
 with_params(learned, () ~> {

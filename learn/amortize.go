@@ -15,14 +15,9 @@ import (
 	"github.com/metaprobgo/metaprob-go/interp"
 )
 
-// amortizes reports whether training is to compile a proposal: a new one, or that of Resume.
-func (o *Options) amortizes() bool {
-	return len(o.Amortize) > 0 || o.Guide == nil && o.Resume != nil && o.Resume.design != nil
-}
-
 func (o *Options) checkAmortize() error {
 	switch {
-	case !o.amortizes():
+	case len(o.Amortize) == 0:
 	case o.Guide != nil:
 		return errors.New("amortizing builds its own guide; train either that or yours")
 	case o.Loss != "" && o.Loss != string(training.Sleep):
@@ -33,7 +28,7 @@ func (o *Options) checkAmortize() error {
 
 // compile trains a proposal network. The model's own parameters stay as Resume has them.
 func (o *Options) compile(ctx context.Context, model *interp.Model, from origin, notes []string) (*Result, error) {
-	names, network := o.Amortize, new(ascent.Snapshot)
+	network := new(ascent.Snapshot)
 	var design *amortize.Design
 	var fixed []ascent.SavedBlock
 	var err error
@@ -46,14 +41,11 @@ func (o *Options) compile(ctx context.Context, model *interp.Model, from origin,
 			if design, err = old.readDesign(); err != nil {
 				return nil, err
 			}
-			network = &ascent.Snapshot{Steps: old.saved.Steps, Level: old.saved.Level, Blocks: blocksOf(old.saved, amortize.Prefix)}
-			if len(names) == 0 {
-				names = design.Names()
-			}
+			network = &ascent.Snapshot{Steps: old.saved.Steps, Level: old.saved.Level, Doublings: old.saved.Doublings, Blocks: blocksOf(old.saved, amortize.Prefix)}
 		}
 	}
 	store := network.Store()
-	trainer, err := amortize.NewTrainer(ctx, model, names, design, store, amortize.Settings{Seed: o.Seed, Batch: o.Particles, Rate: o.Rate, Steps: o.Steps})
+	trainer, err := amortize.NewTrainer(ctx, model, o.Amortize, design, store, amortize.Settings{Seed: o.Seed, Batch: o.Particles, Rate: o.Rate, Steps: o.Steps})
 	if err != nil {
 		return nil, err
 	}
@@ -90,6 +82,13 @@ func (o *Options) compile(ctx context.Context, model *interp.Model, from origin,
 		r.Notes = append(r.Notes, "the proposal was still improving when its usual time ran out; ask for more steps if queries have few effective draws")
 	}
 	return r, nil
+}
+
+// withProposalOf gives newly trained values with the compiled proposal of old in place of their automatic guide.
+// That is quick to train again, and a proposal is not.
+func withProposalOf(old *Params, trained *ascent.Snapshot) *Params {
+	blocks := slices.Concat(blocksOf(trained, training.ParamPrefix), blocksOf(old.saved, amortize.Prefix))
+	return &Params{saved: (&ascent.Snapshot{Steps: trained.Steps, Blocks: blocks}).Restarted(), design: old.design}
 }
 
 func blocksOf(saved *ascent.Snapshot, prefix string) []ascent.SavedBlock {

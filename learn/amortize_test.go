@@ -2,6 +2,7 @@ package learn_test
 
 import (
 	"context"
+	"encoding/json"
 	"math"
 	"path/filepath"
 	"strings"
@@ -106,7 +107,7 @@ func TestACompiledProposalIsSavedAndServesEveryMethod(t *testing.T) {
 	require.NoError(t, compiled(t, model, "a b", 20).Save(path))
 	params, err := learn.Load(t.Context(), path)
 	require.NoError(t, err)
-	resumed, err := learn.Train(t.Context(), model, learn.Options{Resume: params, Steps: 5})
+	resumed, err := learn.Train(t.Context(), model, learn.Options{Resume: params, Amortize: []string{"a", "b"}, Steps: 5})
 	require.NoError(t, err)
 	assert.Equal(t, 25, resumed.Steps)
 	assert.Empty(t, resumed.Params.Values())
@@ -148,6 +149,25 @@ func TestAmortizingKeepsTheParametersAndStopsWhenAsked(t *testing.T) {
 	p, err := askGuided(t, r.Params, model, map[string]any{"a": 1007, "b": []float64{1001, 1001}}, "x", "importance")
 	require.NoError(t, err)
 	assert.InDelta(t, 1004, p.Variables[0].Mean, 0.02)
+}
+
+func TestTrainingTheParametersKeepsACompiledProposal(t *testing.T) {
+	old, err := learn.Load(t.Context(), "testdata/v1_amortized.json")
+	require.NoError(t, err)
+	model := fixtureModel(t, "pair")
+	r, err := learn.Train(t.Context(), model, learn.Options{Resume: old, Steps: 200})
+	require.NoError(t, err)
+	assert.InDelta(t, logNormal(2, 0, math.Sqrt(1.25)), r.ELBO, 0.05)
+	assert.Contains(t, strings.Join(r.Notes, "\n"), "the compiled proposal is kept")
+	guideOf := func(p *learn.Params) string {
+		var f struct{ Guide json.RawMessage }
+		data, err := json.Marshal(*p) // a value, which must marshal as a pointer does
+		require.NoError(t, err)
+		require.NoError(t, json.Unmarshal(data, &f))
+		return string(f.Guide)
+	}
+	assert.Contains(t, guideOf(old), "amortized")
+	assert.Equal(t, guideOf(old), guideOf(r.Params))
 }
 
 func TestWhatCannotBeAmortizedIsAnError(t *testing.T) {

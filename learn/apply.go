@@ -1,12 +1,14 @@
 package learn
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
@@ -140,7 +142,8 @@ type reading struct {
 }
 
 func (p *Params) readingBy(program trace.Value) *reading {
-	if r := p.latest.Load(); r != nil && r.program == program {
+	latest := cmp.Or(p.latest, new(atomic.Pointer[reading]))
+	if r := latest.Load(); r != nil && r.program == program {
 		return r
 	}
 	r := &reading{program: program, table: p.Values(), guide: sync.OnceValues(p.builtGuide)}
@@ -151,6 +154,6 @@ func (p *Params) readingBy(program trace.Value) *reading {
 		}
 		return fixed.Find(param)
 	})
-	p.latest.Store(r)
+	latest.Store(r)
 	return r
 }

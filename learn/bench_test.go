@@ -31,7 +31,7 @@ func BenchmarkLessons(b *testing.B) {
 		b.Run(l.name, func(b *testing.B) {
 			model, guide := load(b, l.source, l.observe)
 			for b.Loop() {
-				_, err := learn.Train(b.Context(), model, learn.Options{Guide: guide, Loss: l.loss})
+				_, err := learn.Train(b.Context(), model, learn.Options{Guide: guide, Loss: l.loss, Particles: l.particles})
 				require.NoError(b, err)
 			}
 		})

@@ -11,6 +11,7 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/atomicfile"
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
@@ -42,8 +43,11 @@ type savedGuide struct {
 
 // A savedProcess is what resuming needs.
 type savedProcess struct {
-	Steps int `json:"steps"`
-	Level int `json:"level"`
+	Steps     int           `json:"steps"`
+	Level     int           `json:"level"`
+	Doublings int           `json:"doublings,omitempty"`
+	Loss      training.Loss `json:"loss,omitempty"`
+	Depth     int           `json:"depth,omitempty"`
 	// Rates has the step sizes of the blocks that have their own.
 	Rates arrays `json:"rates,omitempty"`
 }
@@ -100,11 +104,11 @@ func checkReplaceable(path string) error {
 }
 
 // MarshalJSON gives the text of a parameter file, in which every number is exact.
-func (p *Params) MarshalJSON() ([]byte, error) {
+func (p Params) MarshalJSON() ([]byte, error) {
 	saved := p.snapshot()
 	f := file{Version: fileVersion, Model: p.from.Model, Data: p.from.Data}
 	guide := &savedGuide{Program: p.from.Guide, Factors: p.factors, Design: p.design}
-	process := &savedProcess{Steps: saved.Steps, Level: saved.Level}
+	process := &savedProcess{Steps: saved.Steps, Level: saved.Level, Doublings: saved.Doublings, Loss: p.loss, Depth: p.depth}
 	for _, b := range saved.Blocks {
 		if !allFinite(b.Values) {
 			return nil, fmt.Errorf("%w, and nor is the %s", ErrNotFinite, b.Name)
@@ -149,16 +153,17 @@ func (p *Params) read(data []byte) (err error) {
 		saved.Blocks = append(saved.Blocks, ascent.SavedBlock{Name: a.name, Shape: a.shape, Values: a.values})
 	}
 	read := &Params{saved: saved, factors: guide.Factors, design: guide.Design}
-	if err := errors.Join(guide.check(), f.Training.restore(saved)); err != nil {
+	if err := errors.Join(guide.check(), f.Training.restore(read)); err != nil {
 		return fmt.Errorf("it is damaged: %w", err)
 	} else if _, err := read.builtGuide(); err != nil {
 		return err
 	}
 	p.saved, p.guide, p.factors, p.design, p.from = saved, nil, read.factors, read.design, origin{f.Model, guide.Program, f.Data}
-	if p.from.Model == nil { // a guide is for one model, and this is for any
+	if p.loss, p.depth = read.loss, read.depth; p.from.Model == nil { // a guide is for one model, and this is for any
 		p.saved.Blocks, p.factors, p.design, p.from = saved.Blocks[:len(f.Params)], nil, nil, origin{}
+		p.loss, p.depth = "", 0
 	}
-	p.latest.Store(nil)
+	p.latest = new(atomic.Pointer[reading])
 	return nil
 }
 
@@ -220,14 +225,17 @@ func (g *savedGuide) check() error {
 	return nil
 }
 
-func (t *savedProcess) restore(saved *ascent.Snapshot) error {
+func (t *savedProcess) restore(p *Params) error {
 	const mostSteps = 1 << 39
 	if t == nil {
 		return nil
-	} else if t.Steps < 0 || t.Steps > mostSteps || t.Level < 0 || t.Level > mostSteps {
-		return errors.New("its count of steps is out of range")
+	} else if min(t.Steps, t.Level, t.Doublings, t.Depth) < 0 || max(t.Steps, t.Level, t.Doublings, t.Depth) > mostSteps {
+		return errors.New("its count of steps, level, doublings or depth is out of range")
+	} else if !isLoss(t.Loss) {
+		return fmt.Errorf("its loss must be elbo, wake or sleep, not %.40q", t.Loss)
 	}
-	saved.Steps, saved.Level = t.Steps, t.Level
+	saved := p.saved
+	saved.Steps, saved.Level, saved.Doublings, p.loss, p.depth = t.Steps, t.Level, t.Doublings, t.Loss, t.Depth
 	rates := map[string]namedArray{}
 	for _, a := range t.Rates {
 		if rates[a.name] = a; slices.Min(a.values) < 0 {

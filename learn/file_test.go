@@ -137,6 +137,8 @@ func TestDamagedFilesAreErrors(t *testing.T) {
 		changed(`"kind": "real"`, `"kind": "other"`):                  "guide is damaged",
 		changed(`"guide 0 spread"`, `"other"`):                        "guide is damaged",
 		changed(`"steps": `, `"steps": -`):                            "count of steps",
+		changed(`"depth": `, `"depth": -`):                            "depth is out of range",
+		changed(`"loss": "elbo"`, `"loss": "awake"`):                  "its loss must be",
 		changed(`"name": "pair"`, `"name": 3`):                        "model.name",
 	} {
 		path := filepath.Join(t.TempDir(), "p.json")

@@ -8,6 +8,7 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync/atomic"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/engine/ascent"
@@ -180,6 +181,9 @@ func (o *Options) settle(ctx context.Context, model *interp.Model) (from origin,
 			return from, nil, fmt.Errorf("the guide %s is not defined%s", name, hint)
 		}
 	}
+	if program, err := trace.ValueOf(o.Guide); err == nil { // as for a metaprob.Model
+		o.Guide = program
+	}
 	if _, isProgram := o.Guide.(*interp.Program); o.Guide != nil && !isProgram {
 		return from, nil, fmt.Errorf("a guide must be a program, not %s", trace.Brief(o.Guide))
 	} else if isProgram && o.Guide == s.written {
@@ -195,7 +199,7 @@ func (o *Options) settle(ctx context.Context, model *interp.Model) (from origin,
 		}
 		if old.from.Data != from.Data || len(differing(old.from.Model.Reads, from.Model.Reads)) > 0 {
 			notes = append(notes, "the data are not those of the earlier training")
-			o.Resume = old.restarted()
+			o.Resume = o.Resume.restarted()
 		}
 	}
 	if o.Guide != nil {
@@ -221,6 +225,7 @@ func (o *Options) inheritGuide(s *surveyor) (notes []string, err error) {
 		}
 	case o.Guide != nil && (old.from.Guide != nil || old.factors != nil || old.design != nil):
 		o.Resume = old.restarted()
+		o.Resume.loss = ""
 		return []string{"the new guide takes the place of the saved one"}, nil
 	}
 	return nil, nil
@@ -228,17 +233,17 @@ func (o *Options) inheritGuide(s *surveyor) (notes []string, err error) {
 
 // restarted gives the parameters with the schedule of step sizes begun again, for an objective that has changed.
 func (p *Params) restarted() *Params {
-	saved := &ascent.Snapshot{Steps: p.saved.Steps, Blocks: slices.Clone(p.saved.Blocks)}
-	for i := range saved.Blocks {
-		saved.Blocks[i].Rates = nil
+	again := *p
+	if again.saved, again.depth, again.latest = p.saved.Restarted(), 0, nil; p.from.Guide == nil {
+		again.loss = "" // for the automatic guide it is picked afresh
 	}
-	return &Params{saved: saved, guide: p.guide, factors: p.factors, design: p.design, from: p.from, path: p.path}
+	return &again
 }
 
 // on marks parameters that have just been made. It orders their blocks as a file does, so that
 // training goes on alike from either.
 func (o origin) on(p *Params) *Params {
-	p.from = o
+	p.from, p.latest = o, new(atomic.Pointer[reading])
 	sortBlocks(p.saved.Blocks)
 	return p
 }

@@ -24,16 +24,19 @@ type Params struct {
 	guide   trace.Value
 	factors []training.Factor
 	design  json.RawMessage
+	// As in training.State.
+	loss  training.Loss
+	depth int
 
 	from origin
 	path string // of the file that they came from, if any
 
-	latest atomic.Pointer[reading]
+	latest *atomic.Pointer[reading] // nil in the zero Params
 }
 
 // NewParams gives parameters with these numbers or arrays, which suit any model.
 func NewParams(values map[string]any) (*Params, error) {
-	p := &Params{saved: new(ascent.Snapshot)}
+	p := &Params{saved: new(ascent.Snapshot), latest: new(atomic.Pointer[reading])}
 	for _, name := range slices.Sorted(maps.Keys(values)) {
 		block := ascent.SavedBlock{Name: training.ParamPrefix + name}
 		v, err := trace.ValueOf(values[name])

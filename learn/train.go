@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
 	"github.com/metaprobgo/metaprob-go/internal/engine/ascent"
 	"github.com/metaprobgo/metaprob-go/internal/engine/training"
@@ -27,8 +28,8 @@ type Options struct {
 	Amortize []string
 	// Scope is where the model and the guide are defined, so that saved parameters can name them. Nil means the model's own.
 	Scope *interp.Env
-	// Loss is what trains the guide: "elbo"; "wake", for reweighted wake; or "sleep". Empty means the ELBO,
-	// and then wake if the automatic guide leaves a gap that could bias the model's parameters.
+	// Loss is what trains the guide: "elbo"; "wake", for reweighted wake; or "sleep". Empty means that of Resume,
+	// or else the ELBO; but wake for an automatic guide where the ELBO could bias the model's parameters.
 	Loss string
 	// Steps is how many steps to take. Zero goes on until the loss converges.
 	Steps int
@@ -39,6 +40,7 @@ type Options struct {
 	// Seed decides all randomness, on any number of cores.
 	Seed uint64
 	// Resume goes on from an earlier training of the same model, and with its guide unless another is given.
+	// A compiled proposal is trained further only if Amortize is set, and is otherwise kept as it is.
 	Resume *Params
 	// Progress, if set, is called after each step, with an estimate of the loss.
 	Progress func(step int, loss float64)
@@ -77,29 +79,37 @@ func Train(ctx context.Context, model *interp.Model, o Options) (_ *Result, err 
 	if err != nil {
 		return nil, err
 	}
-	if o.amortizes() {
+	if len(o.Amortize) > 0 {
 		return o.compile(ctx, model, origin, notes)
 	}
 	task := training.Task{Model: model, Guide: o.Guide, Loss: training.Loss(o.Loss), Particles: o.Particles, Steps: o.Steps, Rate: o.Rate, Seed: o.Seed}
-	params := func(saved *ascent.Snapshot, factors []training.Factor) *Params {
-		return origin.on(&Params{saved: saved, factors: factors, guide: o.Guide})
+	keepsProposal := o.Guide == nil && o.Resume != nil && o.Resume.design != nil
+	params := func(s training.State) *Params {
+		if keepsProposal {
+			return origin.on(withProposalOf(o.Resume, s.Saved))
+		}
+		return origin.on(&Params{saved: s.Saved, factors: s.Factors, loss: s.Loss, depth: s.Depth, guide: o.Guide})
 	}
-	if o.Resume != nil {
-		task.Saved, task.Factors = o.Resume.saved, o.Resume.factors
+	if old := o.Resume; keepsProposal {
+		task.From.Saved = (&ascent.Snapshot{Steps: old.saved.Steps, Blocks: blocksOf(old.saved, training.ParamPrefix)}).Restarted()
+		notes = append(notes, "the compiled proposal is kept as it was, for the earlier values of the parameters; amortize again to train it further")
+	} else if old != nil {
+		task.From = training.State{Saved: old.saved, Factors: old.factors, Loss: old.loss, Depth: old.depth}
+		if o.Loss == "" && old.loss != "" && old.loss != training.ELBO {
+			notes = append(notes, "training goes on by the saved loss, "+string(old.loss))
+		}
 	}
 	if o.Progress != nil {
 		task.Progress = func(step int, value float64) { o.Progress(step, -value) }
 	}
 	if o.Checkpoint != nil {
-		task.Checkpoint = func(saved *ascent.Snapshot, factors []training.Factor) error {
-			return o.Checkpoint(params(saved, factors))
-		}
+		task.Checkpoint = func(s training.State) error { return o.Checkpoint(params(s)) }
 	}
 	outcome, err := training.Train(ctx, task)
 	if outcome == nil {
-		return nil, err
+		return nil, o.explain(ctx, model, err)
 	}
-	r := newResult(params(outcome.Saved, outcome.Factors), &outcome.Report, err != nil)
+	r := newResult(params(outcome.State), &outcome.Report, err != nil)
 	if r.Warnings, r.Notes = outcome.Warnings, append(notes, outcome.Notes...); !r.Partial {
 		r.ELBO, r.ELBOError, r.LogEvidence = outcome.ELBO, outcome.Error, outcome.LogEvidence
 	}
@@ -107,6 +117,18 @@ func Train(ctx context.Context, model *interp.Model, o Options) (_ *Result, err 
 		r.Engine = "graph"
 	}
 	return r, nil
+}
+
+// explain adds what a query has to say of evidence that training could not meet, such as that its length is wrong.
+func (o *Options) explain(ctx context.Context, model *interp.Model, err error) error {
+	const runs = 100
+	if !errors.Is(err, training.ErrNoRun) || o.Resume != nil {
+		return err
+	}
+	if _, why := infer.Run(ctx, model, infer.Options{Method: "importance", Samples: runs, Seed: o.Seed}); errors.Is(why, infer.ErrImpossible) {
+		return fmt.Errorf("%w\nwith the initial values, %w", err, why)
+	}
+	return err
 }
 
 func newResult(params *Params, report *ascent.Report, partial bool) *Result {
@@ -118,12 +140,17 @@ func newResult(params *Params, report *ascent.Report, partial bool) *Result {
 	return r
 }
 
+// isLoss holds for the name of a loss, and for none.
+func isLoss(name training.Loss) bool {
+	return slices.Contains([]training.Loss{"", training.ELBO, training.Sleep, training.Wake}, name)
+}
+
 func (o *Options) check(model *interp.Model) error {
 	const mostParticles = 10_000
 	switch {
 	case model == nil:
 		return errors.New("there is no model to train: it is nil")
-	case !slices.Contains([]training.Loss{"", training.ELBO, training.Sleep, training.Wake}, training.Loss(o.Loss)):
+	case !isLoss(training.Loss(o.Loss)):
 		return fmt.Errorf("the loss must be elbo, wake or sleep, not %q", o.Loss)
 	case o.Steps < 0:
 		return fmt.Errorf("the number of steps must be positive, not %d", o.Steps)

@@ -52,7 +52,7 @@ PARAMS is saved now and then, and when training is stopped. If it exists, traini
 	flags.BoolVar(&f.Restart, "restart", false, "begin afresh, and replace the parameters in PARAMS")
 	flags.StringVar(&f.guide, "guide", "", "a program to train as the guide, by `NAME` (default: the saved guide, or an automatic one)")
 	flags.StringArrayVar(&f.Options.Amortize, "amortize", nil, "compile a proposal that reads the observation `NAME`, from simulations; repeatable")
-	flags.StringVar(&f.Options.Loss, "loss", "", "the `LOSS` that trains the guide: elbo, wake or sleep (default: elbo, and then wake if that pays)")
+	flags.StringVar(&f.Options.Loss, "loss", "", "the `LOSS` that trains the guide: elbo, wake or sleep (default: the saved one, or one to suit the guide)")
 	flags.Var((*count)(&f.Options.Steps), "steps", "take `N` steps (default: until the loss converges)")
 	flags.Var((*count)(&f.Options.Particles), "particles", "`N` runs in each step (default: to suit the model and the loss)")
 	flags.Float64Var(&f.Options.Rate, "rate", 0, "Adam's first step size `R` (default: to suit each parameter)")

@@ -17,6 +17,7 @@ type adam struct {
 	ages         []int // of each block's averages
 	// The sums of the gradient and of its square since the step sizes were last adapted.
 	sum, sumSquares []float64
+	watched         int // the gradients in those sums, for blocks without a Limit
 	step            []float64
 }
 
@@ -72,35 +73,4 @@ func (a *adam) restart() {
 	clear(a.mean)
 	clear(a.square)
 	clear(a.ages)
-}
-
-// adapt changes each number's own step size by the t statistic of its recent gradients. One that is
-// on its way has a large one, and one that jitters about its best value a small one, since its
-// gradients then cancel.
-func (a *adam) adapt(steps int) {
-	const drifting, settled, stalest = 2.5, 0.6, 10
-	a.fit()
-	for _, b := range a.Blocks {
-		for j := b.start; j < b.start+b.size && b.Limit > 0; j++ {
-			switch t := math.Abs(a.sum[j]) / math.Sqrt(a.sumSquares[j]); {
-			case t > drifting:
-				// It may be slow only because its gradients were once far greater.
-				recent := stalest * a.sumSquares[j] / float64(steps)
-				if recent < a.square[j] {
-					a.square[j], a.mean[j] = recent, a.sum[j]/float64(steps)
-					continue
-				}
-				a.rates[j] = min(2*a.rates[j], b.Limit)
-			case t < settled:
-				a.rates[j] *= 0.7
-			}
-		}
-	}
-	clear(a.sum)
-	clear(a.sumSquares)
-	for j, m := range a.mean {
-		if math.Abs(m) < 1e-100 { // on its way to the subnormal numbers
-			a.mean[j] = 0
-		}
-	}
 }

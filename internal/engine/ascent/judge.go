@@ -45,7 +45,7 @@ func (m *maximizer) judge(ctx context.Context, average, gradient []float64, leng
 	gain, noise := compare(best.estimates, old.estimates)
 	if leap, _ := compare(best.estimates, now.estimates); leap > 0 {
 		if here = best.at; leap > farWorse*tolerance {
-			m.Level, m.doublings = 0, 0
+			m.Level, m.Doublings = 0, 0
 		}
 	} else if byHistory, itsNoise := m.trend(length); itsNoise < noise { // as where discrete choices part on the same random numbers
 		gain, noise = byHistory, itsNoise
@@ -97,12 +97,15 @@ func (m *maximizer) trend(length int) (gain, noise float64) {
 
 // level decides whether a stage has levelled off, and how long the next is to be.
 func (m *maximizer) level(gain, noise, tolerance float64) {
-	adapts := slices.ContainsFunc(m.Blocks, func(b *Block) bool { return b.Limit > 0 })
 	level := math.Abs(gain) < tolerance+noise || m.settings.Consistent && gain < 0
-	unclear, canGrow := noise > tolerance, m.doublings < levels-1
+	if m.hastened && gain > 2*max(m.lastGain, noise) { // it gains little only because its steps are still too short
+		level = false
+	}
+	m.lastGain, m.hastened = gain, false
+	unclear, canGrow := noise > tolerance, m.Doublings < levels-1
 	// A longer stage shows a slower gain, and lets step sizes adapt to fainter signals.
-	if level && canGrow && (unclear || adapts && m.settings.Relative == 0 && math.Abs(gain)+noise > tolerance/100) {
-		m.doublings++
+	if level && canGrow && (unclear || m.adapts() && m.settings.Relative == 0 && math.Abs(gain)+noise > tolerance/100) {
+		m.Doublings++
 	}
 	if level = level && (!unclear || !canGrow || m.settings.Relative == 0); level {
 		m.Level++

@@ -34,6 +34,8 @@ type Settings struct {
 	Tolerance, Relative float64
 	// Consistent says that the gradient is that of the objective, so that it can be searched along a line.
 	Consistent bool
+	// Hasten lengthens the steps of a block without a Limit for as long as its gradient keeps one direction.
+	Hasten bool
 	// Curved, if set, lists the blocks whose gradients are smooth and consistent on fixed random numbers. As
 	// many of the groups as are small enough take Newton steps.
 	Curved func() [][]*Block
@@ -65,10 +67,14 @@ const levels = 4
 func Maximize(ctx context.Context, s *Store, f Objective, settings Settings) (*Report, error) {
 	m := &maximizer{adam: adam{Store: s}, settings: settings, f: f, source: new(rand.PCG)}
 	m.rng, m.first, m.best = rand.New(m.source), s.Steps, slices.Clone(s.Values)
-	s.Level = min(s.Level, levels-1)
+	s.Level, s.Doublings = min(s.Level, levels-1), min(s.Doublings, levels-1)
+	m.firstLevel = s.Level
+	if err := m.prime(ctx); err != nil {
+		return &m.Report, err
+	}
 	last := s.Steps + cmp.Or(m.settings.Steps, m.settings.MostSteps)
 	for s.Steps < last && (m.settings.Steps > 0 || !m.Converged) {
-		length := min(m.settings.Stage<<m.doublings, last-s.Steps)
+		length := min(m.settings.Stage<<s.Doublings, last-s.Steps)
 		average, gradient, err := m.stage(ctx, length)
 		if err == nil {
 			err = m.judge(ctx, average, gradient, length)
@@ -93,10 +99,11 @@ type maximizer struct {
 	source   *rand.PCG
 	rng      *rand.Rand
 
-	doublings int       // of the length of a stage
-	first     int       // the step at which this search began
-	sound     []float64 // the last point at which f was finite
-	best      []float64 // the result of the last stage
+	first, firstLevel int       // the step and the level at which this search began
+	lastGain          float64   // of the last stage
+	hastened          bool      // in this stage
+	sound             []float64 // the last point at which f was finite
+	best              []float64 // the result of the last stage
 }
 
 // estimate calls f on one of many streams of random numbers.
@@ -115,13 +122,51 @@ func (m *maximizer) estimate(ctx context.Context, stream int, differentiate bool
 
 func isFinite(x float64) bool { return x-x == 0 }
 
+// prime fills Adam's averages without taking a step. A search that is resumed thus starts with steps as short as
+// its last, and the averages need not be saved. The gradients are from points a little to the side, so that
+// a search can leave a start where the gradient is zero, or where two numbers have the same part to play.
+func (m *maximizer) prime(ctx context.Context) error {
+	const toResume, aside, firstStream = 20, 1e-3, 64
+	times := toResume
+	if m.Steps == 0 && !m.adapts() {
+		return nil
+	} else if m.Steps == 0 {
+		times = 1
+	}
+	start, rng := slices.Clone(m.Values), rand.New(rand.NewPCG(m.settings.Seed, 0))
+	for i := range times {
+		for _, b := range m.Blocks {
+			for j := b.start; j < b.start+b.size && b.Limit > 0; j++ {
+				m.Values[j] += aside * m.rates[j] * rng.NormFloat64()
+			}
+		}
+		_, err := m.estimate(ctx, m.Steps+(firstStream+i)<<40, true)
+		if start = append(start, m.Values[len(start):]...); err == nil {
+			m.move(0)
+		}
+		if copy(m.Values, start); err != nil && !errors.Is(err, ErrNotFinite) {
+			return err
+		}
+	}
+	clear(m.sum)
+	clear(m.sumSquares)
+	return nil
+}
+
+// share is the part of their rate at which the blocks without step sizes of their own now go.
+func (m *maximizer) share() float64 {
+	if m.settings.Steps == 0 {
+		return math.Exp2(-float64(min(m.Level, levels)))
+	}
+	left := 1 - float64(m.Steps-m.first)/float64(m.settings.Steps)
+	return math.Exp2(-float64(m.firstLevel)) * min(1, 0.05+3*left)
+}
+
 // stage takes some steps, and gives the average of the later half of the points, and of the gradients there.
 func (m *maximizer) stage(ctx context.Context, length int) (average, gradient []float64, err error) {
-	const windows = 4
-	share := math.Exp2(-float64(min(m.Level, levels)))
-	if m.settings.Steps > 0 { // a fixed number of steps anneals by the clock
-		share = min(1, 0.05+3*float64(m.settings.Steps-(m.Steps-m.first))/float64(m.settings.Steps))
-	}
+	const windows, watched = 4, 16
+	window := max(length/windows, 1)
+	stride := window / watched // gradients that are far enough apart do not share an oscillation
 	for i := range length {
 		value, err := m.gradient(ctx)
 		if err != nil {
@@ -137,12 +182,16 @@ func (m *maximizer) stage(ctx context.Context, length int) (average, gradient []
 				vector.AddScaled(gradient, 1/float64(length-length/2), m.Grad)
 			}
 		}
-		m.move(share)
+		if m.settings.Hasten && stride > 0 && i%window%stride == 0 {
+			m.watch()
+		}
+		m.move(m.share())
 		if m.Steps++; m.settings.Progress != nil {
 			m.settings.Progress(m.Steps, value)
 		}
-		if (i+1)%max(length/windows, 1) == 0 {
-			m.adapt(max(length/windows, 1))
+		if (i+1)%window == 0 {
+			m.hastened = m.hasten() || m.hastened
+			m.adapt(window)
 		}
 	}
 	vector.Scale(average, 1/float64(length-length/2), average)

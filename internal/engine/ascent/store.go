@@ -25,6 +25,7 @@ type Block struct {
 	Shape array.Shape
 	Pace
 	start, size int
+	haste       int // the times that Rate has been doubled
 }
 
 // In gives the block's part of a slice that is laid out as the store's Values.
@@ -34,8 +35,9 @@ func (b *Block) In(all []float64) []float64 { return all[b.start : b.start+b.siz
 type Store struct {
 	Values, Grad []float64
 	Blocks       []*Block
-	// Steps counts the steps so far, and Level the times that the objective has levelled off.
-	Steps, Level int
+	// Steps counts the steps so far, Level the times that the objective has levelled off, and
+	// Doublings those that the stages have been lengthened.
+	Steps, Level, Doublings int
 
 	named map[string]*Block
 	rates []float64
@@ -52,13 +54,18 @@ func (s *Store) Add(name string, shape array.Shape, pace Pace, initial func() []
 	} else if !slices.Equal(b.Shape, shape) {
 		return nil, &ShapeError{name, b.Shape, shape}
 	}
+	s.SetPace(b, pace)
+	return b, nil
+}
+
+// SetPace sets a block's pace. Step sizes that were saved stay as they are.
+func (s *Store) SetPace(b *Block, pace Pace) {
 	for i, rate := range b.In(s.rates) {
-		if rate == 0 || pace.Limit == 0 {
+		if rate == 0 {
 			b.In(s.rates)[i] = pace.Rate
 		}
 	}
-	b.Pace = pace
-	return b, nil
+	b.Pace, b.haste = pace, 0
 }
 
 func (s *Store) add(name string, shape array.Shape, values []float64) *Block {
@@ -86,8 +93,20 @@ func (e *ShapeError) Error() string {
 
 // A Snapshot is a copy of a Store, from which learning can go on.
 type Snapshot struct {
-	Steps, Level int
-	Blocks       []SavedBlock
+	Steps, Level, Doublings int
+	Blocks                  []SavedBlock
+}
+
+// Restarted gives the same numbers with their schedule begun again, for an objective that has changed.
+func (saved *Snapshot) Restarted() *Snapshot {
+	if saved == nil {
+		return nil
+	}
+	again := &Snapshot{Steps: saved.Steps, Blocks: slices.Clone(saved.Blocks)}
+	for i := range again.Blocks {
+		again.Blocks[i].Rates = nil
+	}
+	return again
 }
 
 // A SavedBlock is one block of a Snapshot.
@@ -101,7 +120,7 @@ type SavedBlock struct {
 
 // Snapshot copies the store.
 func (s *Store) Snapshot() *Snapshot {
-	saved := &Snapshot{Steps: s.Steps, Level: s.Level}
+	saved := &Snapshot{Steps: s.Steps, Level: s.Level, Doublings: s.Doublings}
 	for _, b := range s.Blocks {
 		block := SavedBlock{Name: b.Name, Shape: b.Shape, Values: slices.Clone(b.In(s.Values))}
 		if b.Limit > 0 {
@@ -118,7 +137,7 @@ func (saved *Snapshot) Store() *Store {
 	if saved == nil {
 		return &Store{}
 	}
-	s := &Store{Steps: saved.Steps, Level: saved.Level}
+	s := &Store{Steps: saved.Steps, Level: saved.Level, Doublings: saved.Doublings}
 	for _, block := range saved.Blocks {
 		b := s.add(block.Name, block.Shape, block.Values)
 		copy(b.In(s.rates), block.Rates)

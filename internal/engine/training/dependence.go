@@ -21,8 +21,10 @@ type dependence struct {
 	component       []int32
 	components      int
 	componentScales []float64
+	// A component is mixed if it has rows of a minibatch and a choice from outside that. Its runs have no importance weights.
+	mixed map[int32]bool
 
-	// A draw is pathwise if it is reparameterised. The others have a signal, if they affect any term.
+	// A draw is pathwise if the ELBO reparameterises it. The others have a signal, if they affect any term.
 	pathwise []bool
 	signals  []signal
 	signalOf []int32
@@ -85,7 +87,9 @@ func (u *unrolled) edges(d *dependence, node graph.ID, nodeOfFactor []graph.ID, 
 	for i, a := range p.Args(id) {
 		isBound := hasMovingBound(c) && i > 0 && (i-1 == c.Family.Low.Param || i-1 == c.Family.High.Param || i > len(c.Params))
 		drawn := i == 0 || mayBeFree || f != nil && (f.Kind != Real || isBound)
-		all = append(all, edge{offset + a, drawn, isBound && isTerm && f == nil, isBound && f != nil})
+		// A value that is held does not move with its bounds, and one that is drawn does only if it is pathwise.
+		held := isTerm && f == nil || p == u.guide && (u.loss == Wake || u.loss == Sleep)
+		all = append(all, edge{offset + a, drawn, isBound && held, isBound})
 	}
 	return all
 }
@@ -96,7 +100,7 @@ func hasMovingBound(c *graph.Choice) bool {
 
 func (u *unrolled) analyse() *dependence {
 	const mostListed = 24
-	d := &dependence{termOf: slices.Repeat([]int32{-1}, u.model.Len())}
+	d := &dependence{mixed: map[int32]bool{}, termOf: slices.Repeat([]int32{-1}, u.model.Len())}
 	if u.guide != nil {
 		d.offset = graph.ID(u.guide.Len())
 	}
@@ -109,12 +113,12 @@ func (u *unrolled) analyse() *dependence {
 			d.termOf[id], d.terms = int32(len(d.terms)), append(d.terms, id)
 		}
 	}
-	n, none := int(d.offset)+u.model.Len(), int32(len(d.terms))
+	n, last := int(d.offset)+u.model.Len(), int32(len(d.terms))
 	d.rough, d.pathwise, d.signalOf = make([]bool, n), make([]bool, n), slices.Repeat([]int32{-1}, n)
-	affects := slices.Repeat([]signal{{first: none}}, n)
+	affects := slices.Repeat([]signal{{first: last}}, n)
 	var edges []edge
 	for node := graph.ID(n - 1); node >= 0; node-- {
-		p, id, own := u.guide, node, signal{first: none}
+		p, id, own := u.guide, node, signal{first: last}
 		if node >= d.offset {
 			if p, id = u.model, node-d.offset; d.termOf[id] >= 0 {
 				own = signal{smallSet{d.termOf[id]}, d.termOf[id]}
@@ -134,7 +138,7 @@ func (u *unrolled) analyse() *dependence {
 			continue
 		}
 		isFactor := p == u.model && u.factorOf[id] >= 0
-		smooth := !isFactor && canReparameterise(p.Choice(id)) || isFactor && u.Loss == ELBO && u.auto.factors[u.factorOf[id]].Kind == Real
+		smooth := !isFactor && canReparameterise(p.Choice(id)) || isFactor && u.auto.factors[u.factorOf[id]].Kind == Real
 		if d.pathwise[node] = smooth && !d.rough[node]; !d.pathwise[node] && (isFactor || p.readsVarying(id)) {
 			if len(all.terms) > mostListed {
 				all.terms = nil
@@ -180,11 +184,20 @@ func (u *unrolled) separate(d *dependence, nodeOfFactor []graph.ID) {
 		if numbers[leader] == 0 {
 			numbers[leader], d.componentScales = int32(len(d.componentScales)), append(d.componentScales, u.model.scale(id))
 		}
-		d.componentScales[numbers[leader]] = min(d.componentScales[numbers[leader]], u.model.scale(id))
 	}
 	for node, leader := range leaders {
 		if leader != fixed {
 			d.component[node] = numbers[find(leader)]
+		}
+	}
+	for _, id := range u.model.steps {
+		if c := d.componentOf(id); c != 0 && !u.model.Op(id).Pure() {
+			d.componentScales[c] = min(d.componentScales[c], u.model.scale(id))
+		}
+	}
+	for _, id := range d.terms {
+		if c := d.componentOf(id); c != 0 && u.model.scale(id) != d.componentScales[c] {
+			d.mixed[c] = true
 		}
 	}
 	d.components, d.nextTerm = len(d.componentScales), make([]int32, len(d.terms))
@@ -192,4 +205,24 @@ func (u *unrolled) separate(d *dependence, nodeOfFactor []graph.ID) {
 	for i, id := range slices.Backward(d.terms) {
 		d.nextTerm[i], later[d.componentOf(id)] = later[d.componentOf(id)], int32(i)
 	}
+}
+
+// jumpsInFewReals reports whether a jump depends on some real of the automatic guide, and no component with such
+// a real has too many for importance sampling to start from the prior.
+func (u *unrolled) jumpsInFewReals() bool {
+	const few = 8
+	reals, jumps := make([]int, u.components), map[int32]bool{}
+	for _, id := range u.terms {
+		if i := u.factorOf[id]; i >= 0 && u.auto.factors[i].Kind == Real {
+			if reals[u.componentOf(id)] += u.auto.factors[i].Size; !u.pathwise[u.offset+id] {
+				jumps[u.componentOf(id)] = true
+			}
+		}
+	}
+	for c := range jumps {
+		if reals[c] > few || u.mixed[c] {
+			return false
+		}
+	}
+	return len(jumps) > 0
 }

@@ -73,7 +73,7 @@ func (u *unrolled) planDreams() error {
 // dream adds the gradient of the guide's log density on one simulation to p.grad.
 func (p *particle) dream() error {
 	t, g := p.modelRun, p.guideRun
-	clear(p.impossible)
+	p.allowAll()
 	err := t.forward(false, func(id graph.ID) error {
 		c := t.Choice(id)
 		if !c.Observed {

@@ -47,7 +47,7 @@ type outcome struct {
 	value int // of a Finite factor, counting from 0
 	// Of a Real factor: the coordinates, their deviations from the mean in standard deviations, and
 	// the noise in those. A Count has its values in x, and the derivatives of its log probability
-	// in the other two. A Finite has its probabilities in x.
+	// in the other two. A Finite has its probabilities in x, and in noise their logs before they sum to 1.
 	x, deviations, noise []float64
 	// The objective's derivatives in the deviations: as the parameters move them, and in the
 	// density of a later choice whose parameters are held.

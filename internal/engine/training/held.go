@@ -34,17 +34,32 @@ func (r *run) addGradient(ctx context.Context, m *interp.Model, choices []held, 
 			return fmt.Errorf("the gradient cannot be found, since even one run does not unroll: %w", err)
 		}
 	}
+	if numbers == 0 {
+		return nil
+	}
 	defer func() { r.nudged = nil }()
+	here, source, drewAlike := 0.0, *r.source, false
+	for _, c := range choices {
+		here += c.weight * c.logDensity
+	}
+	if inModel {
+		here += ofScore * r.score
+	}
+	sum := func() float64 {
+		*r.source = source // so that a nested query that samples does so alike each time
+		return r.replay(ctx, m, choices, ofScore, inModel)
+	}
 	for _, r.nudged = range blocks {
 		r.numbers = slices.Clone(r.nudged.In(r.store.Values))
 		for i, x := range r.numbers {
-			step := 1e-6 * max(math.Abs(x), 1e-2)
+			step := 1e-7 * max(math.Abs(x), 1e-1)
 			r.numbers[i] = x + step
-			above := r.replay(ctx, m, choices, ofScore, inModel)
-			r.numbers[i] = x - step
-			below := r.replay(ctx, m, choices, ofScore, inModel)
-			if r.numbers[i] = x; above-above == 0 && below-below == 0 { // else the step has changed the run's path
-				r.nudged.In(r.grad)[i] += (above - below) / (2 * step)
+			there := sum()
+			if r.numbers[i] = x; *r.source != source && !drewAlike { // there is such a query
+				here, drewAlike = sum(), true
+			}
+			if change := there - here; change-change == 0 { // else the step has changed the run's path
+				r.nudged.In(r.grad)[i] += change / step
 			}
 		}
 	}
@@ -68,19 +83,28 @@ func (r *run) replay(ctx context.Context, m *interp.Model, choices []held, ofSco
 	return sum + ofScore*result.Score
 }
 
-func (r *run) addByUnrolling(ctx context.Context, m *interp.Model, choices []held, ofScore float64) error {
-	targets, weights := trace.New(), make(map[interp.SiteID]float64, len(choices))
+// unrollHeld gives the graph of one run, in which its choices are observations.
+func unrollHeld(ctx context.Context, m *interp.Model, choices []held) (*learned.Graph, error) {
+	targets := trace.New()
 	at := interp.NewLocator(targets)
 	for _, c := range choices {
 		at.At(c.site).SetValue(c.value)
-		weights[c.site.ID()] = c.weight
 	}
 	made, err := learned.Unroll(ctx, m, learned.Unrolling{Whole: true, Targets: targets})
 	if _, refused := errors.AsType[*graph.UnrollError](err); refused {
-		made, err = learned.Unroll(ctx, m, learned.Unrolling{Targets: targets})
+		return learned.Unroll(ctx, m, learned.Unrolling{Targets: targets})
 	}
+	return made, err
+}
+
+func (r *run) addByUnrolling(ctx context.Context, m *interp.Model, choices []held, ofScore float64) error {
+	made, err := unrollHeld(ctx, m, choices)
 	if err != nil {
 		return err
+	}
+	weights := make(map[interp.SiteID]float64, len(choices))
+	for _, c := range choices {
+		weights[c.site.ID()] = c.weight
 	}
 	t := newProgram(made, func(*graph.Choice) bool { return false }).newTape()
 	for i := range t.inputs {

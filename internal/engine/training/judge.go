@@ -1,6 +1,7 @@
 package training
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -12,7 +13,6 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
-	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/engine/ascent"
 	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
@@ -27,7 +27,6 @@ type Bounds struct {
 	Impossible float64
 	// efficiency is the least share of effective draws, among the independent parts of a run.
 	efficiency float64
-	runs       float64
 }
 
 func (p *problem) note(format string, args ...any) {
@@ -75,6 +74,9 @@ func (p *problem) check(ctx context.Context, e estimator) error {
 		}
 		possible = possible || slices.ContainsFunc(all, func(parts []float64) bool { return !math.IsInf(floats.Sum(parts), -1) })
 	}
+	if r, ok := e.(*replayed); ok {
+		r.settle()
+	}
 	if p.guided != nil {
 		left, own := p.matches.list(false, true), p.matches.list(false, false)
 		for _, variable := range left {
@@ -94,52 +96,30 @@ func (p *problem) check(ctx context.Context, e estimator) error {
 	return nil
 }
 
-var errNoPossibleRun = errors.New("no run of the guide is possible in the model; check the evidence, and that the guide's distributions have the model's supports")
+// ErrNoRun is wrapped by the errors for evidence that training could not meet.
+var ErrNoRun = errors.New("the evidence is impossible")
 
-// warnOfParams names the parameters that no gradient reaches in full.
-func (u *unrolled) warnOfParams() {
-	read, rough := map[string]bool{}, map[string]bool{}
-	for _, p := range u.programs() {
-		offset := u.offset
-		if p == u.guide {
-			offset = 0
-		}
-		for _, in := range p.inputs {
-			for i := 0; i < len(in.Nodes) && in.Param != nil; i++ {
-				id := graph.ID(in.Nodes[i])
-				read[in.Param.Name] = read[in.Param.Name] || p.needed[id]
-				rough[in.Param.Name] = rough[in.Param.Name] || u.rough[offset+id]
-			}
-		}
-	}
-	for _, name := range u.names {
-		if !read[name] {
-			u.warn("no evidence depends on the parameter %s, so it keeps its value", name)
-		} else if rough[name] {
-			u.warn("the parameter %s passes through a jump, such as a comparison, a rounding or the bound of an observation, which a gradient cannot see; it may not be at its best", name)
-		}
-	}
-}
+var errNoPossibleRun = fmt.Errorf("%w in every run of the guide; check it, and that the guide's distributions have the model's supports", ErrNoRun)
 
 // conclude estimates the bounds, and says what is wrong with the fit.
 func (p *problem) conclude(ctx context.Context, e estimator) (err error) {
-	const seldom, often, fewestEffective = 0.02, 0.05, 3
+	const runs, seldom, often, fewestEffective = 500, 0.02, 0.05, 3
 	o := &p.outcome
 	for _, name := range p.names {
 		if floats.Norm(p.params[name].block.In(p.store.Values), math.Inf(1)) > 1e30 {
 			return fmt.Errorf("%w: the evidence has no maximum, since it rises as the parameter %s runs off to infinity; give that a prior", ascent.ErrNotFinite, name)
 		}
 	}
-	u, onGraph := e.(*unrolled)
-	if onGraph {
-		clear(u.deepRuns)
-	}
-	if o.Bounds, err = p.bounds(ctx, e); onGraph {
-		for _, runs := range u.deepRuns {
-			p.tooShallow = p.tooShallow || float64(runs) > seldom*o.runs
+	if p.cut {
+		if o.tooShallow, err = e.(*unrolled).isTooShallow(ctx, runs, seldom); err != nil || o.tooShallow {
+			return err
 		}
 	}
-	if err != nil {
+	if o.Bounds, err = p.bounds(ctx, e); err != nil {
+		return err
+	}
+	rng := rand.New(rand.NewPCG(p.Seed, 4))
+	if err := cmp.Or(p.searchForMissed(ctx, rng, e), e.inspect(ctx, rng)); err != nil {
 		return err
 	}
 	if p.guided != nil {
@@ -156,14 +136,15 @@ func (p *problem) conclude(ctx context.Context, e estimator) (err error) {
 	if o.Retreats > 0 {
 		p.note("%d steps were taken back, the last because %v", o.Retreats, o.Cause)
 	}
-	if o.Impossible > often && p.Loss == ELBO {
+	if o.Impossible > often && p.loss == ELBO {
 		p.warn("the model rules out %.0f%% of the guide's runs, which biases the fit; give the guide distributions with the model's supports", 100*o.Impossible)
 	}
-	switch {
-	case p.Loss == ELBO && p.isLoose(clearGap):
+	switch o.loose = p.isLoose(slightGap); {
+	case o.missed: // which has its own warning
+	case p.loss == ELBO && p.isLoose(clearGap):
 		p.warn("the ELBO is about %.1f below the log evidence, so the guide does not match the posterior, and the model's parameters "+
 			"maximise only that bound; try the loss wake, or a richer guide", o.LogEvidence-o.ELBO)
-	case p.Loss == Wake && p.isLoose(clearGap) && o.efficiency*float64(o.Particles) < fewestEffective:
+	case p.loss == Wake && p.isLoose(clearGap) && o.efficiency*float64(o.Particles) < fewestEffective:
 		p.warn("only about %.1f of the %d particles in a step carry any weight, so the model's parameters maximise only a bound on the evidence; "+
 			"use more particles, or a richer guide", max(1, o.efficiency*float64(o.Particles)), o.Particles)
 	}
@@ -173,10 +154,10 @@ func (p *problem) conclude(ctx context.Context, e estimator) (err error) {
 // The gaps between the ELBO and the log evidence that are worth more training, and a warning.
 const slightGap, clearGap = 0.1, 0.5
 
-// isLoose reports whether a gap may have biased parameters of the model that someone will read. A network's are not read.
+// isLoose reports whether a gap may have biased parameters of the model that someone will read.
 func (p *problem) isLoose(gap float64) bool {
 	o := &p.outcome
-	return o.LogEvidence-o.ELBO > gap+2*o.Error && !p.hasWeights && slices.ContainsFunc(p.names, func(name string) bool { return p.params[name].inModel })
+	return o.LogEvidence-o.ELBO > gap+2*o.Error && p.modelIsRead()
 }
 
 // bounds draws until the ELBO is known well, or for a fraction of the time that training took.
@@ -187,8 +168,8 @@ func (p *problem) bounds(ctx context.Context, e estimator) (b Bounds, err error)
 	var rounds []float64
 	rng, runs := rand.New(rand.NewPCG(p.Seed, 3)), 0.0
 	known := func() bool {
-		if p.hasWeights {
-			return len(rounds) >= fewest && b.Error < networkTolerance*math.Abs(b.ELBO)
+		if p.network {
+			return len(rounds) >= fewest && b.Error < p.tolerance()+networkShare*math.Abs(b.ELBO)
 		}
 		return runs >= enough && b.Error < precise
 	}
@@ -212,7 +193,7 @@ func (p *problem) bounds(ctx context.Context, e estimator) (b Bounds, err error)
 				}
 			}
 		}
-		runs, rounds, b = runs+float64(len(all)), append(rounds, total/float64(len(all))), Bounds{efficiency: 1, runs: runs + float64(len(all))}
+		runs, rounds, b = runs+float64(len(all)), append(rounds, total/float64(len(all))), Bounds{efficiency: 1}
 		for _, q := range parts {
 			mean := q.sum / q.possible
 			b.ELBO += q.first + mean + math.Log(q.possible/runs)

@@ -96,6 +96,9 @@ func (u *unrolled) match(model, guide *learned.Graph) error {
 				if inOrder && i != j {
 					continue
 				}
+				if scaleOf(model, c.Node) != scaleOf(guide, source.Node) { // so the guide would not see the model's rows
+					return unfit("%s: the guide and the model do not draw %s in minibatches of the same size", g.Position(source.Node), called.variable)
+				}
 				o := offer{choice: source}
 				if o.start, err = fit(called, levels, form{c.Family.Domain, shapeOf(c)}, form{source.Family.Domain, shapeOf(source)}); err != nil {
 					return fmt.Errorf("%s: %w", g.Position(source.Node), err)
@@ -128,6 +131,8 @@ func (u *unrolled) match(model, guide *learned.Graph) error {
 	}
 	return nil
 }
+
+func scaleOf(g *learned.Graph, id graph.ID) float64 { return (&program{learned: g}).scale(id) }
 
 // A form is the kind and shape of a choice's value.
 type form struct {

@@ -36,6 +36,7 @@ func link(p *program, factors []*Factor, factorOf []int32) {
 	}
 	most := mostLeans + 6
 	reads, neighbours := make([]smallSet, p.Len()), make([]smallSet, len(factors))
+	guards := make([]graph.ID, len(factors))
 	join := func(members smallSet) {
 		if n := len(members) - 1; n > 0 {
 			neighbours[members[n]] = union(neighbours[members[n]], members[:n], most)
@@ -49,16 +50,17 @@ func link(p *program, factors []*Factor, factorOf []int32) {
 			reads[id] = union(reads[id], reads[a], most)
 		}
 		if i := factorOf[id]; i >= 0 {
-			neighbours[i], reads[id] = reads[id], smallSet{i}
+			neighbours[i], reads[id], guards[i] = reads[id], smallSet{i}, p.Args(id)[0]
 		} else if p.Op(id).Scores() {
 			join(reads[id])
 		}
 	}
 	for i := len(factors) - 1; i >= 0; i-- {
 		join(neighbours[i])
-		f, tables, leans := factors[i], 1, 0
+		f, tables, leans, decided := factors[i], 1, 0, p.decidedBy(guards[i], nil)
 		for _, j := range slices.Backward(neighbours[i]) {
 			switch other := factors[j]; {
+			case slices.ContainsFunc(decided, func(id graph.ID) bool { return factorOf[id] == j }): // it has one value wherever f is drawn
 			case other.Kind == Finite && tables*other.Size <= mostTables && f.Size <= mostValues:
 				f.Given, tables = append(f.Given, int(j)), tables*other.Size
 			case other.Kind == Real && f.Kind == Real && leans+other.Size <= mostLeans && f.Size <= mostCorrelated:

@@ -16,10 +16,14 @@ import (
 // penalty stands in for a score of -Inf, so that a guide can learn to avoid it.
 const penalty = -25
 
+// none is no term.
+const none = -1
+
 // A particle is one run of a guide and then of the model on what that drew.
 type particle struct {
 	*unrolled
 	modelRun, guideRun *tape
+	finished           bool // the model's tape holds a whole run
 	guess
 	transforms []transform.Transform // by factor
 	source     *rand.PCG
@@ -30,7 +34,8 @@ type particle struct {
 
 	values          []float64  // of the terms of log p - log q, scaled
 	totals, weights []float64  // by component
-	impossible      []bool     // by component
+	ruledOut        []int32    // by component: a term that is impossible, or none
+	probing         *probing   // while the particle serves a search
 	deep            []graph.ID // see unrolled.deepRuns
 	signalValues    []float64
 	suffixes        []float64
@@ -41,7 +46,7 @@ func (u *unrolled) newParticle() *particle {
 	p := &particle{unrolled: u, modelRun: u.model.newTape(), source: new(rand.PCG), taken: make([]*offer, u.model.Len()),
 		guess: guess{u.auto.factors, make([]outcome, len(u.auto.factors))}, transforms: make([]transform.Transform, len(u.auto.factors)),
 		values: make([]float64, len(u.terms)), suffixes: make([]float64, len(u.terms)+1), signalValues: make([]float64, len(u.signals)),
-		totals: make([]float64, u.components), weights: make([]float64, u.components), impossible: make([]bool, u.components)}
+		totals: make([]float64, u.components), weights: make([]float64, u.components), ruledOut: make([]int32, u.components)}
 	if p.rng = rand.New(p.source); u.guide != nil {
 		p.guideRun, p.given = u.guide.newTape(), make([]graph.ID, u.guide.Len())
 	}
@@ -54,9 +59,9 @@ func (u *unrolled) newParticle() *particle {
 }
 
 // run draws from the guide, and scores the model.
-func (p *particle) run(careful bool) error {
+func (p *particle) run(careful bool) (err error) {
 	clear(p.totals)
-	clear(p.impossible)
+	p.allowAll()
 	clear(p.given)
 	p.deep = p.deep[:0]
 	if g := p.guideRun; g != nil {
@@ -66,7 +71,19 @@ func (p *particle) run(careful bool) error {
 		}
 	}
 	p.feed(p.modelRun)
-	return p.modelRun.forward(careful, p.visit)
+	if p.finished && !careful && p.ends != nil {
+		err = p.modelRun.again(p.ends, p.visit)
+	} else {
+		err = p.modelRun.forward(careful, p.visit)
+	}
+	p.finished = err == nil
+	return err
+}
+
+func (p *particle) allowAll() {
+	for c := range p.ruledOut {
+		p.ruledOut[c] = none
+	}
 }
 
 // drawFree visits a node that gives no term: it draws a choice from its own distribution, or raises an error.
@@ -90,7 +107,7 @@ func (p *particle) drawFree(t *tape, id graph.ID) error {
 // failure gives the error that a node raises, unless the run was impossible already.
 func (p *particle) failure(t *tape, id graph.ID) error {
 	if t == p.modelRun {
-		excused := p.impossible[p.componentOf(id)] || !t.needed[id] && slices.Contains(p.impossible, true)
+		excused := p.ruledOut[p.componentOf(id)] != none || !t.needed[id] && slices.Max(p.ruledOut) != none
 		if excused || p.componentOf(id) != 0 && t.Failure(id, t.values) == nil {
 			return nil
 		}
@@ -102,7 +119,7 @@ func (p *particle) failure(t *tape, id graph.ID) error {
 func (t *tape) outOfRange(id graph.ID) error {
 	err := t.Failure(id, t.values)
 	if err == nil {
-		err = errors.New(t.Position(id) + ": the evidence is impossible with these parameters")
+		err = fmt.Errorf("%s: %w with these parameters", t.Position(id), ErrNoRun)
 	}
 	return fmt.Errorf("%w: %w", ascent.ErrNotFinite, err)
 }
@@ -140,11 +157,14 @@ func (p *particle) visit(id graph.ID) error {
 		}
 	}
 	component := p.componentOf(id)
+	if p.probing != nil && t.Op(id) == graph.OpChoice && value-value == 0 {
+		value += p.probeChoice(c)
+	}
 	if value-value != 0 {
 		if err := p.failure(t, id); err != nil {
 			return err
 		}
-		p.impossible[component], value = true, penalty
+		p.ruledOut[component], value = term, penalty
 	}
 	p.values[term] = value * t.scale(id)
 	p.totals[component] += p.values[term]
@@ -188,13 +208,16 @@ func (p *particle) sumSignals() {
 
 // weightOf is the weight of a term of the model in the objective's gradient.
 func (p *particle) weightOf(id graph.ID) float64 {
+	if p.ruledOut[p.componentOf(id)] != none {
+		return 0
+	}
 	return p.weights[p.componentOf(id)] * p.model.scale(id)
 }
 
 // wakeWeightOf is the weight of the guide's log density in reweighted wake (Bornschein and Bengio, 2015).
-// The part that is taken away has no mean.
+// The part that is taken away has no mean. If every particle is impossible, their weights lead the guide to the prior.
 func (p *particle) wakeWeightOf(id graph.ID) float64 {
-	if p.Loss != Wake {
+	if p.loss != Wake {
 		return 0
 	}
 	return (p.weights[p.componentOf(id)] - 1/float64(len(p.particles))) * p.model.scale(id)
@@ -207,7 +230,7 @@ func (p *particle) differentiate() {
 		g.startGradient(p.grad)
 	}
 	t.back(p.differentiateModel)
-	if t.addGradient(p.grad); g != nil && p.Loss != Sleep {
+	if t.addGradient(p.grad); g != nil && p.loss != Sleep {
 		g.back(p.differentiateGuide)
 		g.addGradient(p.grad)
 	}
@@ -225,19 +248,19 @@ func (p *particle) differentiateModel(id graph.ID) {
 		t.addScore(c, weight, weight)
 		p.differentiateFactor(c, int(i))
 	case o != nil:
-		if t.addScore(c, weight, weight); p.Loss == ELBO && p.pathwise[o.choice.Node] {
+		if t.addScore(c, weight, weight); p.loss == ELBO && p.pathwise[o.choice.Node] {
 			to := p.guideRun.own(o.choice, p.guideRun.adjoints)[o.start:]
 			for k, d := range t.own(c, t.adjoints) {
 				to[k] += d
 			}
 		}
 	case !t.readsVarying(id):
-	case p.Loss != ELBO: // the posterior mean of the gradient of log p, by Fisher's identity
+	case p.loss != ELBO && !hasMovingBound(c): // the posterior mean of the gradient of log p, by Fisher's identity
 		t.score(c)
 		t.addScore(c, weight, 0)
 	case p.pathwise[p.offset+id]:
 		t.reparameterise(c)
-	default:
+	case p.loss == ELBO:
 		t.score(c)
 		t.addScore(c, p.signal(p.offset+id), 0)
 	}
@@ -246,14 +269,16 @@ func (p *particle) differentiateModel(id graph.ID) {
 func (p *particle) differentiateGuide(id graph.ID) {
 	g, taker := p.guideRun, p.given[id]
 	switch c := g.Choice(id); {
-	case taker != 0 && p.Loss == Wake:
+	case taker != 0 && p.loss == Wake:
 		g.addScore(c, p.wakeWeightOf(taker), 0)
 	case p.pathwise[id]:
-		if taker != 0 { // only the path through the value, as in realPathwise
+		if taker != 0 && hasMovingBound(c) {
+			g.addScore(c, -p.weightOf(taker), -p.weightOf(taker))
+		} else if taker != 0 { // only the path through the value, as in realPathwise, since the rest has no mean
 			g.addScore(c, 0, -p.weightOf(taker))
 		}
 		g.reparameterise(c)
-	case p.Loss == ELBO:
+	case p.loss == ELBO:
 		g.score(c)
 		g.addScore(c, p.signal(id), 0)
 	}
@@ -294,6 +319,8 @@ func (p *particle) drawFactor(c *graph.Choice, i int) float64 {
 		}
 		logQ = p.finite(f, o, numbers, p.rng)
 		value[0] = float64(f.Low + o.value)
+		tilts, _, _ := f.numbers(numbers, o.table)
+		return o.noise[o.value] - tilts[o.value] - logQ
 	}
 	return t.score(c) - logQ
 }
@@ -301,7 +328,7 @@ func (p *particle) drawFactor(c *graph.Choice, i int) float64 {
 func (p *particle) differentiateFactor(c *graph.Choice, i int) {
 	t, f, o := p.modelRun, p.factors[i], &p.outcomes[i]
 	weight, times := p.weightOf(c.Node), p.wakeWeightOf(c.Node)
-	if p.Loss == ELBO {
+	if p.loss == ELBO {
 		times = p.signal(p.offset + c.Node)
 	}
 	if f.Kind == Real && weight != 0 {
@@ -314,7 +341,7 @@ func (p *particle) differentiateFactor(c *graph.Choice, i int) {
 		}
 	}
 	switch {
-	case p.pathwise[p.offset+c.Node]:
+	case p.loss == ELBO && p.pathwise[p.offset+c.Node]:
 		if weight != 0 {
 			p.realPathwise(f, o, p.store.Values, p.grad, weight)
 		}
@@ -322,7 +349,7 @@ func (p *particle) differentiateFactor(c *graph.Choice, i int) {
 	case f.Kind == Finite && math.IsNaN(o.x[0]):
 		return
 	}
-	if p.addScore(f, o, p.store.Values, p.grad, times); f.Kind != Finite || p.Loss != ELBO || !t.readsVarying(c.Node) {
+	if p.addScore(f, o, p.store.Values, p.grad, times); f.Kind != Finite || p.loss != ELBO || !t.readsVarying(c.Node) {
 		return
 	}
 	t.load(c) // the factor moves with the prior that it tilts

@@ -1,6 +1,7 @@
 package training
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -29,6 +30,12 @@ type replayed struct {
 	runs      []*run
 	// prior is the model that sleep simulates, which asks for the observed variables.
 	prior *interp.Model
+
+	first       []float64 // the numbers before training
+	firstNames  int       // how many parameters they include
+	mostLatents int       // in any run before the search
+	varies      bool      // two runs have had different weights at the same parameters
+	probing     bool
 }
 
 // A run is one particle on the evaluator.
@@ -37,12 +44,13 @@ type run struct {
 	source *rand.PCG
 	rng    *rand.Rand
 
-	logWeight float64
-	latents   []held
-	guideRun  *GuideRun
-	taken     []bool // by the guide's choice
-	guess     *AutomaticRun
-	factors   []int // that the run drew from, in order
+	logWeight, score float64
+	latents          []held
+	probed           *interp.Position // of a probe, in a search
+	guideRun         *GuideRun
+	taken            []bool // by the guide's choice
+	guess            *AutomaticRun
+	factors          []int // that the run drew from, in order
 
 	// What the run met. The store is added to only between steps, so that cores do not race for it.
 	reader
@@ -54,10 +62,10 @@ type run struct {
 
 // A held choice has a value, and a weight for its log density.
 type held struct {
-	site   *interp.Site
-	value  trace.Value
-	guided bool
-	weight float64
+	site               *interp.Site
+	value              trace.Value
+	guided             bool
+	logDensity, weight float64
 }
 
 type newFactor struct {
@@ -69,21 +77,31 @@ type newFactor struct {
 func newReplayed(p *problem) (r *replayed, err error) {
 	const usual = 16
 	r = &replayed{problem: p}
+	p.pickLoss(nil)
 	if p.open(nil); p.guided == nil {
-		if p.auto, err = restoreAutomatic(p.store, p.Factors); err != nil {
+		if p.auto, err = restoreAutomatic(p.store, p.From.Factors); err != nil {
 			return nil, err
 		}
 		r.automatic = &Automatic{automatic: p.auto, store: p.store}
 	}
 	p.matches = matches{}
-	for len(r.runs) < p.Particles || p.Particles == 0 && len(r.runs) < usual {
+	p.outcome.Particles = cmp.Or(p.askedParticles(), usual)
+	for range p.outcome.Particles {
 		source := new(rand.PCG)
 		r.runs = append(r.runs, &run{replayed: r, source: source, rng: rand.New(source)})
 	}
-	if p.Loss == Sleep {
+	if p.loss == Sleep {
 		return r, r.planDreams()
 	}
 	return r, nil
+}
+
+// settle follows the first runs. If nothing in them was random, one run will do for a step.
+func (r *replayed) settle() {
+	r.first, r.firstNames = slices.Clone(r.store.Values), len(r.names)
+	if r.certain = r.mostLatents == 0 && !r.varies && len(r.runs) > 1 && r.guided == nil; r.certain {
+		r.runs, r.outcome.Particles = r.runs[:1], 1
+	}
 }
 
 // each does something for every run, and then adds what they met to the store.
@@ -128,6 +146,7 @@ func (r *replayed) draw(ctx context.Context, rng *rand.Rand) error {
 // draw runs the guide and then the model.
 func (r *run) draw(ctx context.Context) (err error) {
 	r.latents, r.factors, r.unmatched, r.logWeight = r.latents[:0], r.factors[:0], r.unmatched[:0], 0
+	r.probed = nil
 	if r.guided != nil {
 		if r.guideRun, err = r.guided.run(r.reading(ctx, r.problem, false), r.rng, r.guided.guide, nil); err != nil {
 			return err
@@ -138,26 +157,45 @@ func (r *run) draw(ctx context.Context) (err error) {
 		r.guess.met = r.meet
 	}
 	result, err := r.Model.Runner(r.rng).Run(r.reading(ctx, r.problem, true), interp.ChooseFunc(r.choose))
-	r.logWeight += result.Score
+	r.logWeight, r.score = r.logWeight+result.Score, result.Score
 	return err
 }
 
 func (r *run) choose(c *interp.Choice) (v trace.Value, err error) {
 	var logRatio float64
 	var i int
+	chance := probeChance(r.mostLatents)
+	isProbe := r.probing && r.rng.Float64() < chance
+	if isProbe {
+		if v, err = c.Sample(); err != nil {
+			return nil, err
+		}
+	}
 	if r.guided != nil {
-		if v, logRatio, i, err = r.guideRun.choose(c, nil); i < 0 {
+		if v, logRatio, i, err = r.guideRun.choose(c, v); i < 0 {
 			r.unmatched = append(r.unmatched, c.Site())
 		} else if err == nil {
 			r.taken[i] = true
 		}
-	} else if v, logRatio, i, err = r.guess.choose(r.rng, c, nil); i >= 0 {
+	} else if v, logRatio, i, err = r.guess.choose(r.rng, c, v); i >= 0 {
 		r.factors = append(r.factors, i)
 	}
+	switch {
+	case !r.probing || i < 0:
+	case !isProbe:
+		logRatio -= math.Log1p(-chance)
+	case isMissed(logRatio, r.mostLatents):
+		logRatio, r.probed = -math.Log(chance), new(c.Position())
+	default:
+		logRatio = math.Inf(-1)
+	}
+	made := held{site: c.Site(), value: v, guided: i >= 0}
 	if err == nil && math.IsInf(logRatio, -1) {
 		err = interp.ErrImpossible
+	} else if err == nil {
+		made.logDensity, err = c.LogDensity(v)
 	}
-	r.latents, r.logWeight = append(r.latents, held{site: c.Site(), value: v, guided: i >= 0}), r.logWeight+logRatio
+	r.latents, r.logWeight = append(r.latents, made), r.logWeight+logRatio
 	return v, err
 }
 
@@ -184,6 +222,7 @@ func (r *replayed) logWeights(ctx context.Context, rng *rand.Rand) (all [][]floa
 		return nil, err
 	}
 	for _, run := range r.runs {
+		r.mostLatents, r.varies = max(r.mostLatents, len(run.latents)), r.varies || run.logWeight != r.runs[0].logWeight
 		if all = append(all, []float64{run.logWeight}); r.guided == nil || math.IsInf(run.logWeight, -1) {
 			continue
 		}
@@ -215,19 +254,23 @@ func (r *replayed) estimate(ctx context.Context, rng *rand.Rand, s *ascent.Store
 		logWeights[k] = max(run.logWeight, worst+penalty)
 	}
 	mean, logTotal := floats.Sum(logWeights)/n, floats.LogSumExp(logWeights)
-	if value = mean; r.Loss != ELBO {
+	if value = mean; r.loss != ELBO {
 		value = logTotal - math.Log(n)
 	}
 	if !differentiate {
 		return value, nil
+	}
+	baseline, others := mean, n-1
+	if n == 1 { // with no other run to be compared with
+		baseline, others = cmp.Or(r.lastValue, mean), 1
 	}
 	r.lastValue = value
 	err = r.each(ctx, func(run *run) error {
 		k := slices.Index(r.runs, run)
 		run.grad = slices.Grow(run.grad[:0], len(s.Grad))[:len(s.Grad)]
 		clear(run.grad)
-		if r.Loss == ELBO {
-			return run.differentiate(ctx, 1/n, (logWeights[k]-mean)/max(n-1, 1))
+		if r.loss == ELBO {
+			return run.differentiate(ctx, 1/n, (logWeights[k]-baseline)/others)
 		}
 		weight := math.Exp(logWeights[k] - logTotal)
 		return run.differentiate(ctx, weight, weight-1/n)
@@ -242,7 +285,7 @@ func (r *replayed) estimate(ctx context.Context, rng *rand.Rand, s *ascent.Store
 func (r *run) differentiate(ctx context.Context, ofModel, ofGuide float64) error {
 	const negligible = 1e-6
 	for i := range r.latents {
-		if r.latents[i].weight = ofModel; !r.latents[i].guided && r.Loss == ELBO {
+		if r.latents[i].weight = ofModel; !r.latents[i].guided && r.loss == ELBO {
 			r.latents[i].weight = ofGuide
 		}
 	}
@@ -252,7 +295,7 @@ func (r *run) differentiate(ctx context.Context, ofModel, ofGuide float64) error
 		}
 	}
 	switch {
-	case r.Loss == Sleep:
+	case r.loss == Sleep:
 		return r.dream(ctx)
 	case r.guided == nil:
 		for _, i := range slices.Backward(r.factors) {
@@ -269,7 +312,7 @@ func (r *run) differentiate(ctx context.Context, ofModel, ofGuide float64) error
 func (r *run) addGuideGradient(ctx context.Context, guide *interp.Model, weight float64) error {
 	choices := make([]held, len(r.guideRun.proposals))
 	for i, p := range r.guideRun.proposals {
-		if choices[i] = (held{site: p.Site, value: p.Value}); r.taken[i] || r.Loss == ELBO {
+		if choices[i] = (held{site: p.Site, value: p.Value, logDensity: p.LogDensity}); r.taken[i] || r.loss == ELBO {
 			choices[i].weight = weight
 		}
 	}

@@ -201,16 +201,21 @@ func (t *tape) forward(careful bool, visit func(id graph.ID) error) error {
 		steps = t.checks
 	}
 	for _, id := range steps {
-		switch op := t.Op(id); {
-		case op == graph.OpArray:
-			t.wholes[id].Forward()
-		case op.Pure():
-			t.values[id] = t.Eval(id, t.values)
-		default:
-			if err := visit(id); err != nil {
-				return err
-			}
+		if err := t.step(id, visit); err != nil {
+			return err
 		}
+	}
+	return nil
+}
+
+func (t *tape) step(id graph.ID, visit func(id graph.ID) error) error {
+	switch op := t.Op(id); {
+	case op == graph.OpArray:
+		t.wholes[id].Forward()
+	case op.Pure():
+		t.values[id] = t.Eval(id, t.values)
+	default:
+		return visit(id)
 	}
 	return nil
 }

@@ -10,7 +10,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"runtime"
 	"slices"
@@ -20,8 +19,6 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/engine/driver"
 	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/internal/lang/learned"
-	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
-	"github.com/metaprobgo/metaprob-go/internal/numeric/maximize"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -36,27 +33,33 @@ const (
 	Wake  Loss = "wake"
 )
 
-// ParamPrefix starts the names of the blocks that hold the programs' own parameters.
-const ParamPrefix = "param "
+// A State is what has been learned, with all that training needs to go on from there.
+type State struct {
+	Saved   *ascent.Snapshot
+	Factors []Factor
+	// Loss is the one that was last used.
+	Loss Loss
+	// Depth is where recursions were cut off, if the first depth was not enough.
+	Depth int
+}
 
 // A Task is something to train. Numbers that are zero are chosen to suit it.
 type Task struct {
 	Model *interp.Model
 	// Guide is a user's program, or nil for the automatic guide.
 	Guide trace.Value
-	// Loss, if empty, is the ELBO, followed by reweighted wake if the automatic guide leaves a gap.
+	// Loss, if empty, is that of From, or else is picked to suit the model.
 	Loss      Loss
 	Particles int
 	Steps     int
 	Rate      float64
 	Seed      uint64
-	// Saved and Factors are what an earlier training left, if this one goes on from there.
-	Saved   *ascent.Snapshot
-	Factors []Factor
+	// From is what an earlier training left, if this one goes on from there.
+	From State
 
 	Progress func(step int, value float64)
 	// Checkpoint, if set, is called now and then with all that has been learned.
-	Checkpoint func(*ascent.Snapshot, []Factor) error
+	Checkpoint func(State) error
 
 	initial *learned.Values // those that the model came with
 }
@@ -64,12 +67,15 @@ type Task struct {
 // An Outcome is what training came to.
 type Outcome struct {
 	ascent.Report
-	Saved   *ascent.Snapshot
-	Factors []Factor
+	State
 	Bounds
 	OnGraph         bool
 	Particles       int
 	Notes, Warnings []string
+
+	// What calls for more training: runs near the cut of a recursion, a gap that may have biased the
+	// model's parameters, and a part of the posterior that the guide never draws.
+	tooShallow, loose, missed bool
 }
 
 // An estimator computes a loss in one way.
@@ -77,77 +83,55 @@ type estimator interface {
 	estimate(ctx context.Context, rng *rand.Rand, s *ascent.Store, differentiate bool) (float64, error)
 	// logWeights draws some runs, and gives each one's log importance weight in independent parts.
 	logWeights(ctx context.Context, rng *rand.Rand) ([][]float64, error)
+	// probe draws some more runs for a search of what the guide misses.
+	probe(ctx context.Context, rng *rand.Rand, s *search) error
+	// inspect warns of what the estimator can see to be wrong with the finished fit.
+	inspect(ctx context.Context, rng *rand.Rand) error
 }
 
-// A problem is what the estimators share.
+// A problem is one stretch of training, with one loss and one estimator.
 type problem struct {
 	Task
+	loss   Loss    // empty until pickLoss, if it is still to be picked
 	guided *Guided // nil for the automatic guide
 	auto   *automatic
 	store  *ascent.Store
+	parameters
 
-	params     map[string]*param
-	names      []string // of the parameters, in order
-	hasWeights bool
-	layerRate  float64 // the step size of the last weights, which suits their bias too
-	stops      bool    // some gradient is stopped
-	batches    bool    // some loop takes a part of its data
-	matches    matches
-	lastValue  float64
-	depth      int // see learned.Unrolling
-	tooShallow bool
-	picksLoss  bool // none was named, and the guide is the automatic one
-	outcome    Outcome
+	stops     bool    // some gradient is stopped
+	batches   bool    // some loop takes a part of its data
+	cut       bool    // some recursion is cut off
+	certain   bool    // nothing is random
+	reals     float64 // how many real numbers are observed, if that is known
+	refusal   error   // why training is on the evaluator
+	matches   matches
+	lastValue float64
+	outcome   Outcome
 }
-
-type param struct {
-	learned.Param
-	block            *ascent.Block
-	inModel, inGuide bool
-}
-
-func (p *param) in(model bool) bool { return model && p.inModel || !model && p.inGuide }
 
 // open makes the store. Saved factors go on only if they are those planned, or no plan is known.
 func (p *problem) open(planned []*Factor) {
-	saved := p.Saved
-	if saved != nil && (planned != nil || p.guided != nil) && !slices.EqualFunc(planned, p.Factors, (*Factor).equal) {
-		saved = &ascent.Snapshot{Steps: saved.Steps, Blocks: paramsOnly(saved.Blocks)}
+	saved := p.From.Saved
+	if (planned != nil || p.guided != nil) && !slices.EqualFunc(planned, p.From.Factors, (*Factor).equal) {
+		saved = withoutGuide(saved)
 	}
-	p.store, p.auto, p.params, p.names = saved.Store(), &automatic{}, map[string]*param{}, nil
+	p.store, p.auto, p.parameters = saved.Store(), &automatic{}, parameters{params: map[string]*param{}}
 }
 
-// blockOf finds or makes the block of a parameter. A network's weights and biases, known by their size or their
-// random start, share a schedule. Any other number finds its own scale.
-func (p *problem) blockOf(asked learned.Param, inModel bool) (*ascent.Block, error) {
-	const usual, slowest, fastest, ofSpread, large = 0.05, 0.002, 0.03, 0.06, 1000
-	known := p.params[asked.Name]
-	if known == nil {
-		pace := ascent.Pace{Rate: cmp.Or(p.Rate, usual), Limit: math.Inf(1)}
-		if asked.IsWeights() {
-			p.hasWeights, p.layerRate = true, max(slowest, min(ofSpread*asked.SD(), fastest))
-		}
-		if asked.Shape.Size() > large || p.hasWeights && len(asked.Shape) > 0 {
-			pace = ascent.Pace{Rate: cmp.Or(p.Rate, p.layerRate, usual/10)}
-		}
-		initial, err := asked.Value(learned.With(context.Background(), p.initial))
-		if err != nil {
-			return nil, err
-		}
-		block, err := p.store.Add(ParamPrefix+asked.Name, asked.Shape, pace, func() []float64 { return array.Elements(initial) })
-		if wrong, ok := errors.AsType[*ascent.ShapeError](err); ok {
-			return nil, fmt.Errorf("%w: the parameter %s was saved with the shape %v, and is used with the shape %v", learned.ErrShape, asked.Name, wrong.Held, wrong.Asked)
-		}
-		known = &param{Param: asked, block: block}
-		p.params[asked.Name], p.names = known, append(p.names, asked.Name)
+// withoutGuide drops the blocks of the automatic guide, and the schedule that went with it.
+func withoutGuide(saved *ascent.Snapshot) *ascent.Snapshot {
+	if saved = saved.Restarted(); saved != nil {
+		saved.Blocks = slices.DeleteFunc(saved.Blocks, func(b ascent.SavedBlock) bool { return !strings.HasPrefix(b.Name, ParamPrefix) })
 	}
-	known.inModel, known.inGuide = known.inModel || inModel, known.inGuide || !inModel
-	return known.block, known.Agrees(asked)
+	return saved
+}
+
+func (p *problem) state() State {
+	return State{p.store.Snapshot(), p.auto.saved(), p.loss, p.From.Depth}
 }
 
 // Train fits a model and its guide. If ctx ends, it returns what has been learned so far, with the error.
 func Train(ctx context.Context, task Task) (*Outcome, error) {
-	const particles = 32
 	if task.initial = inspect.Open(ctx, task.Model).Params(); task.initial != nil { // which would hide those being learned
 		bare, err := inspect.ModelWithParams(task.Model, nil)
 		if err != nil {
@@ -155,53 +139,67 @@ func Train(ctx context.Context, task Task) (*Outcome, error) {
 		}
 		task.Model = bare.(*interp.Model)
 	}
-	first := &problem{Task: task, depth: firstDepth}
-	first.Loss, first.picksLoss = cmp.Or(task.Loss, ELBO), task.Loss == "" && task.Guide == nil
-	byELBO, err := first.trainDeepEnough(ctx)
-	if err != nil || !first.picksLoss || first.Loss == Wake || task.Steps > 0 || !first.isLoose(slightGap) {
-		return byELBO, err
+	if task.Loss != "" && task.From.Loss != "" && task.Loss != task.From.Loss {
+		task.From.Saved = task.From.Saved.Restarted()
 	}
-	second := &problem{Task: task, depth: first.depth}
-	second.Loss, second.Particles, second.Factors = Wake, cmp.Or(task.Particles, particles), byELBO.Factors
-	second.Saved = &ascent.Snapshot{Steps: byELBO.Saved.Steps, Blocks: slices.Clone(byELBO.Saved.Blocks)}
-	for i := range second.Saved.Blocks {
-		second.Saved.Blocks[i].Rates = nil
+	first, err := task.trainDeepEnough(ctx)
+	if err != nil || !task.picksLoss() || task.Steps > 0 || first.Loss != ELBO || !first.loose {
+		return first, err
 	}
-	byWake, err := second.trainDeepEnough(ctx)
-	if err != nil || byWake.LogEvidence < byELBO.LogEvidence-clearGap {
-		return byELBO, context.Cause(ctx)
+	task.From = State{first.Saved.Restarted(), first.Factors, Wake, first.Depth}
+	if first.missed { // wake learns only from what the guide draws
+		task.From.Saved, task.From.Factors = withoutGuide(first.Saved), nil
 	}
-	byWake.History = slices.Concat(byELBO.History, byWake.History)
-	second.note("the automatic guide left the ELBO %.1f below the log evidence, so training went on by reweighted wake", byELBO.LogEvidence-byELBO.ELBO)
-	return byWake, nil
+	second, err := task.trainDeepEnough(ctx)
+	switch {
+	case second == nil && (ctx.Err() != nil || errors.Is(err, ascent.ErrNotFinite) || errors.Is(err, ErrNoRun)):
+		return first, context.Cause(ctx)
+	case second == nil:
+		return nil, err
+	case err == nil && second.LogEvidence < first.LogEvidence-clearGap:
+		return first, nil
+	}
+	second.History = slices.Concat(first.History, second.History)
+	second.Notes = append(second.Notes, fmt.Sprintf("the automatic guide left the ELBO %.1f below the log evidence, so training went on by reweighted wake", first.LogEvidence-first.ELBO))
+	return second, err
+}
+
+func (t *Task) picksLoss() bool { return t.Loss == "" && t.Guide == nil }
+
+// pickLoss settles the loss, if none was named or saved. The ELBO serves best unless it is known to mislead. That is
+// so for a chain of choices to go on, which settles on one length and never tries a shorter; and for a jump in a
+// real, from which it keeps a normal factor far away. The graphs are nil on the evaluator.
+func (p *problem) pickLoss(u *unrolled) {
+	if p.loss == "" && p.picksLoss() && u != nil && (p.cut || u.jumpsInFewReals()) {
+		p.loss = Wake
+	}
+	p.loss = cmp.Or(p.loss, ELBO)
+}
+
+// askedParticles gives the number that was asked for, or else one to suit a loss that was picked, or else 0.
+func (p *problem) askedParticles() int {
+	const toBridgeGaps = 32
+	if p.Particles == 0 && p.picksLoss() && p.loss == Wake && !p.cut && !p.certain {
+		return toBridgeGaps
+	}
+	return p.Particles
 }
 
 // The depths at which a recursion or a loop with no bound is cut off.
 const firstDepth, lastDepth = 16, 256
 
 // trainDeepEnough trains again at twice the depth for as long as runs come near the cut, and at last on the evaluator.
-func (p *problem) trainDeepEnough(ctx context.Context) (*Outcome, error) {
+func (t Task) trainDeepEnough(ctx context.Context) (*Outcome, error) {
 	for last := (*Outcome)(nil); ; {
+		p := &problem{Task: t, loss: cmp.Or(t.Loss, t.From.Loss)}
 		outcome, err := p.train(ctx)
 		if ctx.Err() != nil {
 			return cmp.Or(outcome, last), context.Cause(ctx)
-		} else if last = outcome; !p.tooShallow {
+		} else if last = outcome; !p.outcome.tooShallow {
 			return outcome, err
 		}
-		next := problem{Task: p.Task, depth: 2 * p.depth, picksLoss: p.picksLoss}
-		next.Saved, next.Factors = &ascent.Snapshot{Steps: p.store.Steps, Blocks: paramsOnly(p.store.Snapshot().Blocks)}, nil
-		*p = next
+		t.From = State{Saved: withoutGuide(p.store.Snapshot()), Loss: t.From.Loss, Depth: 2 * max(t.From.Depth, firstDepth)}
 	}
-}
-
-// paramsOnly drops the blocks of the automatic guide, and the step sizes that went with it.
-func paramsOnly(blocks []ascent.SavedBlock) (kept []ascent.SavedBlock) {
-	for _, b := range blocks {
-		if b.Rates = nil; strings.HasPrefix(b.Name, ParamPrefix) {
-			kept = append(kept, b)
-		}
-	}
-	return kept
 }
 
 func (p *problem) train(ctx context.Context) (_ *Outcome, err error) {
@@ -209,17 +207,20 @@ func (p *problem) train(ctx context.Context) (_ *Outcome, err error) {
 		if p.guided, err = NewGuided(p.Model, p.Guide); err != nil {
 			return nil, err
 		}
-	} else if p.Loss == Sleep {
+	} else if p.loss == Sleep {
 		return nil, errors.New("sleep trains a guide that reads the observations; write one, or amortize")
 	}
 	e, err := p.estimator(ctx)
 	if err != nil {
 		return nil, err
 	}
-	if err := p.check(ctx, e); err != nil {
+	if err := p.check(ctx, e); errors.Is(err, ErrNoRun) && p.refusal != nil {
+		return nil, fmt.Errorf("%w\nthis was on the evaluator, since %w", err, p.refusal)
+	} else if err != nil {
 		return nil, err
 	}
-	report, err := ascent.Maximize(ctx, p.store, e.estimate, p.settings(e))
+	p.setPaces()
+	report, err := ascent.Maximize(ctx, p.store, e.estimate, p.settings(ctx, e))
 	if p.outcome.Report = *report; err == nil {
 		p.polish(ctx, e)
 		err = p.conclude(ctx, e)
@@ -229,7 +230,7 @@ func (p *problem) train(ctx context.Context) (_ *Outcome, err error) {
 	if err != nil && (ctx.Err() == nil || len(report.History) == 0) {
 		return nil, err
 	}
-	p.outcome.Saved, p.outcome.Factors = p.store.Snapshot(), p.auto.saved()
+	p.outcome.State = p.state()
 	return &p.outcome, err
 }
 
@@ -238,7 +239,7 @@ func (p *problem) estimator(ctx context.Context) (estimator, error) {
 	var ways []learned.Unrolling
 	for _, subsample := range []bool{true, false} {
 		for _, whole := range []bool{true, false} {
-			way := learned.Unrolling{Whole: whole, Subsample: subsample, Dreams: p.Loss == Sleep}
+			way := learned.Unrolling{Whole: whole, Subsample: subsample, Dreams: p.loss == Sleep}
 			if ways = append(ways, way); way.Dreams {
 				way.Blank = p.guided.shown
 				ways = append(ways, way)
@@ -246,101 +247,37 @@ func (p *problem) estimator(ctx context.Context) (estimator, error) {
 		}
 	}
 	for _, way := range ways {
-		if way.Depth = p.depth; p.depth <= lastDepth && !way.Dreams {
+		if way.Depth = max(p.From.Depth, firstDepth); way.Depth <= lastDepth && !way.Dreams {
 			ways = append(ways, way)
 		}
 	}
 	var first, ofBatches error
 	for _, way := range ways {
-		if p.picksLoss && way.Depth > 0 { // Under the ELBO, a chain of choices to go on settles on one length, and never tries a shorter.
-			p.Loss = Wake
-		}
+		before := *p
 		u, err := newUnrolled(ctx, p, way)
 		if errors.Is(err, errUnfit) {
-			if first = cmp.Or(first, err); way.Subsample && way.Whole {
+			if *p, first = before, cmp.Or(first, err); way.Subsample {
 				ofBatches = err
 			}
 			continue
 		} else if err != nil {
 			return nil, err
 		}
-		if u.start(); !way.Subsample {
+		if !way.Subsample {
 			p.note("every step uses all the data, and not minibatches: %v", ofBatches)
 		}
-		if way.Depth > 0 {
+		if p.cut {
 			p.note("left out the runs that go over %d deep, since hardly any get halfway there: %v", way.Depth, first)
 		}
-		p.outcome.OnGraph, p.outcome.Particles = true, len(u.particles)
-		for _, program := range u.programs() {
-			p.stops, p.batches = p.stops || program.learned.Stops, p.batches || program.learned.Batches
-		}
-		u.warnOfParams()
 		return u, nil
 	}
-	if p.picksLoss {
-		p.Loss = ELBO
-	}
+	p.refusal = first
 	r, err := newReplayed(p)
 	if err != nil {
 		return nil, fmt.Errorf("%w\non the graph: %w", err, first)
 	}
 	p.note("trained on the evaluator, by score-function gradients on all the data: %v", first)
-	p.outcome.Particles = len(r.runs)
 	return r, nil
-}
-
-// networkTolerance is the share of its loss that matters to a network, which could go on gaining a little for ever.
-const networkTolerance = 0.002
-
-func (p *problem) settings(e estimator) ascent.Settings {
-	s := ascent.Settings{Seed: p.Seed, Steps: p.Steps, MostSteps: 20_000, Stage: 100, Tolerance: 0.01,
-		Consistent: p.Loss == ELBO && !p.stops && !p.hasWeights, Progress: p.Progress}
-	if p.hasWeights {
-		s.MostSteps, s.Stage, s.Relative = 100_000, 500, networkTolerance
-	} else if !p.stops {
-		u, onGraph := e.(*unrolled)
-		s.Curved = func() [][]*ascent.Block { return p.curved(onGraph && p.Loss == ELBO && len(u.signals) == 0) }
-	}
-	if p.Checkpoint != nil {
-		s.Checkpoint = func() error { return p.Checkpoint(p.store.Snapshot(), p.auto.saved()) }
-	}
-	return s
-}
-
-// curved lists the model's parameters, and then, if all their gradients are pathwise, those that place the guide.
-func (p *problem) curved(pathwise bool) [][]*ascent.Block {
-	var model, guide []*ascent.Block
-	for _, name := range p.names {
-		if known := p.params[name]; known.inModel {
-			model = append(model, known.block)
-		} else if pathwise {
-			guide = append(guide, known.block)
-		}
-	}
-	for i := 0; i < len(p.auto.factors) && pathwise; i++ {
-		guide = append(guide, p.auto.factors[i].centres)
-	}
-	return [][]*ascent.Block{model, guide}
-}
-
-// polish finishes by L-BFGS if nothing is random, which finds the maximum however badly it is conditioned.
-func (p *problem) polish(ctx context.Context, e estimator) {
-	u, onGraph := e.(*unrolled)
-	if !onGraph || u.components > 1 || p.batches || p.Steps > 0 || p.stops || p.hasWeights {
-		return
-	}
-	x, rng := slices.Clone(p.store.Values), rand.New(rand.NewPCG(0, 0))
-	result := maximize.Local(ctx, func(x, grad []float64) float64 {
-		copy(p.store.Values, x)
-		clear(p.store.Grad)
-		value, err := u.estimate(ctx, rng, p.store, grad != nil)
-		if copy(grad, p.store.Grad); err != nil {
-			return math.Inf(-1)
-		}
-		return value
-	}, x)
-	copy(p.store.Values, x)
-	p.outcome.Converged = result.Converged
 }
 
 // inParallel does n jobs of some work each, on all cores if that pays.

@@ -1,9 +1,11 @@
 package training
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -27,7 +29,10 @@ type unrolled struct {
 	*dependence
 	dreamt []dreamtValue
 
+	ends     []int            // see branchEnds; only for a recursion that is cut off
 	deepRuns map[graph.ID]int // how many careful runs each mark of learned.ErrDeep has had
+
+	worst []float64 // by component: the least total of a possible run, in the last step that had one
 
 	feeds     map[string]*feed
 	samplers  []*rowSampler
@@ -41,10 +46,11 @@ type feed struct {
 	data []float64
 }
 
-// A rowSampler picks the rows of all the minibatches of one length and size.
+// A rowSampler picks the rows of all the minibatches of one length, size and nesting.
 type rowSampler struct {
-	picked []int
-	taken  []bool
+	nesting int
+	picked  []int
+	taken   []bool
 }
 
 // pick draws rows without replacement, by Floyd's algorithm.
@@ -80,6 +86,7 @@ func newUnrolled(ctx context.Context, p *problem, how learned.Unrolling) (*unrol
 		return made, err
 	}
 	u := &unrolled{problem: p, feeds: map[string]*feed{}, takers: map[graph.ID][]offer{}, deepRuns: map[graph.ID]int{}}
+	cut := how.Depth > 0
 	model, err := unroll(p.Model)
 	if err != nil {
 		return nil, err
@@ -102,7 +109,7 @@ func newUnrolled(ctx context.Context, p *problem, how learned.Unrolling) (*unrol
 	if err != nil {
 		return nil, err
 	}
-	if p.Loss == Sleep {
+	if p.loss == Sleep {
 		if err := u.planDreams(); err != nil {
 			return nil, err
 		}
@@ -116,7 +123,11 @@ func newUnrolled(ctx context.Context, p *problem, how learned.Unrolling) (*unrol
 	if err := u.startFactors(factors); err != nil {
 		return nil, err
 	}
-	u.dependence = u.analyse()
+	u.dependence, p.cut = u.analyse(), cut
+	if p.pickLoss(u); p.loss != ELBO && len(u.mixed) > 0 {
+		return nil, unfit("%s weighs a choice outside the minibatch loop by all the rows that it affects", p.loss)
+	}
+	u.start()
 	return u, nil
 }
 
@@ -136,9 +147,11 @@ func (u *unrolled) connect(p *program) (err error) {
 				return err
 			}
 		case u.feeds[in.Key] == nil:
-			at := slices.IndexFunc(u.samplers, func(r *rowSampler) bool { return len(r.picked) == in.Batch && len(r.taken) == in.Rows })
+			at := slices.IndexFunc(u.samplers, func(r *rowSampler) bool {
+				return len(r.picked) == in.Batch && len(r.taken) == in.Rows && r.nesting == in.Nesting
+			})
 			if at < 0 {
-				at, u.samplers = len(u.samplers), append(u.samplers, &rowSampler{make([]int, in.Batch), make([]bool, in.Rows)})
+				at, u.samplers = len(u.samplers), append(u.samplers, &rowSampler{in.Nesting, make([]int, in.Batch), make([]bool, in.Rows)})
 			}
 			u.feeds[in.Key] = &feed{in.Input, u.samplers[at], make([]float64, len(in.Data)/in.Rows*in.Batch)}
 		}
@@ -176,31 +189,41 @@ func (u *unrolled) work() (work int) {
 	return work
 }
 
-// start makes the particles, of which there are as many as are cheap and no fewer than the loss needs.
+// start tells the problem what the graphs are like, and makes the particles. There are as many as are cheap, and
+// no fewer than the loss needs.
 func (u *unrolled) start() {
 	const cheap, most = 400_000, 16
+	for _, p := range u.programs() {
+		u.stops, u.batches = u.stops || p.learned.Stops, u.batches || p.learned.Batches
+	}
+	for _, id := range u.terms {
+		if c := u.model.Choice(id); c != nil && c.Observed && c.Family.Domain.Continuous() {
+			u.reals += float64(shapeOf(c).Size()) * u.model.scale(id)
+		}
+	}
+	if u.cut {
+		u.ends = u.model.branchEnds()
+	}
+	u.certain, u.worst = u.components == 1, slices.Repeat([]float64{math.Inf(1)}, u.components)
 	least := 1
 	switch {
-	case u.Loss == Wake:
+	case u.loss == Wake:
 		least = 8
-	case u.Loss == ELBO && len(u.signals) > 0:
+	case u.loss == ELBO && len(u.signals) > 0:
 		least = 4
 	}
 	n := max(least, min(cheap/(1+u.work()), most))
-	if u.components == 1 || u.hasWeights {
+	if _, network := u.layers(false); u.certain || network {
 		n = least
 	}
-	if u.Particles > 0 {
-		n = u.Particles
-	}
-	for range n {
+	u.outcome.OnGraph, u.outcome.Particles = true, cmp.Or(u.askedParticles(), n)
+	for range u.outcome.Particles {
 		u.particles = append(u.particles, u.newParticle())
 	}
 }
 
-// run draws every particle, on a new batch.
+// run draws every particle.
 func (u *unrolled) run(ctx context.Context, rng *rand.Rand, careful bool) error {
-	u.nextBatch(rng)
 	for _, p := range u.particles {
 		p.source.Seed(rng.Uint64(), rng.Uint64())
 	}
@@ -208,6 +231,7 @@ func (u *unrolled) run(ctx context.Context, rng *rand.Rand, careful bool) error 
 }
 
 func (u *unrolled) logWeights(ctx context.Context, rng *rand.Rand) ([][]float64, error) {
+	u.nextBatch(rng)
 	if err := u.run(ctx, rng, true); err != nil {
 		return nil, err
 	}
@@ -217,8 +241,8 @@ func (u *unrolled) logWeights(ctx context.Context, rng *rand.Rand) ([][]float64,
 			u.deepRuns[id]++
 		}
 		weights := slices.Clone(p.totals)
-		for c, impossible := range p.impossible {
-			if impossible {
+		for c, term := range p.ruledOut {
+			if term != none {
 				weights[c] = math.Inf(-1)
 			}
 		}
@@ -227,15 +251,28 @@ func (u *unrolled) logWeights(ctx context.Context, rng *rand.Rand) ([][]float64,
 	return all, nil
 }
 
+// isTooShallow draws some runs, and reports whether over a share of them get halfway to any one cut.
+func (u *unrolled) isTooShallow(ctx context.Context, runs int, share float64) (bool, error) {
+	rng, made := rand.New(rand.NewPCG(u.Seed, 5)), 0
+	for clear(u.deepRuns); made < runs; made += len(u.particles) {
+		if _, err := u.logWeights(ctx, rng); err != nil {
+			return false, err
+		}
+	}
+	return slices.ContainsFunc(slices.Collect(maps.Values(u.deepRuns)), func(deep int) bool { return float64(deep) > share*float64(made) }), nil
+}
+
 func (u *unrolled) estimate(ctx context.Context, rng *rand.Rand, s *ascent.Store, differentiate bool) (float64, error) {
+	u.nextBatch(rng)
 	if err := u.run(ctx, rng, false); err != nil {
 		return 0, err
 	}
+	u.penalise(differentiate)
 	value := u.weigh()
 	if !differentiate {
 		return value, nil
 	}
-	if u.Loss == ELBO {
+	if u.loss == ELBO {
 		u.centreSignals()
 	}
 	err := inParallel(ctx, len(u.particles), u.work(), func(k int) error {
@@ -245,7 +282,7 @@ func (u *unrolled) estimate(ctx context.Context, rng *rand.Rand, s *ascent.Store
 			clear(p.ownGrad)
 			p.grad = p.ownGrad
 		}
-		if p.differentiate(); u.Loss == Sleep {
+		if p.differentiate(); u.loss == Sleep {
 			return p.dream()
 		}
 		return nil
@@ -254,6 +291,30 @@ func (u *unrolled) estimate(ctx context.Context, rng *rand.Rand, s *ascent.Store
 		vector.Add(s.Grad, s.Grad, p.grad)
 	}
 	return value, err
+}
+
+// penalise keeps each impossible run below all the possible ones, however unlikely those are. Only a step of
+// training is remembered, so that a search compares its points by one rule.
+func (u *unrolled) penalise(remember bool) {
+	for c, scale := range u.componentScales {
+		worst := math.Inf(1)
+		for _, p := range u.particles {
+			if p.ruledOut[c] == none && p.totals[c] < worst {
+				worst = p.totals[c]
+			}
+		}
+		if math.IsInf(worst, 1) {
+			worst = u.worst[c]
+		} else if remember {
+			u.worst[c] = worst
+		}
+		for _, p := range u.particles {
+			if excess := p.totals[c] - worst - penalty*scale; p.ruledOut[c] != none && excess > 0 {
+				p.values[p.ruledOut[c]] -= excess
+				p.totals[c] -= excess
+			}
+		}
+	}
 }
 
 // weigh gives each particle its weight in each component, and returns the objective. For the ELBO the
@@ -267,15 +328,12 @@ func (u *unrolled) weigh() (value float64) {
 			logWeights[k] = p.totals[c] / scale
 		}
 		logTotal := floats.LogSumExp(logWeights)
-		if u.Loss != ELBO {
+		if u.loss != ELBO {
 			value += scale * (logTotal - math.Log(n))
 		}
 		for k, p := range u.particles {
-			if p.weights[c] = math.Exp(logWeights[k] - logTotal); u.Loss == ELBO {
+			if p.weights[c] = math.Exp(logWeights[k] - logTotal); u.loss == ELBO {
 				p.weights[c], value = 1/n, value+p.totals[c]/n
-			}
-			if p.impossible[c] {
-				p.weights[c] = 0
 			}
 		}
 	}
