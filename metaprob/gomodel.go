@@ -8,6 +8,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/lang/families"
+	"github.com/metaprobgo/metaprob-go/internal/lang/learned"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -79,6 +80,15 @@ func (r *Run) Bool(address, program any, args ...any) bool {
 		b, ok := v.(bool)
 		return b, ok
 	})
+}
+
+// Param is the language's param: a number that [Model.Train] may learn. It gives the learned value, or else the initial one.
+func (r *Run) Param(name string, initial float64) float64 {
+	p, err := learned.Read("param", []trace.Value{name, initial})
+	check(err)
+	v, err := p.Value(r.Context())
+	check(err)
+	return v.(float64)
 }
 
 // Observe scores a value as the outcome of a program.

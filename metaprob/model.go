@@ -127,7 +127,13 @@ func (m *Model) Infer(ctx context.Context, q Query) (*infer.Posterior, error) {
 	if err != nil {
 		return nil, err
 	}
-	return m.answer(ctx, q, prepared, warnings, untrained(ctx, q, prepared), infer.Run)
+	notes := untrained(ctx, q, prepared)
+	if len(notes) > 0 {
+		if err := checkUntrained(ctx, q, prepared); err != nil {
+			return nil, err
+		}
+	}
+	return m.answer(ctx, q, prepared, warnings, notes, infer.Run)
 }
 
 // answer puts the question's parameters, counterfactual and options to a model that is prepared for it.

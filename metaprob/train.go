@@ -4,13 +4,19 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"math/rand/v2"
 	"slices"
+	"sync/atomic"
 
+	"github.com/metaprobgo/metaprob-go/internal/engine/shard"
 	"github.com/metaprobgo/metaprob-go/internal/lang/flow"
 	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/internal/lang/learned"
+	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/learn"
+	"github.com/metaprobgo/metaprob-go/trace"
 )
 
 // Train learns the model's parameters and a guide, from the data and evidence of a question. The
@@ -27,7 +33,7 @@ func (m *Model) Train(ctx context.Context, q Query, o learn.Options) (*learn.Res
 	if q.Params = o.Resume; m.guessed {
 		if name, isName := o.Guide.(string); isName {
 			m = m.besideGuide(name)
-		} else if o.Guide == m.program {
+		} else if program, _ := trace.ValueOf(o.Guide); program == m.program {
 			m = m.besideGuide(m.workspace.preferred)
 		} else {
 			m = m.besideGuide(usualGuide)
@@ -69,6 +75,32 @@ func untrained(ctx context.Context, q Query, prepared *interp.Model) []string {
 		return nil
 	}
 	return []string{learned.NotePrefix + "none were given, so the model has its initial ones; train it, and ask with what was learned"}
+}
+
+// checkUntrained refuses to pick a method for the many latent numbers behind a network that has had no training.
+// That would take minutes, and mean nothing.
+func checkUntrained(ctx context.Context, q Query, prepared *interp.Model) error {
+	const many = 1000
+	if cmp.Or(q.Options.Method, "auto") != "auto" {
+		return nil
+	}
+	var hasWeights atomic.Bool
+	ctx = learned.With(ctx, learned.NewValues(func(p learned.Param) (trace.Value, error) {
+		hasWeights.CompareAndSwap(false, p.IsWeights())
+		return nil, nil
+	}))
+	latents := 0
+	run, err := prepared.Runner(rand.New(rand.NewPCG(0, 0))).Run(shard.With(ctx, nil), interp.ChooseFunc(func(c *interp.Choice) (trace.Value, error) {
+		v, err := c.Sample()
+		shape, _ := array.ShapeOf(v, array.IsNumber)
+		latents += shape.Size()
+		return v, err
+	}))
+	if err != nil || run.Score == 0 || !hasWeights.Load() || latents < many {
+		return nil // any error is the query's to explain
+	}
+	return fmt.Errorf("the model's network has not been trained, so the posterior of its %d latent numbers would be slow to find, and mean nothing; "+
+		"train it with metaprob train -o PARAMS and ask with --params PARAMS, or name a method to ask all the same", latents)
 }
 
 // besideGuideOf is besideGuide for the guide that some parameters, which may be nil, were trained with.

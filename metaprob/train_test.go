@@ -14,6 +14,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/learn"
 	"github.com/metaprobgo/metaprob-go/metaprob"
+	"github.com/metaprobgo/metaprob-go/trace"
 )
 
 func ExampleModel_Train() {
@@ -143,4 +144,39 @@ func TestAGuideAtTheEndIsNotTheModel(t *testing.T) {
 		require.NoError(t, err)
 		assertNear(t, 1.6, p, "x")
 	}
+}
+
+func TestAModelInGoHasParameters(t *testing.T) {
+	model := metaprob.Func("model()", func(r *metaprob.Run, _ []trace.Value) (trace.Value, error) {
+		r.Observe("y", 3.0, "normal", r.Param("mu", 0), 1.0)
+		return r.Param("mu", 0), nil
+	})
+	trained, err := model.Train(t.Context(), metaprob.Query{}, learn.Options{})
+	require.NoError(t, err)
+	p, err := model.Infer(t.Context(), metaprob.Query{Params: trained.Params})
+	require.NoError(t, err)
+	assert.InDelta(t, 3, p.Variables[0].Mean, 1e-4)
+}
+
+func TestAGuideMayBeAModel(t *testing.T) {
+	guide, err := metaprob.Parse(t.Context(), `q = () ~> { x = normal(param("m", 0), sqrt(0.5)) };`)
+	require.NoError(t, err)
+	model, err := metaprob.Parse(t.Context(), `model = () ~> { x = normal(0, 1); observe(normal(x, 1), 2) };`)
+	require.NoError(t, err)
+	trained, err := model.Train(t.Context(), metaprob.Query{}, learn.Options{Guide: guide})
+	require.NoError(t, err)
+	assert.InDelta(t, 1, trained.Params.Values()["m"], 0.01)
+}
+
+func TestALargeUntrainedNetworkIsAskedOnlyByANamedMethod(t *testing.T) {
+	model, err := metaprob.Parse(t.Context(), `model = (rows) ~> {
+		z = normal(zeros([rows, 2]), 1); observe(normal(dense("out", z, 1), 100), zeros([rows, 1])); sum(z) };`)
+	require.NoError(t, err)
+	ask := func(rows int, method string) error {
+		_, err := model.Infer(t.Context(), metaprob.Query{Inputs: metaprob.Values{"rows": rows}, Ask: []string{"return"}, Options: infer.Options{Method: method, Samples: 20}})
+		return err
+	}
+	assert.ErrorContains(t, ask(500, ""), "has not been trained")
+	assert.NoError(t, ask(500, "importance"))
+	assert.NoError(t, ask(1, ""))
 }

@@ -15,7 +15,7 @@ import (
 func (e *Engine) hello(context.Context, *request) (any, error) {
 	var listed, titles []object
 	for _, example := range examples.All() {
-		if !strings.Contains(example.Source, "= train(") { // the page would infer every code of an untrained network
+		if !strings.Contains(example.Source, "= train(") { // which mean nothing until they are trained, and the page does not train
 			listed = append(listed, object{"name": example.Name, "summary": example.Summary})
 		}
 	}
