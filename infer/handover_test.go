@@ -21,6 +21,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
 	"github.com/metaprobgo/metaprob-go/internal/engine/wire"
 	"github.com/metaprobgo/metaprob-go/interp"
+	"github.com/metaprobgo/metaprob-go/propose"
 )
 
 var recordParts = flag.Bool("record-parts", false, "write the fixtures that the present format of parts lacks")
@@ -76,7 +77,7 @@ func estimates(p *infer.Posterior, err error) string {
 	return everyByte(p, err)
 }
 
-// figures gives what a fixture records of an answer: its JSON, with sums that stand for its draws and its return value.
+// figures gives what a fixture records of an answer: its JSON, with a sum that stands for its draws.
 func figures(t *testing.T, p *infer.Posterior, err error) (all map[string]any) {
 	require.NoError(t, err)
 	require.NoError(t, json.Unmarshal(must(json.Marshal(p)), &all))
@@ -90,7 +91,9 @@ func figures(t *testing.T, p *infer.Posterior, err error) (all map[string]any) {
 			}
 		}
 	}
-	all["draws"], all["warnings"] = []any{float64(len(p.Draws)), sum}, float64(len(p.Warnings))
+	// Later releases may reword warnings, and that of a missing part has its path.
+	warnings := slices.DeleteFunc(slices.Clone(p.Warnings), func(w string) bool { return strings.Contains(w, "is missing") })
+	all["draws"], all["warnings"] = []any{float64(len(p.Draws)), sum}, float64(len(warnings))
 	delete(all, "notes")
 	return all
 }
@@ -318,6 +321,22 @@ func TestUnlikeWorkOfTwoBuildsIsRefusedAndKept(t *testing.T) {
 	assert.ErrorContains(t, err, "is from Metaprob v2, whose work this build cannot continue: the checkpoint has the variables")
 	assert.ErrorContains(t, err, "merge --partial")
 	assert.Equal(t, checkpoint, must(os.ReadFile(shard.CheckpointOf(s.path(2)))))
+}
+
+// A later release may draw another run from the same seed.
+func TestAGoModelIsKnownByAnyOfItsRuns(t *testing.T) {
+	model, options, path := bodyModel(t, `normal(0, 1)`), infer.Options{Method: "importance", Samples: 16}, filepath.Join(t.TempDir(), "a.part")
+	require.NoError(t, infer.RunShard(t.Context(), model, options, 1, 1, path))
+	run, _, err := propose.Generate(t.Context(), seeded(5), model, nil)
+	require.NoError(t, err)
+	part, logJoint, choices := must(shard.Load(path)), run.LogJoint(), run.Choices()
+	part.Question.Probe = must(wire.Write(func(c *wire.Codec) {
+		c.Float(&logJoint)
+		c.Trace(&choices)
+	}))
+	require.NoError(t, part.Save(path))
+	assert.Equal(t, 16, must(infer.Merge(t.Context(), model, options, path)).Samples)
+	assert.Contains(t, everyByte(infer.Merge(t.Context(), bodyModel(t, `normal(0, 2)`), options, path)), "have different models")
 }
 
 func TestAnotherBuildDoesWhatThePartsLack(t *testing.T) {

@@ -64,10 +64,13 @@ func Merge(ctx context.Context, model *interp.Model, options Options, paths ...s
 		return nil, err
 	}
 	p, err := Run(ctx, model, options)
-	if err == nil {
-		p.Notes = append(p.Notes, notes...)
+	if err != nil {
+		return nil, err
 	}
-	return p, err
+	if p.Notes = append(p.Notes, notes...); p.Partial && len(m.Missing) > 0 {
+		p.warn("%s", m.Lacks())
+	}
+	return p, nil
 }
 
 // executable names the running build, which has the user's model in it.
