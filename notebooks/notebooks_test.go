@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -22,7 +23,13 @@ func assertIllustratedAndFaultless(t *testing.T, path string) {
 	notebook, err := os.ReadFile(path)
 	require.NoError(t, err)
 	assert.Regexp(t, `"image/png"`, string(notebook), path)
-	assert.NotRegexp(t, `"output_type": "error"|"name": "stderr"|"execution_count": null`, string(notebook), path)
+	assert.NotRegexp(t, `"output_type": "error"|"execution_count": null`, string(notebook), path)
+	warnings := 0
+	if filepath.Base(path) == "13-parameters-and-guides.ipynb" { // which shows a guide that misses a mode
+		warnings = 1
+		assert.Contains(t, string(notebook), "the guide hardly ever draws", path)
+	}
+	assert.Equal(t, warnings, strings.Count(string(notebook), `"name": "stderr"`), path)
 }
 
 func TestLessonsRunInJupyter(t *testing.T) {
