@@ -66,18 +66,18 @@ func lessons() (all []lesson) {
 		source: y + `model = () ~> { observe(normal(0, 0.1), param("mu", 0));
 			minibatch(5, (batch) ~> observe(normal(param("mu", 0) + 0 * batch, 1), batch), array(y)) };`})
 	latent := `model = () ~> for_each(y, (v) ~> { z = normal(0, exp(param("s", 0))); observe(normal(param("mu", 0) + z, 1), v) });`
-	add(lesson{name: "behind latent reals", long: true, source: y + latent, want: behind, within: 0.03, logEvidence: top})
-	add(lesson{name: "behind latent reals, by wake", source: y + latent, loss: "wake", want: behind, within: 0.03, logEvidence: top, long: true})
-	add(lesson{name: "behind a latent array", want: behind, within: 0.03, logEvidence: top,
+	add(lesson{name: "behind latent reals", particles: 8, long: true, source: y + latent, want: behind, within: 0.03, logEvidence: top})
+	add(lesson{name: "behind latent reals, by wake", particles: 8, source: y + latent, loss: "wake", want: behind, within: 0.03, logEvidence: top, long: true})
+	add(lesson{name: "behind a latent array", long: true, want: behind, within: 0.03, logEvidence: top,
 		source: y + `model = () ~> { z = normal(param("mu", 0) + zeros(20), exp(param("s", 0))); observe(normal(z, 1), y) };`})
-	add(lesson{name: "far from the start", long: true, want: map[string]float64{"mu": mean + 1e5, "s": behind["s"]}, within: 0.05, logEvidence: top,
+	add(lesson{name: "far from the start", particles: 8, long: true, want: map[string]float64{"mu": mean + 1e5, "s": behind["s"]}, within: 0.05, logEvidence: top,
 		source: y + `model = () ~> for_each(y, (v) ~> { z = normal(param("mu", 0), exp(param("s", 0))); observe(normal(z, 1), v + 1e5) });`})
 	add(lesson{name: "two latents behind each datum", want: map[string]float64{"mu": mean, "s": math.Log(variance-1.25) / 2}, within: 0.04, logEvidence: top, long: true, particles: 4,
 		source: y + `model = () ~> for_each(y, (v) ~> observe(normal(normal(0, 1) + normal(param("mu", 0), exp(param("s", 0))), 0.5), v));`})
-	add(lesson{name: "an amortised guide on minibatches", want: behind, within: 0.06, logEvidence: top,
+	add(lesson{name: "an amortised guide on minibatches", long: true, want: behind, within: 0.06, logEvidence: top,
 		source: y + `model = () ~> minibatch(10, (b) ~> { z = normal(param("mu", 0) + 0 * b, exp(param("s", 0))); observe(normal(z, 1), b) }, array(y));
 			guide = () ~> minibatch(10, (b) ~> { slope = param("a", 0); z = normal(slope * b + param("b", 0), exp(param("c", 0))) }, array(y));`})
-	add(lesson{name: "wake-sleep on minibatches", loss: "sleep", want: behind, within: 0.08, long: true,
+	add(lesson{name: "wake-sleep on minibatches", particles: 8, loss: "sleep", want: behind, within: 0.08, long: true,
 		source: y + `model = () ~> minibatch(10, (b) ~> for_each(b, (v) ~> { z = normal(param("mu", 0), exp(param("s", 0))); observe(normal(z, 1), v) }), y);
 			guide = () ~> minibatch(10, (b) ~> map((v) ~> { z = normal(param("a", 0) * v + param("b", 0), exp(param("c", 0))) }, b), y);`})
 	add(lesson{name: "a guide's own parameter for each row", want: behind, within: 0.06, logEvidence: top, long: true,
@@ -111,7 +111,7 @@ func lessons() (all []lesson) {
 		}
 		return sum
 	}, 0)
-	add(lesson{name: "a random walk", long: true, want: map[string]float64{"s": p[0]}, within: 0.06, logEvidence: top,
+	add(lesson{name: "a random walk", particles: 8, long: true, want: map[string]float64{"s": p[0]}, within: 0.06, logEvidence: top,
 		source: "y = " + walked + `; model = () ~> reduce((x, v) ~> { next = normal(x, exp(param("s", 0))); observe(normal(next, 1), v); next }, 0, y);`})
 
 	mixed, mixture := numbers(18, 4, func(rng *rand.Rand, i int) float64 { return float64(min(i%3, 1))*3 + rng.NormFloat64() })
@@ -122,7 +122,7 @@ func lessons() (all []lesson) {
 		return sum
 	}, 0, 1, -1)
 	for _, loss := range []string{"elbo", "wake"} {
-		add(lesson{name: "a mixture, by " + loss, loss: loss, want: map[string]float64{"w": p[0], "a": p[1], "b": p[2]}, within: 0.04, logEvidence: top, long: true,
+		add(lesson{name: "a mixture, by " + loss, particles: 8, loss: loss, want: map[string]float64{"w": p[0], "a": p[1], "b": p[2]}, within: 0.04, logEvidence: top, long: true,
 			source: "y = " + mixture + `; model = () ~> for_each(y, (v) ~> observe(normal(if (flip(sigmoid(param("w", 0)))) param("a", 1) else param("b", -1), 1), v));`})
 	}
 
@@ -136,7 +136,7 @@ func lessons() (all []lesson) {
 		}
 		return sum
 	}, 0)
-	add(lesson{name: "a hidden Markov model", want: map[string]float64{"stay": p[0]}, within: 0.08, logEvidence: top, long: true,
+	add(lesson{name: "a hidden Markov model", particles: 8, want: map[string]float64{"stay": p[0]}, within: 0.08, logEvidence: top, long: true,
 		source: "y = " + chain + `; model = () ~> reduce((z, v) ~> { p = sigmoid(param("stay", 0)); next = flip(if (z) p else 1 - p);
 			observe(normal(if (next) 2 else 0, 1), v); next }, false, y);`})
 
@@ -155,7 +155,7 @@ func lessons() (all []lesson) {
 		source: "y = " + counted + `; count = () ~> if (flip(sigmoid(param("p", 0)))) 0 else 1 + count();
 			model = () ~> for_each(y, (v) ~> observe(normal(count(), 1), v));`})
 
-	add(lesson{name: "a recursion that must go deep", want: map[string]float64{"p": math.Log(1.0 / 20)}, within: 0.06, long: true,
+	add(lesson{name: "a recursion that must go deep", particles: 8, want: map[string]float64{"p": math.Log(1.0 / 20)}, within: 0.06, long: true,
 		source: `count = () ~> if (flip(sigmoid(param("p", -2)))) 0 else 1 + count(); model = () ~> observe(normal(count(), 1), 20);`})
 	add(lesson{name: "a loop of any length", want: map[string]float64{"r": math.Log(3)}, within: 0.06, long: true,
 		source: `model = () ~> for_each([1, 2, 0, 3], (k) ~> observe(binomial(sum(replicate(poisson(exp(param("r", 0))), () -> 1)), 0.5), k));`})
@@ -167,7 +167,7 @@ func lessons() (all []lesson) {
 	p, _ = best(func(p []float64) float64 {
 		return logNormal(0, p[0], 1) + logNormal(1, p[0], 1) + math.Log(distuv.UnitNormal.Survival(2.5-p[0]))
 	}, 0)
-	add(lesson{name: "a censored real, which the first guide never reaches", want: map[string]float64{"m": p[0]}, within: 0.03,
+	add(lesson{name: "a censored real, which the first guide never reaches", long: true, want: map[string]float64{"m": p[0]}, within: 0.03,
 		source: `model = () ~> for_each([0, 1, 2.5], (v) ~> observe(min(normal(param("m", 0), 1), 2.5), v));`})
 	add(lesson{name: "evidence on a computed real", want: spread, within: 1e-5,
 		source: y + `model = () ~> minibatch(5, (b) ~> for_each(b, (v) ~> observe(param("mu", 0) + exp(param("s", 0)) * normal(0, 1), v)), y);`})
@@ -177,7 +177,7 @@ func lessons() (all []lesson) {
 		source: y + `model = () ~> minibatch(3, (a) ~> minibatch(3, (b) ~> for_each(a, (u) ~> for_each(b, (v) ~> observe(normal(0, exp(param("s", 0))), u - v))), y), y);`})
 	add(lesson{name: "wake with a choice outside the minibatch", loss: "wake", want: map[string]float64{"s": math.Log(variance*20/19) / 2}, within: 0.01,
 		source: y + `model = () ~> { m = normal(0, 30); minibatch(2, (b) ~> observe(normal(m + 0 * b, exp(param("s", 0))), b), array(y)) };`})
-	add(lesson{name: "a guide that sees all the rows of a minibatch loop", want: behind, within: 0.03, particles: 2,
+	add(lesson{name: "a guide that sees all the rows of a minibatch loop", long: true, want: behind, within: 0.03, particles: 2,
 		source: y + `model = () ~> minibatch(10, (b) ~> for_each(b, (v) ~> { z = normal(param("mu", 0), exp(param("s", 0))); observe(normal(z, 1), v) }), y);
 			guide = () ~> for_each(y, (v) ~> { z = normal(param("a", 0) * v + param("b", 0), exp(param("c", 0))) });`})
 	add(lesson{name: "a start where the gradient is zero", logEvidence: -math.Log(2*math.Pi*12.5) - 1,
@@ -188,7 +188,7 @@ func lessons() (all []lesson) {
 	add(lesson{name: "a bound of a choice that wake leaves to the prior", loss: "wake", want: map[string]float64{"top": p[0]}, within: 0.05,
 		source: `model = () ~> { x = normal(0, 1); observe(normal(x, 1), 0); observe(normal(uniform(0, exp(param("top", 0))), 1), 2) };
 			guide = () ~> { x = normal(0, 0.7) };`})
-	add(lesson{name: "evidence that rules runs out", long: true, want: map[string]float64{"p": 0}, within: 0.06, logEvidence: 9*math.Log(0.75) + 3*math.Log(0.25),
+	add(lesson{name: "evidence that rules runs out", particles: 8, long: true, want: map[string]float64{"p": 0}, within: 0.06, logEvidence: 9*math.Log(0.75) + 3*math.Log(0.25),
 		source: `model = () ~> for_each(range(12), (i) ~> { p = sigmoid(param("p", -1)); observe(flip(p) || flip(p), i < 9) });`})
 
 	conjugate := map[string]float64{"m": 1.6, "s": math.Log(0.2) / 2}
@@ -204,13 +204,13 @@ func lessons() (all []lesson) {
 	add(lesson{name: "a uniform guide", want: map[string]float64{"m": 1, "w": math.Log(1.5) / 2}, within: 0.03,
 		source: `model = () ~> { x = normal(0, 1); observe(normal(x, 1), 2) };
 			guide = () ~> { x = uniform(param("m", 0) - exp(param("w", 0)), param("m", 0) + exp(param("w", 0))) };`})
-	add(lesson{name: "a gamma guide", want: map[string]float64{"a": math.Log(2 + 12), "b": math.Log(1 + 3)}, within: 0.05,
+	add(lesson{name: "a gamma guide", long: true, want: map[string]float64{"a": math.Log(2 + 12), "b": math.Log(1 + 3)}, within: 0.05,
 		source: `model = () ~> { rate = gamma(2, 1); for_each([3, 5, 4], (k) ~> observe(poisson(rate), k)) };
 			guide = () ~> { rate = gamma(exp(param("a", 0)), exp(param("b", 0))) };`})
 	add(lesson{name: "a guide that lists values in another order", want: map[string]float64{"w": math.Log(3)}, within: 0.03, logEvidence: math.Log(0.4),
 		source: `model = () ~> { sky = categorical([1, 1], ["wet", "dry"]); observe(flip(if (sky == "dry") 0.6 else 0.2), true) };
 			guide = () ~> { sky = categorical([exp(param("w", 0)), 1], ["dry", "wet"]) };`})
-	add(lesson{name: "a guide's vector for the model's items", want: map[string]float64{"m": 2.0 / 3, "r": -0.5 * math.Sqrt(2.0/3)}, within: 0.03, logEvidence: logNormal(2, 0, math.Sqrt(3)),
+	add(lesson{name: "a guide's vector for the model's items", long: true, want: map[string]float64{"m": 2.0 / 3, "r": -0.5 * math.Sqrt(2.0/3)}, within: 0.03, logEvidence: logNormal(2, 0, math.Sqrt(3)),
 		source: `model = () ~> { x = replicate(2, () ~> normal(0, 1)); observe(normal(x[0] + x[1], 1), 2) };
 			guide = () ~> { x = multivariate_normal_cholesky(param("m", 0) + zeros(2), array([[exp(param("a", 0)), 0], [param("r", 0), exp(param("b", 0))]])) };`})
 	add(lesson{name: "a guide that leaves a choice out and adds its own", want: map[string]float64{"m": 1.6, "s": conjugate["s"], "lean": 0}, within: 0.05,

@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"os"
 	"slices"
 	"strings"
@@ -184,10 +185,10 @@ func decode(data []byte) (*file, error) {
 	switch {
 	case err != nil || head.Version == nil || !bytes.HasPrefix(head.Params, []byte("{")):
 		return nil, fmt.Errorf("it is not a parameter file, which is like %s", form)
-	case json.Unmarshal(head.Version, &version) != nil || version < 1:
+	case json.Unmarshal(head.Version, &version) != nil || version < 1 || version != math.Floor(version):
 		return nil, fmt.Errorf("its version must be a whole number, as in %s", form)
-	case version != fileVersion:
-		return nil, fmt.Errorf("it has version %v of the format, and this Metaprob reads version %d; use a newer one", version, fileVersion)
+	case version > fileVersion:
+		return nil, fmt.Errorf("it has version %v of the format, and this Metaprob reads up to version %d; upgrade Metaprob", version, fileVersion)
 	}
 	var whole struct {
 		file

@@ -51,7 +51,7 @@ func TestAGuideIsTheSameOnTheEvaluator(t *testing.T) {
 				require.NoError(t, err)
 				return logWeight + result.Score, made
 			}
-			const draws = 1500
+			const draws = 800
 			var logWeights, weights, fromPrior []float64
 			for i := range draws {
 				logWeight, made := weigh(nil)

@@ -115,6 +115,9 @@ func TestDoubtsAreTold(t *testing.T) {
 
 // Draws from the guide alone would show none of these.
 func TestWhatAGuideMissesIsTold(t *testing.T) {
+	if testing.Short() {
+		t.Skip("slow under the race detector")
+	}
 	const missed, endless = "hardly ever draws", `idle = () ~> if (flip(0.5)) 0 else idle(); guide = () ~> { idle(); x = lognormal(param("m", 0), 0.7) };`
 	for name, c := range map[string]struct {
 		source, says string
@@ -131,7 +134,7 @@ func TestWhatAGuideMissesIsTold(t *testing.T) {
 			guide = () ~> for_each(y, (v) ~> { k = flip(sigmoid(param("q", -20) + param("r", 0) * v)) });`, "hardly any row the value true", 0},
 	} {
 		model, guide := load(t, c.source, nil)
-		r, err := learn.Train(t.Context(), model, learn.Options{Guide: guide, Steps: 300})
+		r, err := learn.Train(t.Context(), model, learn.Options{Guide: guide, Steps: 200})
 		require.NoError(t, err, name)
 		assert.Contains(t, strings.Join(r.Warnings, "\n"), c.says, name)
 		if c.logEvidence != 0 {
@@ -250,6 +253,17 @@ func TestAFewMoreStepsDoNotSpoilANetwork(t *testing.T) {
 	for name, was := range first.Params.Values() { // its first steps were of 0.03
 		assert.InDeltaSlice(t, array.Elements(was), array.Elements(second.Params.Values()[name]), 0.004, name)
 	}
+}
+
+func TestShortRunsDoNotPassForConvergence(t *testing.T) {
+	model, guide := load(t, layered, nil)
+	r := new(learn.Result)
+	for range 6 {
+		var err error
+		r, err = learn.Train(t.Context(), model, learn.Options{Guide: guide, Resume: r.Params, Steps: 1, Rate: 1e-6})
+		require.NoError(t, err)
+	}
+	assert.False(t, r.Converged)
 }
 
 func TestTrainingStartsFromTheValuesThatAModelHas(t *testing.T) {

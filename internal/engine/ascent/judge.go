@@ -52,7 +52,9 @@ func (m *maximizer) judge(ctx context.Context, average, gradient []float64, leng
 	}
 	copy(m.Values, here)
 	m.best = best.at
-	m.level(gain, noise, tolerance)
+	if length >= m.settings.Stage { // a few steps gain little however far there is to go
+		m.level(gain, noise, tolerance)
+	}
 	return nil
 }
 

@@ -114,13 +114,11 @@ func (m *maximizer) estimate(ctx context.Context, stream int, differentiate bool
 	m.source.Seed(numeric.SplitMix64(m.settings.Seed), numeric.SplitMix64(uint64(stream)))
 	clear(m.Grad)
 	value, err := m.f(ctx, m.rng, m.Store, differentiate)
-	if err == nil && (value-value != 0 || differentiate && !isFinite(vector.Dot(m.Grad, m.Grad))) {
+	if err == nil && (value-value != 0 || differentiate && !numeric.IsFinite(vector.Dot(m.Grad, m.Grad))) {
 		err = ErrNotFinite
 	}
 	return value, err
 }
-
-func isFinite(x float64) bool { return x-x == 0 }
 
 // prime fills Adam's averages without taking a step. A search that is resumed thus starts with steps as short as
 // its last, and the averages need not be saved. The gradients are from points a little to the side, so that

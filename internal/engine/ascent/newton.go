@@ -7,6 +7,8 @@ import (
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // Adam scales each number alone, so it stalls in a narrow valley that lies along no axis, such as that of
@@ -73,7 +75,7 @@ func (m *maximizer) newton(ctx context.Context, point, gradient []float64) ([]fl
 		}
 	}
 	var eigen mat.EigenSym
-	if !isFinite(mat.Sum(scaled)) || !eigen.Factorize(scaled, true) {
+	if !numeric.IsFinite(mat.Sum(scaled)) || !eigen.Factorize(scaled, true) {
 		return nil, nil
 	}
 	var vectors mat.Dense

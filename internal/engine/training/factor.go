@@ -6,10 +6,9 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
-
-const logRoot2Pi = 0.918938533204672741780329736406
 
 // A Kind says what distribution a factor is.
 type Kind string
@@ -118,7 +117,7 @@ func (g *guess) real(f *Factor, o *outcome, values []float64, rng *rand.Rand) (l
 		}
 		o.deviations[k] = (o.x[k] - means[k]) / sd
 		o.noise[k] = o.deviations[k] - expected
-		logDensity -= o.noise[k]*o.noise[k]/2 + logSDs[k] + logRoot2Pi
+		logDensity -= o.noise[k]*o.noise[k]/2 + logSDs[k] + numeric.LogRoot2Pi
 	}
 	return logDensity
 }
@@ -213,7 +212,7 @@ func (g *guess) count(f *Factor, o *outcome, values []float64, rng *rand.Rand, l
 		if b < 0 {
 			mass = (math.Erfc(-b/math.Sqrt2) - math.Erfc(-a/math.Sqrt2)) / 2
 		}
-		atA, atB := math.Exp(-a*a/2-logRoot2Pi)/mass, math.Exp(-b*b/2-logRoot2Pi)/mass
+		atA, atB := math.Exp(-a*a/2-numeric.LogRoot2Pi)/mass, math.Exp(-b*b/2-numeric.LogRoot2Pi)/mass
 		o.deviations[k], o.noise[k] = (atA-atB)/sd, a*atA-b*atB
 		logProb += math.Log(mass)
 	}

@@ -17,6 +17,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/internal/lang/learned"
 	"github.com/metaprobgo/metaprob-go/internal/lang/syntax"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/traits"
 	"github.com/metaprobgo/metaprob-go/interp"
@@ -308,5 +309,5 @@ func (p *proposal) itemDensity(start int, v trace.Value) (logDensity float64) {
 		}
 		noise[k] = x / factor.At(k, k)
 	}
-	return -noise[start]*noise[start]/2 - math.Log(factor.At(start, start)) - logRoot2Pi
+	return -noise[start]*noise[start]/2 - math.Log(factor.At(start, start)) - numeric.LogRoot2Pi
 }

@@ -194,7 +194,7 @@ func (p *particle) guideDensities(c *graph.Choice, k int, x, y float64) (ofX, of
 		one.Unconstrain([]float64{at}, coordinate, bounds)
 		_, logSDs, _ := f.numbers(p.store.Values, o.table)
 		noise := o.noise[k] + (coordinate[0]-o.x[k])/math.Exp(logSDs[k])
-		return -noise*noise/2 - logSDs[k] - logRoot2Pi - one.Constrain(coordinate, []float64{0}, bounds)
+		return -noise*noise/2 - logSDs[k] - numeric.LogRoot2Pi - one.Constrain(coordinate, []float64{0}, bounds)
 	}
 	return density(x), density(y)
 }

@@ -55,9 +55,7 @@ type run struct {
 	// What the run met. The store is added to only between steps, so that cores do not race for it.
 	reader
 	newFactors []newFactor
-	// unmatched are the model's choices that a user's guide left out.
-	unmatched []*interp.Site
-	grad      []float64
+	grad       []float64
 }
 
 // A held choice has a value, and a weight for its log density.
@@ -145,8 +143,7 @@ func (r *replayed) draw(ctx context.Context, rng *rand.Rand) error {
 
 // draw runs the guide and then the model.
 func (r *run) draw(ctx context.Context) (err error) {
-	r.latents, r.factors, r.unmatched, r.logWeight = r.latents[:0], r.factors[:0], r.unmatched[:0], 0
-	r.probed = nil
+	r.latents, r.factors, r.probed, r.logWeight = r.latents[:0], r.factors[:0], nil, 0
 	if r.guided != nil {
 		if r.guideRun, err = r.guided.run(r.reading(ctx, r.problem, false), r.rng, r.guided.guide, nil); err != nil {
 			return err
@@ -172,9 +169,7 @@ func (r *run) choose(c *interp.Choice) (v trace.Value, err error) {
 		}
 	}
 	if r.guided != nil {
-		if v, logRatio, i, err = r.guideRun.choose(c, v); i < 0 {
-			r.unmatched = append(r.unmatched, c.Site())
-		} else if err == nil {
+		if v, logRatio, i, err = r.guideRun.choose(c, v); i >= 0 && err == nil {
 			r.taken[i] = true
 		}
 	} else if v, logRatio, i, err = r.guess.choose(r.rng, c, v); i >= 0 {
