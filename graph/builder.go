@@ -347,5 +347,3 @@ func (b *builder) column(t *Table, index int, by []ID, typ Type) ID {
 	}
 	return b.share(node{op: OpTable, typ: typ, detail: detail, bounds: bounds}, by...)
 }
-
-func truth(b bool) float64 { return numeric.Indicator(b) }

@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/internal/lang/clj"
+	"github.com/metaprobgo/metaprob-go/internal/lang/operator"
 	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -42,7 +43,7 @@ func (u *unroller) clojure(p *program, args []value) (value, bool) {
 // callOrDelegate unrolls a function of Go, or the program in Metaprob that takes some of its calls.
 func (u *unroller) callOrDelegate(p *program, args []value, at *place) value {
 	f := clj.Named(p.Builtin)
-	delegate := func(name string) value { return u.call(p.Lookup(name), clj.Given(args), at, nil) }
+	delegate := func(name string) value { return u.call(p.Lookup(name), operator.Given(args), at, nil) }
 	if len(args) > 0 {
 		args = replaced(args, 0, u.withFewForms(p.Builtin, args[0]))
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/base/tracemeta"
 	"github.com/metaprobgo/metaprob-go/internal/lang/learned"
 	"github.com/metaprobgo/metaprob-go/internal/lang/operation"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -179,7 +180,7 @@ func (t *table) add(row value) bool {
 	walk = func(v value) bool {
 		switch v := v.(type) {
 		case bool:
-			note(boolean, truth(v), Bool)
+			note(boolean, numeric.Indicator(v), Bool)
 		case int64:
 			note(number, float64(v), Int)
 			return -maxExact < v && v < maxExact

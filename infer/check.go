@@ -13,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/mathext"
 
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
+	"github.com/metaprobgo/metaprob-go/internal/engine/driver"
 	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/internal/numeric"
@@ -76,7 +77,7 @@ func checkKernels(ctx context.Context, model *interp.Model, kernelFor func(*inte
 	}
 	checks := make([]*check, streams)
 	ctx = families.WatchImproper(ctx)
-	err = inParallel(ctx, streams, func(ctx context.Context, i int) error {
+	err = driver.Parallel(ctx, streams, func(ctx context.Context, i int) error {
 		checks[i] = &check{
 			model: model, simulated: simulated, kernelFor: kernelFor,
 			rng: (&Options{Seed: options.Seed}).rng(i), shifts: map[string]*shift{}, best: math.Inf(-1),

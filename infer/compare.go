@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -33,7 +34,7 @@ func listGaps(gaps []gap) string {
 	for i, g := range gaps {
 		names[i] = g.name
 	}
-	return listNames(names)
+	return spell.Few(names)
 }
 
 // differences lists, largest first, the variables on which two answers differ materially, and by

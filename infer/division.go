@@ -129,7 +129,7 @@ func (d *division) drawsWanted(draws int) (n int) {
 
 // each runs a job for each of some units, side by side.
 func (d *division) each(ctx context.Context, units []int, job func(ctx context.Context, unit int) error) error {
-	return inParallel(ctx, len(units), func(ctx context.Context, k int) error { return job(ctx, units[k]) })
+	return driver.Parallel(ctx, len(units), func(ctx context.Context, k int) error { return job(ctx, units[k]) })
 }
 
 // reports gives those of a unit that this process runs: any by the builds that began it, and then its own.

@@ -204,8 +204,3 @@ func summarizeUnless(ctx context.Context, err error, tallies []*tally.Tally) (*P
 	}
 	return p, err
 }
-
-// inParallel runs n jobs at once. The error is that of the first job to have one.
-func inParallel(ctx context.Context, n int, job func(ctx context.Context, i int) error) error {
-	return driver.Parallel(ctx, n, job)
-}

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/engine/shard"
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
 )
@@ -152,7 +153,7 @@ func (p *Posterior) warnOfIslands(ancestors, replicates int, moved bool) {
 	case moved && len(scarce) > 0:
 		p.suspect = true
 		p.warn("the particles have collapsed, and moves did not spread them enough: too few effective draws of %s (as few as %.0f); use more particles or moves, or a Markov chain method",
-			listNames(scarce), least)
+			spell.Few(scarce), least)
 	case (!moved || !varies) && ancestors < fewAncestors && ancestors < p.Samples/2:
 		p.suspect = true
 		p.warn("the particles have collapsed: all %d descend from %d of the first, so choices made early in the run are poorly estimated; use more particles, or a Markov chain method", p.Samples, ancestors)

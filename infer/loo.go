@@ -12,6 +12,8 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/metaprobgo/metaprob-go/internal/base/spell"
+	"github.com/metaprobgo/metaprob-go/internal/engine/driver"
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
 )
 
@@ -105,7 +107,7 @@ func (q *query) leaveOneOut(ctx context.Context, p *Posterior) error {
 		}
 	}
 	elpds, parameters, errs := make([]float64, len(points)), make([]float64, len(points)), make([]float64, len(points))
-	err := inParallel(ctx, streams, func(ctx context.Context, stream int) error {
+	err := driver.Parallel(ctx, streams, func(ctx context.Context, stream int) error {
 		for i := stream; i < len(points) && ctx.Err() == nil; i += streams {
 			point := &points[i]
 			point.LogLikelihoods = make([]float64, 0, length*len(chains))
@@ -148,7 +150,7 @@ func (p *Posterior) judgeLOO(c *pointwise, mostK float64) {
 	}
 	if len(doubtful) > 0 {
 		p.warn("%s: elpd_loo may be too high, since Pareto k is above %.2f for %d of %d observations (%s, counting from 0; up to %.2f); %s",
-			worst.Place, p.LOO.KThreshold, len(doubtful), len(p.LOO.Points), listNames(doubtful), worst.ParetoK, remedy)
+			worst.Place, p.LOO.KThreshold, len(doubtful), len(p.LOO.Points), spell.Few(doubtful), worst.ParetoK, remedy)
 	}
 	if c.factor != "" {
 		p.warn("%s: a factor is not an observation, so elpd_loo does not count it; if it stands for a datum, observe a program that has that density", c.factor)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/graph/gradient"
+	"github.com/metaprobgo/metaprob-go/internal/engine/driver"
 	"github.com/metaprobgo/metaprob-go/internal/engine/exact"
 	"github.com/metaprobgo/metaprob-go/internal/engine/hmc"
 	"github.com/metaprobgo/metaprob-go/internal/engine/mode"
@@ -76,7 +77,7 @@ func runContinuousMap(ctx context.Context, q *query) (*Posterior, error) {
 	dynamics := hmc.NewDynamics(g, gradient.Options{}, hmc.Settings{Warmup: shortChain, Leapfrogs: 16})
 	peaks := make([]*mode.Peak, 2*q.chains())
 	q.meter.Expect(int64(len(peaks)))
-	err = inParallel(ctx, len(peaks), func(ctx context.Context, i int) error {
+	err = driver.Parallel(ctx, len(peaks), func(ctx context.Context, i int) error {
 		defer q.meter.Advance(1)
 		rng := q.rng(i)
 		density, x, err := startingPoint(ctx, rng, g, shared)

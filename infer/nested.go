@@ -9,6 +9,7 @@ import (
 
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/lang/flow"
 	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
 	"github.com/metaprobgo/metaprob-go/internal/lang/provenance"
@@ -146,7 +147,7 @@ func (p *Posterior) inherit(inner []provenance.Estimate) {
 	}
 	if len(inexact) > 0 {
 		p.detail("nested", "inexact")
-		p.note("the answer is not exact, whatever its own method, because it rests on %s", listNames(inexact))
+		p.note("the answer is not exact, whatever its own method, because it rests on %s", spell.Few(inexact))
 	}
 }
 
@@ -241,7 +242,7 @@ func (p *Posterior) addSpread(repeats []*Posterior) {
 		p.note("the errors include that of the nested queries, which is largest for %s, at %.2g", worst.Name, largest)
 	}
 	if len(unsure) > 0 {
-		p.warn("the answer for %s changes markedly with the draws of the nested queries; give them more samples", listNames(unsure))
+		p.warn("the answer for %s changes markedly with the draws of the nested queries; give them more samples", spell.Few(unsure))
 	}
 }
 

@@ -12,6 +12,8 @@ import (
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
+	"github.com/metaprobgo/metaprob-go/internal/base/spell"
+	"github.com/metaprobgo/metaprob-go/internal/engine/driver"
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
 	"github.com/metaprobgo/metaprob-go/internal/lang/families"
 	"github.com/metaprobgo/metaprob-go/internal/lang/learned"
@@ -233,7 +235,7 @@ func eachParticle(ctx context.Context, rng *rand.Rand, n int, work func(context.
 	for i := range rngs {
 		rngs[i] = rand.New(rand.NewPCG(rng.Uint64(), rng.Uint64()))
 	}
-	return inParallel(ctx, len(rngs), func(ctx context.Context, stream int) (err error) {
+	return driver.Parallel(ctx, len(rngs), func(ctx context.Context, stream int) (err error) {
 		for i := stream * n / len(rngs); i < (stream+1)*n/len(rngs) && err == nil; i++ {
 			err = work(ctx, rngs[stream], i)
 		}
@@ -269,7 +271,7 @@ func (f *Filter) Posterior() (*Posterior, error) {
 		}
 	}
 	if collapsed != nil {
-		p.warn("the particles have collapsed to a few values of %s; a filter cannot renew a constant from before its lag, so let it drift a little at each step", listNames(collapsed))
+		p.warn("the particles have collapsed to a few values of %s; a filter cannot renew a constant from before its lag, so let it drift a little at each step", spell.Few(collapsed))
 	}
 	p.suspect = len(p.Warnings) > 0
 	return p, nil

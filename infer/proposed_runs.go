@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/dist"
+	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/engine/named"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/transform"
@@ -129,7 +130,7 @@ func listAddresses(t *trace.Trace) string {
 	for address := range t.All() {
 		texts = append(texts, address.String())
 	}
-	return listNames(texts)
+	return spell.Few(texts)
 }
 
 func hasReal(v trace.Value) bool {

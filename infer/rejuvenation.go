@@ -6,6 +6,8 @@ import (
 	"math"
 	"math/rand/v2"
 	"slices"
+
+	"github.com/metaprobgo/metaprob-go/internal/engine/driver"
 )
 
 // Resampling copies particles, and Markov chain moves make the copies differ again (Gilks and
@@ -132,7 +134,7 @@ func (c chains) run(ctx context.Context, rng *rand.Rand, parallel bool, heat flo
 	for parallel && len(rngs) < min(streams, len(c.starts), 1+c.n/512) {
 		rngs = append(rngs, rand.New(rand.NewPCG(rng.Uint64(), rng.Uint64())))
 	}
-	return inParallel(ctx, len(rngs), func(ctx context.Context, stream int) error {
+	return driver.Parallel(ctx, len(rngs), func(ctx context.Context, stream int) error {
 		w := start(rngs[stream])
 		for chain := stream; chain < len(c.starts); chain += len(rngs) {
 			err := w.load(ctx, c.starts[chain])

@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/engine/overdispersed"
 	"github.com/metaprobgo/metaprob-go/internal/lang/flow"
 	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
@@ -32,7 +33,7 @@ func (c *Contrast) selectionWarning(ctx context.Context, m *interp.Model) (warni
 		if len(mediators) == 0 {
 			return "", false
 		}
-		what += " on " + listNames(namesOf(mediators))
+		what += " on " + spell.Few(namesOf(mediators))
 	} else if free := m.WithoutEvidence(); len(evidence) == 0 || c.affectsEvidence(ctx, free) {
 		what = "an observation or condition in the model"
 	} else if len(evidence) <= mostNamed {
@@ -41,7 +42,7 @@ func (c *Contrast) selectionWarning(ctx context.Context, m *interp.Model) (warni
 			return err != nil || !c.affectsEvidence(ctx, alone)
 		})
 		if len(affected) > 0 {
-			what += " on " + listNames(namesOf(affected))
+			what += " on " + spell.Few(namesOf(affected))
 		}
 	}
 	return fmt.Sprintf("%s depends on %s, so the two settings select different groups, and their difference is not the effect of %[2]s on either; "+

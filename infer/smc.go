@@ -8,6 +8,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/base/memory"
+	"github.com/metaprobgo/metaprob-go/internal/engine/driver"
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -180,7 +181,7 @@ func (f *filter) run(ctx context.Context, stream int) error {
 		}
 	}
 	for stop := 1; ; stop++ {
-		err := inParallel(ctx, len(rngs), func(ctx context.Context, i int) error {
+		err := driver.Parallel(ctx, len(rngs), func(ctx context.Context, i int) error {
 			return f.advance(ctx, rngs[i], f.particles[i*n/len(rngs):(i+1)*n/len(rngs)])
 		})
 		if err != nil {

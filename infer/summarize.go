@@ -1,10 +1,9 @@
 package infer
 
 import (
-	"fmt"
 	"math"
-	"strings"
 
+	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
 )
 
@@ -126,10 +125,10 @@ func (p *Posterior) warnOfChains(tallies []*tally.Tally) {
 		}
 	}
 	if len(disagreeing) > 0 {
-		p.warn("the chains disagree about %s (R-hat up to %.2f), so they have not converged; draw more, or try another method", listNames(disagreeing), worst)
+		p.warn("the chains disagree about %s (R-hat up to %.2f), so they have not converged; draw more, or try another method", spell.Few(disagreeing), worst)
 	}
 	if len(scarce) > 0 {
-		p.warn("too few effective draws of %s (as few as %.0f) to trust; draw more", listNames(scarce), least)
+		p.warn("too few effective draws of %s (as few as %.0f) to trust; draw more", spell.Few(scarce), least)
 	}
 	still := 0
 	for _, t := range tallies {
@@ -142,18 +141,5 @@ func (p *Posterior) warnOfChains(tallies []*tally.Tally) {
 		p.warn("the chains never moved: either the variables asked for have only one possible value, or the chains are stuck")
 	case still > 0:
 		p.warn("%d of %d chains never moved; try a method that changes several choices at once, such as pgibbs or importance", still, len(tallies))
-	}
-}
-
-// listNames writes "a", "a and b" or "a, b, c and 4 more".
-func listNames(names []string) string {
-	const most = 4
-	switch n := len(names); {
-	case n == 1:
-		return names[0]
-	case n <= most:
-		return strings.Join(names[:n-1], ", ") + " and " + names[n-1]
-	default:
-		return fmt.Sprintf("%s and %d more", strings.Join(names[:most-1], ", "), n-most+1)
 	}
 }

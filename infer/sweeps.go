@@ -160,7 +160,7 @@ func shareRuns(ctx context.Context, chains []*sweeps, warmup int) error {
 	if !moves.Share(sweepers) {
 		return nil
 	}
-	err := inParallel(ctx, len(chains), func(ctx context.Context, i int) error {
+	err := driver.Parallel(ctx, len(chains), func(ctx context.Context, i int) error {
 		return driver.Repeat(ctx, warmup, chains[i].sweep, nil, new(meter))
 	})
 	moves.Share(sweepers)

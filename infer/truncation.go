@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/engine/enumeration"
 	"github.com/metaprobgo/metaprob-go/internal/lang/flow"
 	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
@@ -163,9 +164,9 @@ func (l *listing) reportTruncation(p *Posterior) (*Posterior, error) {
 		}
 	}
 	if len(l.unsettled) > 0 {
-		p.warn("the mean or the deviation of %s keeps changing as rarer runs are listed, and may be infinite; the probabilities are not affected", listNames(l.unsettled))
+		p.warn("the mean or the deviation of %s keeps changing as rarer runs are listed, and may be infinite; the probabilities are not affected", spell.Few(l.unsettled))
 	} else if len(numbers) > 0 && !l.bounded {
-		p.note("that bounds each probability; no bound is known on %s, so a mean is only seen to settle", listNames(numbers))
+		p.note("that bounds each probability; no bound is known on %s, so a mean is only seen to settle", spell.Few(numbers))
 	}
 	if l.cheap() && len(p.Warnings) > 0 {
 		return nil, unsupported(errors.New(p.Warnings[0]))

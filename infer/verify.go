@@ -10,6 +10,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/metaprobgo/metaprob-go/graph/gradient"
+	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/engine/exact"
 	"github.com/metaprobgo/metaprob-go/internal/engine/gibbs"
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
@@ -92,7 +93,7 @@ func (q *query) verify(ctx context.Context, p *Posterior, v verification) error 
 	case err == nil && len(scattered(p, chains)) > 0:
 		p.detail("checked", checkFailed)
 		p.warn("Markov chains reach values of %s that the approximation leaves out, so it is too narrow or misses a mode; %s",
-			listNames(scattered(p, chains)), q.remedy())
+			spell.Few(scattered(p, chains)), q.remedy())
 	case trusted:
 	case v.doubt != "":
 		p.warn("the approximation may be far off: %s, and no check could confirm it; compare with nuts or gibbs", v.doubt)

@@ -11,6 +11,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/graph/gradient"
 	"github.com/metaprobgo/metaprob-go/internal/base/polls"
+	"github.com/metaprobgo/metaprob-go/internal/engine/driver"
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
 	"github.com/metaprobgo/metaprob-go/internal/engine/vi"
 )
@@ -52,7 +53,7 @@ func fitGaussian(ctx context.Context, q *query) (*graph.Graph, *vi.Gaussian, err
 		return nil, nil, err
 	}
 	shared, fits := gradient.New(g, gradient.Options{}), make([]*vi.Gaussian, q.chains())
-	err = inParallel(ctx, len(fits), func(ctx context.Context, i int) error {
+	err = driver.Parallel(ctx, len(fits), func(ctx context.Context, i int) error {
 		rng := q.rng(streams + i)
 		density, x, err := startingPoint(ctx, rng, g, shared)
 		if err == nil {

@@ -3,13 +3,11 @@ package metaprob
 import (
 	"context"
 	"errors"
-	"fmt"
 	"maps"
 	"reflect"
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/infer"
-	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -142,16 +140,10 @@ func (c *Compiled) change(q Query) (m *interp.Model, err error) {
 }
 
 // withInputs keeps the very values of the other inputs, by which the engine knows them for constants.
-func (c *Compiled) withInputs(given Values) (_ *interp.Model, err error) {
-	params, inputs := c.model.Params(), c.prepared.Inputs()
-	for _, name := range slices.Sorted(maps.Keys(given)) {
-		i := slices.Index(params, name)
-		if i < 0 {
-			return nil, fmt.Errorf("the model has no parameter %s%s", name, spell.Suggest(name, params))
-		}
-		if inputs[i], err = valueFor(given[name], nil); err != nil {
-			return nil, fmt.Errorf("the input %s: %w", name, err)
-		}
+func (c *Compiled) withInputs(given Values) (*interp.Model, error) {
+	inputs := c.prepared.Inputs()
+	if err := c.model.setInputs(inputs, given); err != nil {
+		return nil, err
 	}
 	return interp.NewModel(c.prepared.Program(), inputs...)
 }

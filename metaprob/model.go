@@ -248,23 +248,30 @@ func (m *Model) prepare(ctx context.Context, q Query) (prepared *interp.Model, w
 }
 
 func (m *Model) inputs(ctx context.Context, given Values, data *boundData) ([]trace.Value, error) {
-	params := m.Params()
-	inputs := make([]trace.Value, len(params))
-	for _, name := range slices.Sorted(maps.Keys(given)) {
-		i := slices.Index(params, name)
-		if i < 0 {
-			return nil, fmt.Errorf("the model has no parameter %s%s", name, spell.Suggest(name, params))
-		}
-		var err error
-		if inputs[i], err = valueFor(given[name], nil); err != nil {
-			return nil, fmt.Errorf("the input %s: %w", name, err)
-		}
+	inputs := make([]trace.Value, len(m.Params()))
+	if err := m.setInputs(inputs, given); err != nil {
+		return nil, err
 	}
 	err := data.fillInputs(ctx, m, inputs)
 	for i := 0; i < len(inputs) && m.clojure != nil; i++ {
 		inputs[i] = clj.FromData(inputs[i])
 	}
 	return inputs, err
+}
+
+// setInputs puts each given value at the position of its parameter.
+func (m *Model) setInputs(inputs []trace.Value, given Values) (err error) {
+	params := m.Params()
+	for _, name := range slices.Sorted(maps.Keys(given)) {
+		i := slices.Index(params, name)
+		if i < 0 {
+			return fmt.Errorf("the model has no parameter %s%s", name, spell.Suggest(name, params))
+		}
+		if inputs[i], err = valueFor(given[name], nil); err != nil {
+			return fmt.Errorf("the input %s: %w", name, err)
+		}
+	}
+	return nil
 }
 
 // eachSetting goes through the values in the order of their names, so that one seed gives one answer.

@@ -11,6 +11,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/internal/base/spell"
 	"github.com/metaprobgo/metaprob-go/internal/lang/clj"
 	"github.com/metaprobgo/metaprob-go/internal/lang/inspect"
+	"github.com/metaprobgo/metaprob-go/internal/lang/operator"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -26,7 +27,7 @@ func newClojure(library *interp.Env) clojureLibrary {
 				for i := 0; f.Deputies != nil && i < len(args); i++ {
 					if name := f.Deputy(i, args[i]); name != "" {
 						deputy, _ := scope.Lookup(name)
-						return c.Call(deputy, clj.Given(args)...)
+						return c.Call(deputy, operator.Given(args)...)
 					}
 				}
 				return f.Run(args)

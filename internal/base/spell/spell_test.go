@@ -22,3 +22,10 @@ func TestSuggest(t *testing.T) {
 	assert.Equal(t, " (did you mean flip?)", Suggest("flp", []string{"flip"}))
 	assert.Empty(t, Suggest("zebra", []string{"flip"}))
 }
+
+func TestFew(t *testing.T) {
+	names := []string{"a", "b", "c", "d", "e"}
+	for n, want := range []string{"", "a", "a and b", "a, b and c", "a, b, c and d", "a, b, c and 2 more"} {
+		assert.Equal(t, want, Few(names[:n]))
+	}
+}

@@ -50,14 +50,6 @@ func (f *Function) Deputy(i int, arg trace.Value) string {
 	return ""
 }
 
-// Given drops the optional arguments that were left out.
-func Given(args []trace.Value) []trace.Value {
-	for len(args) > 0 && args[len(args)-1] == nil {
-		args = args[:len(args)-1]
-	}
-	return args
-}
-
 // Name is the function's name in the library.
 func (f *Function) Name() string {
 	name, _, _ := strings.Cut(f.Signature, "(")

@@ -1,6 +1,10 @@
 package operation
 
-import "math"
+import (
+	"math"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
+)
 
 // An Interval is a closed range of numbers, whose ends may be infinite.
 type Interval struct{ Low, High float64 }
@@ -123,5 +127,5 @@ func powerBounds(o *Operation, a, b Interval, whole bool) Interval {
 }
 
 func equalityBounds(_ *Operation, a, b Interval, _ bool) Interval {
-	return Interval{truth(a.IsPoint() && a == b), truth(a.Low <= b.High && b.Low <= a.High)}
+	return Interval{numeric.Indicator(a.IsPoint() && a == b), numeric.Indicator(a.Low <= b.High && b.Low <= a.High)}
 }

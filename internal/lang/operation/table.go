@@ -51,12 +51,12 @@ var table = []*Operation{
 	{Name: "atan2", Binary: math.Atan2, Bounds: within(-math.Pi, math.Pi),
 		Slopes: func(a, b, _ float64) (da, db float64) { return b / (a*a + b*b), -a / (a*a + b*b) }},
 
-	{Name: "eq", Binary: func(a, b float64) float64 { return truth(a == b) }, Result: Boolean, Jumps: true, Bounds: equalityBounds, Slopes: flat},
-	{Name: "lt", Binary: func(a, b float64) float64 { return truth(a < b) }, Result: Boolean, Jumps: true, Bounds: monotone, Slopes: flat},
-	{Name: "le", Binary: func(a, b float64) float64 { return truth(a <= b) }, Result: Boolean, Jumps: true, Bounds: monotone, Slopes: flat},
-	{Name: "and", Binary: func(a, b float64) float64 { return truth(a != 0 && b != 0) }, Result: Boolean, Jumps: true, Bounds: monotone, Slopes: flat},
-	{Name: "or", Binary: func(a, b float64) float64 { return truth(a != 0 || b != 0) }, Result: Boolean, Jumps: true, Bounds: monotone, Slopes: flat},
-	{Name: "not", Unary: func(a float64) float64 { return truth(a == 0) }, Result: Boolean, Jumps: true, Bounds: monotone, Slopes: flat},
+	{Name: "eq", Binary: func(a, b float64) float64 { return numeric.Indicator(a == b) }, Result: Boolean, Jumps: true, Bounds: equalityBounds, Slopes: flat},
+	{Name: "lt", Binary: func(a, b float64) float64 { return numeric.Indicator(a < b) }, Result: Boolean, Jumps: true, Bounds: monotone, Slopes: flat},
+	{Name: "le", Binary: func(a, b float64) float64 { return numeric.Indicator(a <= b) }, Result: Boolean, Jumps: true, Bounds: monotone, Slopes: flat},
+	{Name: "and", Binary: func(a, b float64) float64 { return numeric.Indicator(a != 0 && b != 0) }, Result: Boolean, Jumps: true, Bounds: monotone, Slopes: flat},
+	{Name: "or", Binary: func(a, b float64) float64 { return numeric.Indicator(a != 0 || b != 0) }, Result: Boolean, Jumps: true, Bounds: monotone, Slopes: flat},
+	{Name: "not", Unary: func(a float64) float64 { return numeric.Indicator(a == 0) }, Result: Boolean, Jumps: true, Bounds: monotone, Slopes: flat},
 
 	{Name: "neg", Symbol: "-x", Unary: func(a float64) float64 { return -a }, Result: KeepsKind, Bounds: monotone,
 		Slopes: func(_, _, _ float64) (da, db float64) { return -1, 0 }, Inverses: inverses{inverse("-y", "0")},
@@ -86,7 +86,7 @@ var table = []*Operation{
 		Slopes:   func(_, _, y float64) (da, db float64) { return y * (1 - y), 0 },
 		Inverses: inverses{inverse("logit(y)", "-log(y) - log1p(-y)")},
 		Vector:   sigmoids, VectorSlopes: sigmoidSlopes, SlopeByValue: true},
-	{Name: "lgamma", Doc: "The logarithm of the size of the gamma function. `lgamma(n + 1)` is the log of n factorial.", Unary: lgamma, Bounds: unbounded,
+	{Name: "lgamma", Doc: "The logarithm of the size of the gamma function. `lgamma(n + 1)` is the log of n factorial.", Unary: numeric.LogGamma, Bounds: unbounded,
 		Slopes: func(a, _, _ float64) (da, db float64) { return mathext.Digamma(a), 0 }},
 	{Name: "sin", Doc: "The sine of an angle in radians.", Unary: math.Sin, Bounds: within(-1, 1),
 		Slopes: func(a, _, _ float64) (da, db float64) { return math.Cos(a), 0 }},
@@ -153,13 +153,6 @@ func power(a, b float64) float64 {
 	return math.Pow(a, b)
 }
 
-func truth(b bool) float64 {
-	if b {
-		return 1
-	}
-	return 0
-}
-
 func flat(_, _, _ float64) (da, db float64) { return 0, 0 }
 
 // flooredMod has the sign of b, and is 0 when b is.
@@ -184,11 +177,8 @@ func powerSlopes(a, b, y float64) (da, db float64) {
 	return da, db
 }
 
-func slopesOfPicked(a, _, y float64) (da, db float64) { return truth(y == a), truth(y != a) }
-
-func lgamma(x float64) float64 {
-	y, _ := math.Lgamma(x)
-	return y
+func slopesOfPicked(a, _, y float64) (da, db float64) {
+	return numeric.Indicator(y == a), numeric.Indicator(y != a)
 }
 
 // log10 is exact at the powers of ten, where math.Log10 can fall just short.

@@ -27,7 +27,7 @@ func PlanArrays(name string, args []trace.Value, isNumber func(trace.Value) bool
 	if !ActsOnArrays(name, args, slices.ContainsFunc(args, array.Is)) {
 		return nil, nil
 	}
-	c := &arrayCall{name: name, args: slices.Clone(withoutOmitted(args)), isNumber: isNumber}
+	c := &arrayCall{name: name, args: slices.Clone(Given(args)), isNumber: isNumber}
 	var op array.Op
 	if f := arrayFunctions[name]; f != nil {
 		op = f.plan(c)

@@ -66,7 +66,7 @@ func IsSetting(name string, i int) bool {
 
 // ActsOnArrays reports whether PlanArrays takes a call, given whether some argument is an array.
 func ActsOnArrays(name string, args []trace.Value, hasArray bool) bool {
-	args = withoutOmitted(args)
+	args = Given(args)
 	if f := arrayFunctions[name]; f != nil {
 		return len(args) > 0 && (f.applies == nil || f.applies(args, hasArray))
 	} else if !hasArray {
@@ -76,7 +76,8 @@ func ActsOnArrays(name string, args []trace.Value, hasArray bool) bool {
 	return o != nil && o.Result != operation.Boolean && o.Arity() == len(args)
 }
 
-func withoutOmitted(args []trace.Value) []trace.Value {
+// Given drops the optional arguments that were left out.
+func Given(args []trace.Value) []trace.Value {
 	for len(args) > 0 && args[len(args)-1] == nil {
 		args = args[:len(args)-1]
 	}
