@@ -200,8 +200,8 @@ func (s *solver) settleBranch(guard ID, ruledOut bool) {
 	}
 }
 
-// weighDown charges for a density at the end of the run. Particles would not survive paying it
-// earlier, though the others might have yet to pay the same.
+// weighDown adds the penalty for an outweighed density at the end of the run. Added sooner, it
+// would have resampling drop these particles for others that may still incur the same penalty.
 func (s *solver) weighDown(guard ID) {
 	s.addEffect(OpFactor, end, guard, s.real(interp.RelaxedLogWeight))
 }

@@ -42,7 +42,7 @@ func (q *query) patience() int {
 }
 
 // persist gives the draws for each chain to reach next if its answer is near to having a warning, even
-// beyond those that the usual work pays for. It gives 0 if there is no need, or no hope.
+// beyond the usual budget. It gives 0 if more draws are not needed, or would not be enough.
 func (q *query) persist(p *Posterior, draws, usual int) int {
 	const (
 		aim      = 3.5 // an error of 3.7%

@@ -183,7 +183,7 @@ func sameItems(evidence, v trace.Value) trace.Value {
 }
 
 // statistics gives what is compared, by name; a missing one is 0. Heavy tails
-// would spoil the standard errors, so numbers are squeezed.
+// would spoil the standard errors, so numbers are compared by their asinh.
 func statistics(s propose.State) map[string]float64 {
 	stats := map[string]float64{
 		"the number of latent choices": math.Asinh(float64(s.Len())),

@@ -121,8 +121,8 @@ type run struct {
 // carried is what a Process keeps of its run from step to step.
 type carried struct {
 	rounded *roundedProbability
-	// owed joins the score at the end. Particles would not survive paying it earlier, though
-	// the others might have yet to pay the same.
+	// owed is a penalty that joins the score at the end. Added sooner, it would have resampling
+	// drop this particle for others that may still incur the same penalty.
 	owed  float64
 	store *store
 	noted *notedValue

@@ -52,7 +52,7 @@ func Find(ctx context.Context, rng *rand.Rand, g *graph.Graph, density *gradient
 	if err != nil {
 		return nil, err
 	}
-	// A discrete value may pay only once the reals have followed it.
+	// Another discrete value may be better only once the reals have been maximised again for it.
 	for range s.fewCombinations() {
 		s.nextCombination()
 		if !s.findFooting() {

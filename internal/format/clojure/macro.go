@@ -69,7 +69,8 @@ func readTemplate(template string) *form {
 	return forms[0]
 }
 
-// templates are the macros that only rearrange their arguments. A most of -1 takes any more, as $&.
+// templates are the macros that only rearrange their arguments. If most is -1 there is no limit,
+// and $& stands for the remaining arguments.
 var templates = map[string]struct {
 	least, most int
 	text        string
