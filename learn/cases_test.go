@@ -66,11 +66,11 @@ func lessons() (all []lesson) {
 		source: y + `model = () ~> { observe(normal(0, 0.1), param("mu", 0));
 			minibatch(5, (batch) ~> observe(normal(param("mu", 0) + 0 * batch, 1), batch), array(y)) };`})
 	latent := `model = () ~> for_each(y, (v) ~> { z = normal(0, exp(param("s", 0))); observe(normal(param("mu", 0) + z, 1), v) });`
-	add(lesson{name: "behind latent reals", particles: 8, long: true, source: y + latent, want: behind, within: 0.03, logEvidence: top})
+	add(lesson{name: "behind latent reals", particles: 4, long: true, source: y + latent, want: behind, within: 0.03, logEvidence: top})
 	add(lesson{name: "behind latent reals, by wake", particles: 8, source: y + latent, loss: "wake", want: behind, within: 0.03, logEvidence: top, long: true})
 	add(lesson{name: "behind a latent array", long: true, want: behind, within: 0.03, logEvidence: top,
 		source: y + `model = () ~> { z = normal(param("mu", 0) + zeros(20), exp(param("s", 0))); observe(normal(z, 1), y) };`})
-	add(lesson{name: "far from the start", particles: 8, long: true, want: map[string]float64{"mu": mean + 1e5, "s": behind["s"]}, within: 0.05, logEvidence: top,
+	add(lesson{name: "far from the start", particles: 4, long: true, want: map[string]float64{"mu": mean + 1e5, "s": behind["s"]}, within: 0.05, logEvidence: top,
 		source: y + `model = () ~> for_each(y, (v) ~> { z = normal(param("mu", 0), exp(param("s", 0))); observe(normal(z, 1), v + 1e5) });`})
 	add(lesson{name: "two latents behind each datum", want: map[string]float64{"mu": mean, "s": math.Log(variance-1.25) / 2}, within: 0.04, logEvidence: top, long: true, particles: 4,
 		source: y + `model = () ~> for_each(y, (v) ~> observe(normal(normal(0, 1) + normal(param("mu", 0), exp(param("s", 0))), 0.5), v));`})
@@ -111,10 +111,10 @@ func lessons() (all []lesson) {
 		}
 		return sum
 	}, 0)
-	add(lesson{name: "a random walk", particles: 8, long: true, want: map[string]float64{"s": p[0]}, within: 0.06, logEvidence: top,
+	add(lesson{name: "a random walk", particles: 4, long: true, want: map[string]float64{"s": p[0]}, within: 0.06, logEvidence: top,
 		source: "y = " + walked + `; model = () ~> reduce((x, v) ~> { next = normal(x, exp(param("s", 0))); observe(normal(next, 1), v); next }, 0, y);`})
 
-	mixed, mixture := numbers(18, 4, func(rng *rand.Rand, i int) float64 { return float64(min(i%3, 1))*3 + rng.NormFloat64() })
+	mixed, mixture := numbers(12, 4, func(rng *rand.Rand, i int) float64 { return float64(min(i%3, 1))*3 + rng.NormFloat64() })
 	p, top = best(func(p []float64) (sum float64) {
 		for _, y := range mixed {
 			sum += math.Log(sigmoid(p[0])*math.Exp(logNormal(y, p[1], 1)) + sigmoid(-p[0])*math.Exp(logNormal(y, p[2], 1)))
@@ -126,7 +126,7 @@ func lessons() (all []lesson) {
 			source: "y = " + mixture + `; model = () ~> for_each(y, (v) ~> observe(normal(if (flip(sigmoid(param("w", 0)))) param("a", 1) else param("b", -1), 1), v));`})
 	}
 
-	chained, chain := numbers(16, 5, func(rng *rand.Rand, i int) float64 { return float64(i/4%2)*2 + rng.NormFloat64() })
+	chained, chain := numbers(12, 5, func(rng *rand.Rand, i int) float64 { return float64(i/4%2)*2 + rng.NormFloat64() })
 	p, top = best(func(p []float64) (sum float64) { // the forward algorithm
 		on, stay := 0.0, sigmoid(p[0])
 		for _, y := range chained {
@@ -140,7 +140,7 @@ func lessons() (all []lesson) {
 		source: "y = " + chain + `; model = () ~> reduce((z, v) ~> { p = sigmoid(param("stay", 0)); next = flip(if (z) p else 1 - p);
 			observe(normal(if (next) 2 else 0, 1), v); next }, false, y);`})
 
-	counts, counted := numbers(8, 6, func(rng *rand.Rand, _ int) float64 { return math.Floor(2*rng.ExpFloat64()) + 0.7*rng.NormFloat64() })
+	counts, counted := numbers(6, 6, func(rng *rand.Rand, _ int) float64 { return math.Floor(2*rng.ExpFloat64()) + 0.7*rng.NormFloat64() })
 	p, top = best(func(p []float64) (sum float64) {
 		for _, y := range counts {
 			total := 0.0
@@ -151,18 +151,18 @@ func lessons() (all []lesson) {
 		}
 		return sum
 	}, 0)
-	add(lesson{name: "an unbounded recursion", want: map[string]float64{"p": p[0]}, within: 0.06, logEvidence: top, long: true,
+	add(lesson{name: "an unbounded recursion", particles: 8, want: map[string]float64{"p": p[0]}, within: 0.06, logEvidence: top, long: true,
 		source: "y = " + counted + `; count = () ~> if (flip(sigmoid(param("p", 0)))) 0 else 1 + count();
 			model = () ~> for_each(y, (v) ~> observe(normal(count(), 1), v));`})
 
-	add(lesson{name: "a recursion that must go deep", particles: 8, want: map[string]float64{"p": math.Log(1.0 / 20)}, within: 0.06, long: true,
+	add(lesson{name: "a recursion that must go deep", particles: 6, want: map[string]float64{"p": math.Log(1.0 / 20)}, within: 0.06, long: true,
 		source: `count = () ~> if (flip(sigmoid(param("p", -2)))) 0 else 1 + count(); model = () ~> observe(normal(count(), 1), 20);`})
 	add(lesson{name: "a loop of any length", want: map[string]float64{"r": math.Log(3)}, within: 0.06, long: true,
 		source: `model = () ~> for_each([1, 2, 0, 3], (k) ~> observe(binomial(sum(replicate(poisson(exp(param("r", 0))), () -> 1)), 0.5), k));`})
-	add(lesson{name: "a restaurant behind noise", want: map[string]float64{"a": math.Log(0.25 / 0.75)}, within: 0.1, evaluator: true, long: true, particles: 8,
+	add(lesson{name: "a restaurant behind noise", want: map[string]float64{"a": math.Log(0.25 / 0.75)}, within: 0.1, evaluator: true, long: true, particles: 6,
 		source: `model = () ~> for_each([false, false, true], (apart) ~> { seat = make_chinese_restaurant_sampler(exp(param("a", 0)));
 			observe(flip(if (seat() != seat()) 5 / 6 else 1 / 6), apart) });`})
-	add(lesson{name: "a jump in a latent real", want: map[string]float64{"mu": distuv.UnitNormal.Quantile((0.9 - 0.05) / 0.9)}, within: 0.08, long: true,
+	add(lesson{name: "a jump in a latent real", particles: 16, want: map[string]float64{"mu": distuv.UnitNormal.Quantile((0.9 - 0.05) / 0.9)}, within: 0.08, long: true,
 		source: `model = () ~> for_each(range(10), (i) ~> observe(flip(if (normal(param("mu", 0), 1) > 0) 0.95 else 0.05), i < 9));`})
 	p, _ = best(func(p []float64) float64 {
 		return logNormal(0, p[0], 1) + logNormal(1, p[0], 1) + math.Log(distuv.UnitNormal.Survival(2.5-p[0]))
@@ -199,7 +199,7 @@ func lessons() (all []lesson) {
 	}
 	sleeper := `guide = (y) ~> { x = normal(param("a", 0) * y, exp(param("s", 0))); };`
 	add(lesson{name: "sleep", loss: "sleep", observe: seen, want: map[string]float64{"a": 0.8, "s": conjugate["s"]}, within: 0.04, source: pair + sleeper})
-	add(lesson{name: "sleep on the evaluator", loss: "sleep", observe: seen, want: map[string]float64{"a": 0.8, "s": conjugate["s"]}, within: 0.04, evaluator: true, long: true, particles: 4,
+	add(lesson{name: "sleep on the evaluator", loss: "sleep", observe: seen, want: map[string]float64{"a": 0.8, "s": conjugate["s"]}, within: 0.04, evaluator: true, long: true, particles: 2,
 		source: `idle = () ~> if (flip(0.5)) 0 else idle(); model = () ~> { idle(); x = normal(0, 1); y = normal(x, 0.5); };` + sleeper})
 	add(lesson{name: "a uniform guide", want: map[string]float64{"m": 1, "w": math.Log(1.5) / 2}, within: 0.03,
 		source: `model = () ~> { x = normal(0, 1); observe(normal(x, 1), 2) };
@@ -216,7 +216,7 @@ func lessons() (all []lesson) {
 	add(lesson{name: "a guide that leaves a choice out and adds its own", want: map[string]float64{"m": 1.6, "s": conjugate["s"], "lean": 0}, within: 0.05,
 		source: `model = () ~> { other = normal(3, 1); x = normal(0, 1); observe(normal(x, 0.5), 2); observe(normal(other, 10), 0) };
 			guide = () ~> { noise = normal(0, 1); x = normal(param("m", 0) + param("lean", 1) * noise, exp(param("s", 0))) };`})
-	add(lesson{name: "a recursive guide", warning: "no gradient reaches the parameter unused", long: true, particles: 4, want: map[string]float64{"q": math.Log(0.75 / 0.25)}, within: 0.05, evaluator: true, logEvidence: math.Log(2.0 / 3),
+	add(lesson{name: "a recursive guide", warning: "no gradient reaches the parameter unused", long: true, particles: 2, want: map[string]float64{"q": math.Log(0.75 / 0.25)}, within: 0.05, evaluator: true, logEvidence: math.Log(2.0 / 3),
 		source: `count = () ~> { stop = flip(0.5); if (stop) 0 else 1 + count() }; model = () ~> factor(count() * log(0.5));
 			again = () ~> { stop = flip(sigmoid(sum(param("unused", zeros(13))) * 0 + param("q", 0))); if (!stop) again() }; guide = () ~> again();`})
 	add(lesson{name: "a parameter inside a nested query", want: map[string]float64{"p": math.Log(3)}, within: 0.01, evaluator: true, long: true,

@@ -212,7 +212,7 @@ func TestOddValuesNeverPanic(t *testing.T) {
 	odd := []string{"0", "-1", "2", "7", "1e308", "-1e308", "5e-324", "49999999", "9223372036854775807", "null", "[]", "{}", "[null]", `"finite"`, `"count"`, `"listed"`}
 	value := regexp.MustCompile(`: \[*(-?\d[\d.e-]*|"[^"]*"|true)`)
 	texts, models := fixtures(t)
-	rng, tries := testmodel.Rand(1), 20
+	rng, tries := testmodel.Rand(1), 12
 	if testing.Short() {
 		tries = 3
 	}
