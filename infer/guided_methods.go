@@ -1,6 +1,7 @@
 package infer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math"
@@ -79,6 +80,9 @@ func runGuidedImportance(ctx context.Context, q *query) (*Posterior, error) {
 	most := 0
 	if q.untilPrecise {
 		most = max(q.affordable(ctx)/guideCost, usualDraws)
+		if cmp.Or(q.Method, "auto") == "auto" && canUnroll(ctx, q) {
+			most = min(most, 4*usualDraws) // If the pilot flattered the guide, the graph's methods do better.
+		}
 	}
 	p, err := markGuided(q.weighDraws(ctx, q.newGuidedSampler, most))
 	if err == nil {
