@@ -3,6 +3,8 @@ package amortize
 import (
 	"math"
 	"slices"
+
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // A column standardises one of a row of numbers, or its logarithm. In a row NaN stands for a number
@@ -16,15 +18,13 @@ type column struct {
 
 type columns []column
 
-func isFinite(x float64) bool { return x-x == 0 }
-
 // of gives 0, the typical value, for a number that is missing or out of range.
 func (c column) of(row []float64) float64 {
 	x := row[c.From]
 	if c.Log {
 		x = math.Log(x)
 	}
-	if x = (x - c.Center) / c.Scale; isFinite(x) {
+	if x = (x - c.Center) / c.Scale; numeric.IsFinite(x) {
 		return x
 	}
 	return 0
@@ -59,7 +59,7 @@ func fitColumns(rows [][]float64, width int) columns {
 	for j := range width {
 		xs = xs[:0]
 		for i, varies := 0, false; i < len(rows) && (len(xs) < enough || !varies); i++ {
-			if x := rows[i][j]; isFinite(x) {
+			if x := rows[i][j]; numeric.IsFinite(x) {
 				xs = append(xs, x)
 				varies = varies || x != xs[0]
 			}
@@ -77,7 +77,9 @@ func fitColumns(rows [][]float64, width int) columns {
 			cs = append(cs, column{j, true, center, scale})
 		}
 	}
-	return slices.DeleteFunc(cs, func(c column) bool { return !(c.Scale > 0) || !isFinite(c.Scale) || !isFinite(c.Center) })
+	return slices.DeleteFunc(cs, func(c column) bool {
+		return !(c.Scale > 0) || !numeric.IsFinite(c.Scale) || !numeric.IsFinite(c.Center)
+	})
 }
 
 func quantile(sorted []float64, p float64) float64 { return sorted[int(p*float64(len(sorted)))] }

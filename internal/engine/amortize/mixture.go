@@ -21,8 +21,7 @@ const (
 
 	widestLogScale = 12
 	// steepest limits the pull of a value that lies far out in a normal's tail.
-	steepest   = 50
-	logRoot2Pi = 0.918938533204672741780329736406
+	steepest = 50
 )
 
 // firstOutputs are those of an untrained head: mostly the regression's own normal, and others beside
@@ -37,7 +36,7 @@ type scale struct {
 }
 
 func scaleOf(p *prior, free bool) scale {
-	return scale{p.low, p.high, free && (isFinite(p.low) || isFinite(p.high))}
+	return scale{p.low, p.high, free && (numeric.IsFinite(p.low) || numeric.IsFinite(p.high))}
 }
 
 // coordinate also gives the log of dx/dz.
@@ -45,15 +44,15 @@ func (s scale) coordinate(x float64) (z, logSlope float64) {
 	if !s.free {
 		return x, 0
 	}
-	if isFinite(s.low) {
+	if numeric.IsFinite(s.low) {
 		z = math.Log(x - s.low)
 		logSlope = z
 	}
-	if isFinite(s.high) {
+	if numeric.IsFinite(s.high) {
 		logGap := math.Log(s.high - x)
 		z, logSlope = z-logGap, logSlope+logGap
 	}
-	if isFinite(s.high - s.low) {
+	if numeric.IsFinite(s.high - s.low) {
 		logSlope -= math.Log(s.high - s.low)
 	}
 	return z, logSlope
@@ -63,9 +62,9 @@ func (s scale) value(z float64) float64 {
 	switch {
 	case !s.free:
 		return z
-	case !isFinite(s.high):
+	case !numeric.IsFinite(s.high):
 		return s.low + math.Exp(z)
-	case !isFinite(s.low):
+	case !numeric.IsFinite(s.low):
 		return s.high - math.Exp(-z)
 	case z > 0:
 		return s.high - (s.high-s.low)*numeric.Sigmoid(-z)
@@ -78,10 +77,10 @@ func (s scale) value(z float64) float64 {
 func (s scale) window() (from, to float64) {
 	const far, near, precision = 1e290, 1e-290, 1e-13
 	low, high := max(s.low+max(math.Abs(s.low)*precision, near), -far), min(s.high-max(math.Abs(s.high)*precision, near), far)
-	if !isFinite(s.low) {
+	if !numeric.IsFinite(s.low) {
 		low = -far
 	}
-	if !isFinite(s.high) {
+	if !numeric.IsFinite(s.high) {
 		high = far
 	}
 	from, _ = s.coordinate(low)
@@ -126,7 +125,7 @@ func (m *mixture) gain(x, logPrior float64, slopes []float64) float64 {
 	z = (z - m.center) / m.unit
 	var terms [1 + components]float64
 	var dMean, dScale [components]float64
-	inside := m.from < z && z < m.to && isFinite(logPrior)
+	inside := m.from < z && z < m.to && numeric.IsFinite(logPrior)
 	for k := range components {
 		if terms[1+k] = math.Inf(-1); !inside {
 			continue
@@ -134,19 +133,19 @@ func (m *mixture) gain(x, logPrior float64, slopes []float64) float64 {
 		mean, logScale := m.normal(k)
 		precision := math.Exp(-logScale)
 		r := (z - mean) * precision
-		logDensity, shift, stretch := -r*r/2-logRoot2Pi-logScale-math.Log(m.unit)-logSlope, r, r*r-1
+		logDensity, shift, stretch := -r*r/2-numeric.LogRoot2Pi-logScale-math.Log(m.unit)-logSlope, r, r*r-1
 		if m.whole {
 			logDensity, shift, stretch = normalMass(r, precision/m.unit/2)
 		}
 		logKept, keptShift, keptStretch := normalMassBetween((m.from-mean)*precision, (m.to-mean)*precision)
-		if term := logDensity - logKept - logPrior; isFinite(term) {
+		if term := logDensity - logKept - logPrior; numeric.IsFinite(term) {
 			terms[1+k], dMean[k], dScale[k] = term, (shift-keptShift)*precision, stretch-keptStretch
 		}
 	}
 	gain := reweigh(m.outputs[:firstMean], terms[:], slopes)
 	if slopes != nil {
 		for k := range components {
-			if share := terms[1+k] * min(steepest/math.Abs(dScale[k]), 1); share > 0 && isFinite(dMean[k]) {
+			if share := terms[1+k] * min(steepest/math.Abs(dScale[k]), 1); share > 0 && numeric.IsFinite(dMean[k]) {
 				slopes[firstMean+k], slopes[firstScale+k] = share*dMean[k], share*dScale[k]
 			}
 		}
@@ -227,7 +226,7 @@ func normalMassBetween(from, to float64) (logMass, shift, stretch float64) {
 		logMass = standardNormal.LogMass(from, to)
 	}
 	for i, end := range [...]float64{from, to} {
-		if density := math.Exp(-end*end/2 - logRoot2Pi - logMass); density > 0 {
+		if density := math.Exp(-end*end/2 - numeric.LogRoot2Pi - logMass); density > 0 {
 			density *= float64(1 - 2*i)
 			shift, stretch = shift+density, stretch+end*density
 		}
@@ -238,7 +237,7 @@ func normalMassBetween(from, to float64) (logMass, shift, stretch float64) {
 // normalMass is normalMassBetween about a middle, which stays accurate however narrow the interval.
 func normalMass(middle, halfWidth float64) (logMass, shift, stretch float64) {
 	if halfWidth*(1+math.Abs(middle)) < 1e-4 {
-		return -middle*middle/2 - logRoot2Pi + math.Log(2*halfWidth), middle, middle*middle - 1
+		return -middle*middle/2 - numeric.LogRoot2Pi + math.Log(2*halfWidth), middle, middle*middle - 1
 	}
 	return normalMassBetween(middle-halfWidth, middle+halfWidth)
 }

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
 
@@ -31,7 +32,7 @@ func (r *regression) predict(row []float64) float64 {
 	for i, term := range r.Terms {
 		sum += r.Weights[i] * term.of(row)
 	}
-	if !isFinite(sum) {
+	if !numeric.IsFinite(sum) {
 		return r.Intercept
 	}
 	return sum
@@ -72,7 +73,7 @@ func rowsOf(examples []example) [][]float64 {
 func sampleOf(examples []example, rows [][]float64, k kind, free bool) (s sample) {
 	for i, e := range examples {
 		scale := scaleOf(&e.step().prior, free)
-		if z, logSlope := scale.coordinate(e.step().x); isFinite(z) && isFinite(logSlope) {
+		if z, logSlope := scale.coordinate(e.step().x); numeric.IsFinite(z) && numeric.IsFinite(logSlope) {
 			s.rows, s.zs, s.logSlope = append(s.rows, rows[i]), append(s.zs, z), s.logSlope+logSlope
 		}
 	}
@@ -123,7 +124,7 @@ func (s *sample) fit(terms columns) *regression {
 		}
 	}
 	r.Intercept, r.Error = centerAndScale(s.residuals(r))
-	if r.Error = max(r.Error*s.optimism(r)/trimmed, s.least); !(r.Error > 0) || !isFinite(r.Error+r.Intercept) {
+	if r.Error = max(r.Error*s.optimism(r)/trimmed, s.least); !(r.Error > 0) || !numeric.IsFinite(r.Error+r.Intercept) {
 		return nil
 	}
 	return r
@@ -146,12 +147,12 @@ func (s *sample) leastSquares(terms columns) []float64 {
 		gram[j*p+j] += ridge * max(gram[j*p+j], 1)
 	}
 	var factor mat.Cholesky
-	if !isFinite(vector.Sum(gram)) || !factor.Factorize(mat.NewSymDense(p, gram)) {
+	if !numeric.IsFinite(vector.Sum(gram)) || !factor.Factorize(mat.NewSymDense(p, gram)) {
 		return nil
 	}
 	weights := mat.NewVecDense(p, nil)
 	_ = factor.SolveVecTo(weights, mat.NewVecDense(p, moments)) // A poor condition shows in the score.
-	if !isFinite(mat.Sum(weights)) {
+	if !numeric.IsFinite(mat.Sum(weights)) {
 		return nil
 	}
 	return weights.RawVector().Data[:p-1]
@@ -209,7 +210,7 @@ func (d *Design) fitHead(ctx context.Context, all []example) *head {
 	if h.Slot.Prior == otherKind {
 		h.Span = &[2]float64{first.x, first.x}
 		for _, e := range all {
-			if x := e.step().x; isFinite(x) {
+			if x := e.step().x; numeric.IsFinite(x) {
 				h.Span[0], h.Span[1] = min(h.Span[0], x), max(h.Span[1], x)
 			}
 		}
@@ -218,7 +219,7 @@ func (d *Design) fitHead(ctx context.Context, all []example) *head {
 	s := sampleOf(examples, rows, h.Kind, false)
 	fit, score := s.best(terms, d.features())
 	if h.Kind == realKind && scaleOf(&first.prior, true).free {
-		if isFinite(first.high - first.low) {
+		if numeric.IsFinite(first.high - first.low) {
 			score += bounded
 		}
 		free := sampleOf(examples, rows, h.Kind, true)
