@@ -65,6 +65,12 @@ func lessons() (all []lesson) {
 	add(lesson{name: "minibatches weigh as all the data against a prior", want: map[string]float64{"mu": mean * 20 / 120}, within: 0.03,
 		source: y + `model = () ~> { observe(normal(0, 0.1), param("mu", 0));
 			minibatch(5, (batch) ~> observe(normal(param("mu", 0) + 0 * batch, 1), batch), array(y)) };`})
+	add(lesson{name: "minibatches that seldom have a rare row", want: map[string]float64{"m": 1}, within: 1e-4,
+		source: `y = map((i) -> if (i % 200 == 0) 200 else 0, range(2000));
+			model = () ~> minibatch(5, (batch) ~> observe(normal(param("m", 0) + 0 * batch, 1), batch), array(y));`})
+	add(lesson{name: "a spread that starts far below the noise", particles: 4, long: true, within: 0.05, logEvidence: top - 20*math.Log(1000),
+		want:   map[string]float64{"s": math.Log(1e6*(variance-1)) / 2},
+		source: y + `model = () ~> for_each(y, (v) ~> { z = normal(param("mu", 0), exp(param("s", 0))); observe(normal(z, 1000), 1000 * v) });`})
 	latent := `model = () ~> for_each(y, (v) ~> { z = normal(0, exp(param("s", 0))); observe(normal(param("mu", 0) + z, 1), v) });`
 	add(lesson{name: "behind latent reals", particles: 4, long: true, source: y + latent, want: behind, within: 0.03, logEvidence: top})
 	add(lesson{name: "behind latent reals, by wake", particles: 8, source: y + latent, loss: "wake", want: behind, within: 0.03, logEvidence: top, long: true})

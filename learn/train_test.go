@@ -291,3 +291,25 @@ func TestLayersLearn(t *testing.T) {
 		assert.InDelta(t, 4*logNormal(0, 0, 1), r.ELBO, 0.01, name)
 	}
 }
+
+// Short runs once shrank every step size for good, and searched along what a few batches showed.
+func TestTrainingInShortPiecesArrives(t *testing.T) {
+	model, _ := load(t, `y = map((i) -> if (i % 20 == 0) 10 else 0, range(200));
+		model = () ~> minibatch(16, (batch) ~> observe(poisson(exp(param("m", 3) + 0 * batch)), batch), array(y));`, nil)
+	var params *learn.Params
+	for piece := range 40 {
+		r, err := learn.Train(t.Context(), model, learn.Options{Steps: 1 + 19*min(piece, 1), Resume: params})
+		require.NoError(t, err)
+		params = r.Params
+	}
+	assert.InDelta(t, math.Log(0.5), params.Values()["m"], 0.3) // the standard error from all the rows
+}
+
+func TestANoteNamesAParameterThatIsBestAtInfinity(t *testing.T) {
+	for tosses, noted := range map[string]bool{"[true, true, true]": true, "[true, true, false]": false} {
+		model, _ := load(t, `model = () ~> for_each(`+tosses+`, (v) ~> observe(flip(0.1 + 0.8 * sigmoid(param("w", 0))), v));`, nil)
+		r, err := learn.Train(t.Context(), model, learn.Options{})
+		require.NoError(t, err)
+		assert.Equal(t, noted, strings.Contains(strings.Join(r.Notes, "\n"), "however far w goes"), tosses)
+	}
+}

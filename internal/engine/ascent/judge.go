@@ -19,6 +19,9 @@ type point struct{ at, estimates []float64 }
 func (m *maximizer) judge(ctx context.Context, average, gradient []float64, length int) error {
 	const farWorse = 100 // tolerances
 	here, draws := slices.Clone(m.Values), max(length/16, 4)
+	if m.settings.Lumpy {
+		draws = max(length/2, draws)
+	}
 	old, err := m.sample(ctx, append(m.best, average[len(m.best):]...), draws)
 	if err != nil {
 		return err
@@ -38,9 +41,11 @@ func (m *maximizer) judge(ctx context.Context, average, gradient []float64, leng
 		m.restart()
 		return nil
 	}
-	best, err := m.search(ctx, old, now, gradient)
-	if err != nil {
-		return err
+	best, whole := now, length >= m.settings.Stage // a few steps show little of the way, and gain little however far it is
+	if whole {
+		if best, err = m.search(ctx, old, now, gradient); err != nil {
+			return err
+		}
 	}
 	gain, noise := compare(best.estimates, old.estimates)
 	if leap, _ := compare(best.estimates, now.estimates); leap > 0 {
@@ -52,7 +57,7 @@ func (m *maximizer) judge(ctx context.Context, average, gradient []float64, leng
 	}
 	copy(m.Values, here)
 	m.best = best.at
-	if length >= m.settings.Stage { // a few steps gain little however far there is to go
+	if whole {
 		m.level(gain, noise, tolerance)
 	}
 	return nil
@@ -80,7 +85,7 @@ func (m *maximizer) search(ctx context.Context, old, best point, gradient []floa
 	}
 	direction = slices.Clone(best.at)
 	vector.Sub(direction, direction, old.at)
-	for i := 0; i < mostDoublings && m.settings.Consistent && err == nil; i++ {
+	for i := 0; i < mostDoublings && m.settings.Consistent && !m.settings.Lumpy && err == nil; i++ {
 		if !improves(direction, math.Exp2(float64(i))) {
 			break
 		}

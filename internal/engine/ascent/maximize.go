@@ -34,6 +34,8 @@ type Settings struct {
 	Tolerance, Relative float64
 	// Consistent says that the gradient is that of the objective, so that it can be searched along a line.
 	Consistent bool
+	// Lumpy says that the estimates may have rare large terms, as minibatches do. A few that lack them would lead a search far astray.
+	Lumpy bool
 	// Hasten lengthens the steps of a block without a Limit for as long as its gradient keeps one direction.
 	Hasten bool
 	// Curved, if set, lists the blocks whose gradients are smooth and consistent on fixed random numbers. As
@@ -163,7 +165,8 @@ func (m *maximizer) share() float64 {
 // stage takes some steps, and gives the average of the later half of the points, and of the gradients there.
 func (m *maximizer) stage(ctx context.Context, length int) (average, gradient []float64, err error) {
 	const windows, watched = 4, 16
-	window := max(length/windows, 1)
+	// A stage that is cut short keeps its windows. Shorter ones would see only noise, and shrink every step for good.
+	window := max(m.settings.Stage<<m.Doublings/windows, 1)
 	stride := window / watched // gradients that are far enough apart do not share an oscillation
 	for i := range length {
 		value, err := m.gradient(ctx)
@@ -192,7 +195,9 @@ func (m *maximizer) stage(ctx context.Context, length int) (average, gradient []
 			m.adapt(window)
 		}
 	}
-	vector.Scale(average, 1/float64(length-length/2), average)
+	if vector.Scale(average, 1/float64(length-length/2), average); length == 1 { // whose average is where it began
+		copy(average, m.Values)
+	}
 	return average, gradient, nil
 }
 

@@ -109,6 +109,13 @@ func (saved *Snapshot) Restarted() *Snapshot {
 	return again
 }
 
+// Finishing is Restarted for an objective that has changed little, and need level off only twice more.
+func (saved *Snapshot) Finishing() *Snapshot {
+	again := saved.Restarted()
+	again.Level = levels - 2
+	return again
+}
+
 // A SavedBlock is one block of a Snapshot.
 type SavedBlock struct {
 	Name   string

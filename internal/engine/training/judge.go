@@ -122,6 +122,11 @@ func (p *problem) conclude(ctx context.Context, e estimator) (err error) {
 	if err := cmp.Or(p.searchForMissed(ctx, rng, e), e.inspect(ctx, rng)); err != nil {
 		return err
 	}
+	if u, ok := e.(*unrolled); ok && p.Steps == 0 && !p.batches && !p.network && !p.stops && !o.missed {
+		o.higher = u.walkAlongParameters(ctx)
+	} else if p.readsBatches() && !p.finishesOnAllRows() {
+		p.note("%s; larger batches lessen that", batchesBias)
+	}
 	if p.guided != nil {
 		if left := p.matches.list(false, true); len(left) > 0 {
 			p.note("the guide leaves to the prior: %s", list(left))

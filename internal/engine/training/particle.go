@@ -144,6 +144,11 @@ func (p *particle) visit(id graph.ID) error {
 		value = t.Eval(id, t.values)
 	case c.Observed:
 		value = t.score(c)
+	case p.fromPrior != nil && p.fromPrior[id]:
+		if i >= 0 {
+			p.outcomes[i].made = false
+		}
+		return p.drawFree(t, id)
 	case i >= 0:
 		value = p.drawFactor(c, int(i))
 	default:

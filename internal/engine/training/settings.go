@@ -29,7 +29,7 @@ var errTooShallow = errors.New("the recursion is cut off too soon")
 
 func (p *problem) settings(ctx context.Context, e estimator) ascent.Settings {
 	s := ascent.Settings{Seed: p.Seed, Steps: p.Steps, MostSteps: 20_000, Stage: 100, Tolerance: p.tolerance(),
-		Consistent: p.loss == ELBO && !p.stops && !p.network, Hasten: true, Progress: p.Progress}
+		Consistent: p.loss == ELBO && !p.stops && !p.network, Lumpy: p.batches && !p.network, Hasten: true, Progress: p.Progress}
 	if p.network {
 		s.MostSteps, s.Stage, s.Relative = 100_000, 500, networkShare
 	} else if !p.stops {

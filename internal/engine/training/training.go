@@ -62,6 +62,7 @@ type Task struct {
 	Checkpoint func(State) error
 
 	initial *learned.Values // those that the model came with
+	allRows bool            // no minibatches are taken
 }
 
 // An Outcome is what training came to.
@@ -76,6 +77,7 @@ type Outcome struct {
 	// What calls for more training: runs near the cut of a recursion, a gap that may have biased the
 	// model's parameters, and a part of the posterior that the guide never draws.
 	tooShallow, loose, missed bool
+	higher                    *ascension // and a better point
 }
 
 // An estimator computes a loss in one way.
@@ -98,15 +100,16 @@ type problem struct {
 	store  *ascent.Store
 	parameters
 
-	stops     bool    // some gradient is stopped
-	batches   bool    // some loop takes a part of its data
-	cut       bool    // some recursion is cut off
-	certain   bool    // nothing is random
-	reals     float64 // how many real numbers are observed, if that is known
-	refusal   error   // why training is on the evaluator
-	matches   matches
-	lastValue float64
-	outcome   Outcome
+	stops         bool    // some gradient is stopped
+	batches       bool    // some loop takes a part of its data
+	cut           bool    // some recursion is cut off
+	certain       bool    // nothing is random
+	reals         float64 // how many real numbers are observed, if that is known
+	workOfAllRows float64 // of a run without minibatches, roughly
+	refusal       error   // why training is on the evaluator
+	matches       matches
+	lastValue     float64
+	outcome       Outcome
 }
 
 // open makes the store. Saved factors go on only if they are those planned, or no plan is known.
@@ -142,7 +145,7 @@ func Train(ctx context.Context, task Task) (*Outcome, error) {
 	if task.Loss != "" && task.From.Loss != "" && task.Loss != task.From.Loss {
 		task.From.Saved = task.From.Saved.Restarted()
 	}
-	first, err := task.trainDeepEnough(ctx)
+	first, err := task.trainUntilSettled(ctx)
 	if err != nil || !task.picksLoss() || task.Steps > 0 || first.Loss != ELBO || !first.loose {
 		return first, err
 	}
@@ -150,7 +153,7 @@ func Train(ctx context.Context, task Task) (*Outcome, error) {
 	if first.missed { // wake learns only from what the guide draws
 		task.From.Saved, task.From.Factors = withoutGuide(first.Saved), nil
 	}
-	second, err := task.trainDeepEnough(ctx)
+	second, err := task.trainUntilSettled(ctx)
 	switch {
 	case second == nil && (ctx.Err() != nil || errors.Is(err, ascent.ErrNotFinite) || errors.Is(err, ErrNoRun)):
 		return first, context.Cause(ctx)
@@ -183,23 +186,6 @@ func (p *problem) askedParticles() int {
 		return toBridgeGaps
 	}
 	return p.Particles
-}
-
-// The depths at which a recursion or a loop with no bound is cut off.
-const firstDepth, lastDepth = 16, 256
-
-// trainDeepEnough trains again at twice the depth for as long as runs come near the cut, and at last on the evaluator.
-func (t Task) trainDeepEnough(ctx context.Context) (*Outcome, error) {
-	for last := (*Outcome)(nil); ; {
-		p := &problem{Task: t, loss: cmp.Or(t.Loss, t.From.Loss)}
-		outcome, err := p.train(ctx)
-		if ctx.Err() != nil {
-			return cmp.Or(outcome, last), context.Cause(ctx)
-		} else if last = outcome; !p.outcome.tooShallow {
-			return outcome, err
-		}
-		t.From = State{Saved: withoutGuide(p.store.Snapshot()), Loss: t.From.Loss, Depth: 2 * max(t.From.Depth, firstDepth)}
-	}
 }
 
 func (p *problem) train(ctx context.Context) (_ *Outcome, err error) {
@@ -237,7 +223,7 @@ func (p *problem) train(ctx context.Context) (_ *Outcome, err error) {
 // estimator tries the graphs, from the fastest form to the most tolerant, and then the evaluator.
 func (p *problem) estimator(ctx context.Context) (estimator, error) {
 	var ways []learned.Unrolling
-	for _, subsample := range []bool{true, false} {
+	for _, subsample := range []bool{!p.allRows, false} {
 		for _, whole := range []bool{true, false} {
 			way := learned.Unrolling{Whole: whole, Subsample: subsample, Dreams: p.loss == Sleep}
 			if ways = append(ways, way); way.Dreams {
@@ -263,7 +249,9 @@ func (p *problem) estimator(ctx context.Context) (estimator, error) {
 		} else if err != nil {
 			return nil, err
 		}
-		if !way.Subsample {
+		if p.allRows {
+			p.note("after the minibatches, training ended on all the rows")
+		} else if !way.Subsample {
 			p.note("every step uses all the data, and not minibatches: %v", ofBatches)
 		}
 		if p.cut {

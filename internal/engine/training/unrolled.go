@@ -34,6 +34,8 @@ type unrolled struct {
 
 	worst []float64 // by component: the least total of a possible run, in the last step that had one
 
+	fromPrior []bool // by the model's node, during a walk: the guide is passed over
+
 	feeds     map[string]*feed
 	samplers  []*rowSampler
 	particles []*particle
@@ -197,6 +199,7 @@ func (u *unrolled) start() {
 		u.stops, u.batches = u.stops || p.learned.Stops, u.batches || p.learned.Batches
 	}
 	for _, id := range u.terms {
+		u.workOfAllRows = max(u.workOfAllRows, float64(u.work())*u.model.scale(id))
 		if c := u.model.Choice(id); c != nil && c.Observed && c.Family.Domain.Continuous() {
 			u.reals += float64(shapeOf(c).Size()) * u.model.scale(id)
 		}

@@ -8,11 +8,10 @@ import (
 	"gonum.org/v1/gonum/blas"
 	"gonum.org/v1/gonum/blas/blas64"
 
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/traits"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
-
-const logRoot2Pi = 0.918938533204672741780329736406
 
 // A Density is a distribution of arrays. Its operands are the parameters and then the value.
 // Forward gives the log density, which is -Inf if a parameter is bad.
@@ -169,7 +168,7 @@ func (k *Independent) oneByOne(f *Frame) (logDensity float64) {
 func (k *Independent) normal(f *Frame) float64 {
 	x, z := f.In[2], k.slopes(f, 0)
 	vector.Sub(z, x, k.operand(f, 0))
-	logDensity := -float64(len(x)) * logRoot2Pi
+	logDensity := -float64(len(x)) * numeric.LogRoot2Pi
 	if sd := f.In[1][0]; len(f.In[1]) == 1 && sd > 1e-100 && sd < 1e100 {
 		squares := vector.Dot(z, z) / (sd * sd)
 		if vector.Scale(z, 1/(sd*sd), z); f.wants(1) {
@@ -278,7 +277,7 @@ func (k Correlated) Forward(f *Frame) {
 	n, factor, z := k.N, f.In[1], f.room(0, k.N)
 	vector.Sub(z, f.In[2], f.In[0])
 	blas64.Trsv(blas.NoTrans, lower(factor, n), blas64.Vector{N: n, Inc: 1, Data: z})
-	logDensity, above := -vector.Dot(z, z)/2-float64(n)*logRoot2Pi, 0.0
+	logDensity, above := -vector.Dot(z, z)/2-float64(n)*numeric.LogRoot2Pi, 0.0
 	for i := range n {
 		row := factor[i*n:][i:n]
 		logDensity, above = logDensity-math.Log(row[0]), above+vector.Dot(row[1:], row[1:])
