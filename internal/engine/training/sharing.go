@@ -47,7 +47,7 @@ func (t *tape) planSharing() (s sharing) {
 	for id := range graph.ID(t.Len()) {
 		switch first, last := t.Extent(id); {
 		case first < t.Len():
-		case unused[id] || t.Op(id) == graph.OpArray && !(t.varies[id] && t.needed[id]):
+		case unused[id] || t.Op(id) == graph.OpArray && (!t.varies[id] || !t.needed[id]):
 			extends = false
 		case extends:
 			s.cleared[len(s.cleared)-1].last = last
