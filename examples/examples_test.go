@@ -14,6 +14,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/metaprobgo/metaprob-go/examples"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/stdlib"
 )
 
@@ -44,6 +45,8 @@ func TestExamplesRunAndPrintTheRightAnswers(t *testing.T) {
 		t.Run(example.Name, func(t *testing.T) {
 			if f := figures[example.Name]; testing.Short() && len(f) > 0 && f[0].tolerance > 0 {
 				t.Skip("draws many samples")
+			} else if example.Name == "trick_coin" || example.Name == "dirichlet_mixture" {
+				proptest.OnlyThorough(t, "it runs long chains that are written in Metaprob")
 			}
 			assert.True(t, strings.HasPrefix(example.Source, "// "), "an example starts with a summary")
 			if slices.Contains(trainedApart, example.Name) {

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/internal/ui/plotlib"
 	"github.com/metaprobgo/metaprob-go/plot"
 	"github.com/metaprobgo/metaprob-go/stdlib"
@@ -17,9 +18,7 @@ import (
 
 // A short training is enough for most pictures. The prior would read one in a few hundred.
 func TestGlyphsAreRead(t *testing.T) {
-	if testing.Short() {
-		t.Skip("trains a network")
-	}
+	proptest.OnlyThorough(t, "it trains networks at length")
 	source, err := os.ReadFile("glyphs.mp")
 	require.NoError(t, err)
 	var out strings.Builder

@@ -14,6 +14,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 
 	"github.com/metaprobgo/metaprob-go/internal/numeric/array"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/internal/ui/plotlib"
 	"github.com/metaprobgo/metaprob-go/plot"
 	"github.com/metaprobgo/metaprob-go/stdlib"
@@ -114,6 +115,7 @@ func strokeLogDensity(image []float64) float64 {
 }
 
 func TestDeepMixtureRecoversTheKinds(t *testing.T) {
+	proptest.OnlyThorough(t, "it trains networks at length")
 	read := runAndTrain(t, "deep_mixture", 1)
 	labels, chances, shares := read("labels"), read("classify(strokes)"), read("shares()")
 	var counts [3][3]float64 // by label, and then by the kind that the guide prefers
@@ -150,6 +152,7 @@ func barsProbability(image []float64) (total float64) {
 
 // Independent pixels would be 6.8 nats worse than the generator, and 0.4% of their dreams would be bars.
 func TestHelmholtzMachineDreamsOfBars(t *testing.T) {
+	proptest.OnlyThorough(t, "it trains networks at length")
 	read := runAndTrain(t, "helmholtz", 1)
 	exact := meanOver(read("bars"), 16, func(image []float64) float64 { return math.Log(barsProbability(image)) })
 	assert.InDelta(t, exact, read(`*learned["elbo"] / length(bars)`)[0], 0.6)

@@ -14,6 +14,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/internal/engine/gibbs"
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 )
@@ -72,10 +73,7 @@ func graphMoves() map[string]graphMove {
 }
 
 func TestMovesOnTheGraphAreUnbiased(t *testing.T) {
-	trials := 700
-	if testing.Short() {
-		trials = 50
-	}
+	trials := proptest.Effort(50, 120, 700)
 	for name, body := range map[string]string{
 		"changing dimension": `tricky = flip(0.3); weight = if (tricky) beta(2, 1) else 0.5;
 			y = replicate(4, () ~> flip(weight));`,

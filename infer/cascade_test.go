@@ -13,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -100,9 +101,7 @@ func TestCascadeStoppedEarlyIsSound(t *testing.T) {
 }
 
 func TestCascadeEndsWhereOnlyBranchingStopsARun(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it takes many runs")
-	}
+	proptest.OnlyThorough(t, "it takes many runs")
 	model := modelOf(t, "go = () ~> { factor(-1); go() }; model = () ~> { b = flip(0.9); if (b) go(); b };")
 	p, err := infer.Run(t.Context(), askedFor(t, model, "b"), infer.Options{Method: "cascade", Samples: 1200, Particles: 300})
 	require.NoError(t, err)

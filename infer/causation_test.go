@@ -140,7 +140,7 @@ func TestNaturalEffectsOfRealMediators(t *testing.T) {
 	m := testmodel.Model(t, `model = () ~> {
 		x = bernoulli(0.5); l = normal(x, 1); (m, unused) = (normal(2 * x + l, 1), 0); ms = [m, 0]; y = normal(x + l * ms[0], 1);
 	}`)
-	for _, through := range []string{"m", "ms", "ms[0]"} {
+	for _, through := range []string{"ms[0]", "ms", "m"}[:proptest.Effort(1, 1, 3)] {
 		for _, evaluator := range []bool{false, true} {
 			options := infer.Options{Method: "importance", Evaluator: evaluator, Samples: 2000}
 			e, err := infer.NaturalEffects(t.Context(), m, infer.Contrast{Cause: "x", Outcome: "y"}, []string{through}, options)

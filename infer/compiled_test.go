@@ -13,8 +13,8 @@ import (
 )
 
 func TestCompiledQueriesAgreeWithEnumerationOnGeneratedPrograms(t *testing.T) {
-	answered := 0
-	for seed := range uint64(40) {
+	programs, answered := proptest.Effort(8, 15, 40), 0
+	for seed := range uint64(programs) {
 		program := proptest.Generate(seed, proptest.Options{Evidence: true})
 		base, rng := modelOf(t, program.Source), testmodel.Rand(seed)
 		compiled, err := infer.Compile(t.Context(), base)
@@ -50,5 +50,5 @@ func TestCompiledQueriesAgreeWithEnumerationOnGeneratedPrograms(t *testing.T) {
 			}
 		}
 	}
-	assert.Greater(t, answered, 40)
+	assert.Greater(t, answered, programs)
 }

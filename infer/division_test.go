@@ -18,6 +18,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/internal/engine/shard"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/internal/testkit/testmodel"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
@@ -146,9 +147,7 @@ const funnelBody = `tau = half_normal(5); effects = replicate(4, () ~> normal(0,
 
 // eachPair puts every sampler to some models, and every model to some samplers.
 func eachPair(t *testing.T, oneIn int, test func(t *testing.T, model *interp.Model, options infer.Options, turn int)) {
-	if testing.Short() {
-		oneIn *= 4
-	}
+	oneIn *= proptest.Effort(4, 2, 1)
 	for i, options := range samplers() {
 		for j, m := range shardedModels() {
 			if (i+j)%oneIn != 0 && !*everyPair || m.sharp && options.Method == "rejection" {

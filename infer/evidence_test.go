@@ -2,14 +2,17 @@ package infer_test
 
 import (
 	"fmt"
+	"maps"
 	"math"
 	"path"
+	"slices"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -123,13 +126,17 @@ func evidenceModels() (models []evidenceModel) {
 
 func TestEvidenceOnRealsUnderEveryMethod(t *testing.T) {
 	methods := []testMethod{{options: infer.Options{Method: "auto"}}}
-	for name, samples := range map[string]int{"importance": 4000, "smc": 4000, "cascade": 4000, "mh": 3000, "gibbs": 800, "pgibbs": 100} {
+	efforts := map[string]int{"importance": 4000, "smc": 4000, "cascade": 4000, "mh": 3000, "gibbs": 800, "pgibbs": 100}
+	for _, name := range slices.Sorted(maps.Keys(efforts)) {
+		samples := efforts[name]
 		methods = append(methods, testMethod{options: infer.Options{Method: name, Samples: 4 * samples}, engine: "graph"},
 			testMethod{options: infer.Options{Method: name, Samples: samples, Evaluator: true}})
 	}
-	for _, method := range methods {
-		for i, model := range evidenceModels() {
-			if model.traits&unbounded != 0 && method.engine != "" || testing.Short() && i%10 != 1 ||
+	// Short of a thorough run, the methods take turns at the models. An odd stride gives each model both engines.
+	models, oneIn := evidenceModels(), proptest.Effort(15, 5, 1)
+	for j, method := range methods {
+		for i, model := range models {
+			if model.traits&unbounded != 0 && method.engine != "" || (i+j)%oneIn != 0 ||
 				method.options.Method == "pgibbs" && method.engine == "" && i%4 != 0 { // which is slow
 				continue
 			}

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/stdlib"
 )
@@ -96,7 +97,8 @@ func TestContinuousMap(t *testing.T) {
 
 func TestELBOBoundsTheEvidenceClosely(t *testing.T) {
 	for i, model := range testModels() {
-		if model.evidence == 0 || model.had != nil || model.traits&large != 0 || i%3 != 0 || testing.Short() {
+		if model.evidence == 0 || model.had != nil || model.traits&large != 0 || i%3 != 0 || testing.Short() ||
+			model.traits&unbounded != 0 && !proptest.Thorough() {
 			continue
 		}
 		p, err := infer.Run(t.Context(), model.build(t), infer.Options{Method: "vi", Seed: 1, Samples: 100})

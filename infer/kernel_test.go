@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -106,10 +107,7 @@ func TestKernelsAreUnbiased(t *testing.T) {
 		{"asymmetric proposal", "prediction", infer.Proposal(drift)},
 	} {
 		t.Run(c.name+"/"+c.model, func(t *testing.T) {
-			options := infer.CheckOptions{Trials: 1500, Steps: 4, Seed: 1}
-			if testing.Short() {
-				options.Trials = 100
-			}
+			options := infer.CheckOptions{Trials: proptest.Effort(100, 300, 1500), Steps: 4, Seed: 1}
 			assert.NoError(t, infer.CheckKernel(t.Context(), tableModel(t, c.model).build(t), c.kernel, options))
 		})
 	}

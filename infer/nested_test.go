@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/internal/testkit/testmodel"
 )
 
@@ -127,6 +128,7 @@ func TestANestedPointMassOutweighsADensity(t *testing.T) {
 }
 
 func TestTheTailOfANestedRealIsRightOrWarns(t *testing.T) {
+	proptest.OnlyThorough(t, "it repeats many inner queries")
 	for _, method := range []string{"auto", "importance"} {
 		for _, c := range []struct {
 			body            string

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 )
 
 // unaligned begins a body whose runs make different numbers of observations.
@@ -25,6 +26,7 @@ func lateCoin(steps int) string {
 }
 
 func TestAutoFindsWhatParticlesLose(t *testing.T) {
+	proptest.OnlyThorough(t, "it takes many runs")
 	const level = "m = normal(0, 1); repeat(12, () ~> observe(normal(m, 1), 0.3)); "
 	for _, c := range []hardCase{
 		{"a rare cause", level + "b = flip(1e-7); observe(normal(if (b) 7 else 0, 1), 7)", "b", odds(1e-7, math.Exp(-24.5))},
@@ -71,6 +73,7 @@ func TestAnswersAreHeldToEachOthersEvidence(t *testing.T) {
 }
 
 func TestASeatThatIsHardToChangeAloneIsNoOtherMode(t *testing.T) {
+	proptest.OnlyThorough(t, "it takes many runs")
 	const body = `next = make_sampler(dirichlet_process(1, () ~> normal(0, 10)));
 		centres = map((y) ~> { centre = next(); observe(normal(centre, 1), y); centre }, map((i) -> i / 4, range(24)));
 		same = centres[0] == centres[1]`

@@ -3,7 +3,9 @@ package infer_test
 import (
 	"context"
 	"fmt"
+	"maps"
 	"math"
+	"slices"
 	"sync/atomic"
 	"testing"
 
@@ -11,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -48,10 +51,12 @@ func awkwardSeries() map[string]string {
 
 // agreeWithEnumeration puts every awkward series to a method on both engines.
 func agreeWithEnumeration(t *testing.T, options infer.Options, check func(t *testing.T, want, got *infer.Posterior)) {
-	for name, body := range awkwardSeries() {
-		if testing.Short() && name != "a running total" {
+	series := awkwardSeries()
+	for i, name := range slices.Sorted(maps.Keys(series)) {
+		if name != "a running total" && (testing.Short() || i%3 != 0 && !proptest.Thorough()) {
 			continue
 		}
+		body := series[name]
 		model := askedFor(t, modelOf(t, "model = () ~> { "+body+" };"), "return")
 		want, err := infer.Run(t.Context(), model, infer.Options{Method: "enumerate"})
 		require.NoError(t, err, name)
@@ -102,9 +107,7 @@ func seriesOf(t testing.TB, source string, n int) *interp.Model {
 }
 
 func TestAncestorSamplingMovesTheStartOfALongRun(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it takes many runs")
-	}
+	proptest.OnlyThorough(t, "it takes many runs")
 	// The smoother of the Kalman filter, which passes back what the later data say of each state.
 	const n = 40
 	precision, shift := 0.0, 0.0

@@ -14,10 +14,7 @@ import (
 // Generated programs can have hard constraints that freeze a chain, so a chain may
 // also pass by warning that it is not to be trusted, as long as few do.
 func TestSamplersAgreeWithEnumerationOnGeneratedPrograms(t *testing.T) {
-	programs := uint64(18)
-	if testing.Short() {
-		programs = 2
-	}
+	programs := uint64(proptest.Effort(2, 9, 18))
 	efforts := map[string]int{"rejection": 500, "importance": 2000, "mh": 1500, "gibbs": 300, "smc": 1500, "cascade": 1500, "pgibbs": 40}
 	answers, excused := 0, 0
 	for seed := range programs {

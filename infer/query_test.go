@@ -13,6 +13,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -123,6 +124,8 @@ func TestBadQuestionsSayWhatIsWrong(t *testing.T) {
 			t.Run(c.name+"/"+method, func(t *testing.T) {
 				if testing.Short() && c.is != nil {
 					t.Skip("searches at length")
+				} else if c.name == "impossible however deep the recursion goes" {
+					proptest.OnlyThorough(t, "the search takes seconds to give up")
 				}
 				_, err := infer.Run(t.Context(), c.model.build(t), infer.Options{Method: method, Samples: 200, Had: settings(t, c.model.had)})
 				require.Error(t, err)

@@ -11,6 +11,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -130,9 +131,7 @@ func TestSelectionsAreSets(t *testing.T) {
 
 func checkUnbiased(t *testing.T, model *interp.Model, kernel infer.Kernel, trials int) {
 	t.Helper()
-	if testing.Short() {
-		trials /= 10
-	}
+	trials /= proptest.Effort(10, 5, 1)
 	assert.NoError(t, infer.CheckKernel(t.Context(), model, kernel, infer.CheckOptions{Trials: trials, Steps: 2, Seed: 1}))
 }
 

@@ -13,6 +13,7 @@ import (
 	"gonum.org/v1/gonum/stat/distmv"
 
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -149,6 +150,7 @@ func TestSMCResamplesOnlyWhereRunsAreAligned(t *testing.T) {
 }
 
 func TestSMCEndsWhereOnlyResamplingStopsARun(t *testing.T) {
+	proptest.OnlyThorough(t, "it takes many runs")
 	model := modelOf(t, "go = () ~> { factor(-1); go() }; model = () ~> { b = flip(); if (b) go(); b };")
 	p, err := infer.Run(t.Context(), askedFor(t, model, "b"), infer.Options{Method: "smc", Samples: 100})
 	require.NoError(t, err)

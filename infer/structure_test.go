@@ -12,6 +12,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/internal/engine/moves"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/internal/testkit/testmodel"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
@@ -41,7 +42,7 @@ func TestMovesOfStructureAreUnbiased(t *testing.T) {
 			case m.Jumps > 0:
 				kernel = infer.BirthDeath()
 			}
-			assert.NoError(t, infer.CheckKernel(t.Context(), model, kernel, infer.CheckOptions{Trials: 200}))
+			assert.NoError(t, infer.CheckKernel(t.Context(), model, kernel, infer.CheckOptions{Trials: proptest.Effort(30, 50, 200)}))
 		})
 	}
 }
@@ -58,7 +59,7 @@ func TestSweepsOnTheEvaluatorAreUnbiased(t *testing.T) {
 				w.State = s
 				return w.Sweep(ctx, false)
 			}
-			assert.NoError(t, infer.CheckKernel(t.Context(), model, sweep, infer.CheckOptions{Trials: 150, Steps: 1}))
+			assert.NoError(t, infer.CheckKernel(t.Context(), model, sweep, infer.CheckOptions{Trials: proptest.Effort(25, 40, 150), Steps: 1}))
 		})
 	}
 }
@@ -130,12 +131,13 @@ func TestMovesOfStructureAgreeWithExactAnswers(t *testing.T) {
 			model, err := testmodel.Model(t, c.source).Ask("return")
 			require.NoError(t, err)
 			kernel := infer.Sequence(c.kernel(), infer.Repeat(4, infer.Gibbs()))
-			for _, options := range []infer.Options{{Method: "gibbs", Samples: 450}, {Kernel: kernel, Samples: 1500}} {
+			hurry := proptest.Effort(3, 3, 1)
+			for _, options := range []infer.Options{{Method: "gibbs", Samples: 450 / hurry}, {Kernel: kernel, Samples: 1500 / hurry}} {
 				p, err := infer.Run(t.Context(), model, options)
 				require.NoError(t, err)
 				v := p.Variables[0]
 				assert.InDelta(t, c.want, v.Mean, 4*v.MCSE, p.Method)
-				assert.Greater(t, v.ESS, 60.0, p.Method)
+				assert.Greater(t, v.ESS, 60/float64(hurry), p.Method)
 			}
 		})
 	}

@@ -1,7 +1,6 @@
 package infer_test
 
 import (
-	"io"
 	"maps"
 	"math"
 	"math/rand/v2"
@@ -13,8 +12,9 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/testmodel"
 	"github.com/metaprobgo/metaprob-go/interp"
-	"github.com/metaprobgo/metaprob-go/stdlib"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -26,6 +26,7 @@ type testMethod struct {
 	bias          float64 // allowed error of an approximation, in standard deviations
 	meansOnly     bool
 	engine        string // that it must run on, if set
+	hurry         int    // by which its samples were divided, if they were
 }
 
 func testMethods() []testMethod {
@@ -59,6 +60,10 @@ func testMethods() []testMethod {
 
 func TestEveryMethodOnEveryModel(t *testing.T) {
 	for _, method := range testMethods() {
+		if method.options.Samples > 0 && !method.meansOnly { // vi's cost is in its fit
+			method.hurry = proptest.Effort(4, 4, 1)
+			method.options.Samples /= method.hurry
+		}
 		for i, model := range testModels() {
 			if model.traits&method.needs != method.needs || model.traits&method.avoids != 0 ||
 				(method.factual && model.had != nil) || (testing.Short() && i%10 != 1) {
@@ -89,7 +94,7 @@ func (m testModel) check(t *testing.T, p *infer.Posterior, method testMethod) {
 		require.NoError(t, err)
 		room := method.bias
 		if got.ESS > 0 {
-			assert.Greater(t, got.ESS, 150.0, "effective size of %s", name)
+			assert.Greater(t, got.ESS, 150/float64(max(method.hurry, 1)), "effective size of %s", name)
 			room += errors / math.Sqrt(got.ESS)
 		}
 		if want.probs == nil {
@@ -156,9 +161,8 @@ func settings(t testing.TB, values map[string]any) []infer.Setting {
 
 // programOf runs a script and gives the program that it defines under a name.
 func programOf(t testing.TB, source, name string) trace.Value {
-	env, err := stdlib.New(io.Discard)
-	require.NoError(t, err)
-	_, err = env.Eval(t.Context(), seeded(0), "test.mp", source)
+	env := testmodel.Scope(t, source)
+	_, err := env.Eval(t.Context(), seeded(0), "test.mp", source)
 	require.NoError(t, err)
 	program, ok := env.Lookup(name)
 	require.True(t, ok)

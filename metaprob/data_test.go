@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/metaprob"
 	"github.com/metaprobgo/metaprob-go/metaprob/xlsx"
 	"github.com/metaprobgo/metaprob-go/trace"
@@ -98,9 +99,7 @@ func TestACalculationMayLeaveColumnsUnused(t *testing.T) {
 
 // runOutside runs a script in a folder, with the first of the programs that passes the probe.
 func runOutside(t *testing.T, folder, flag, probe, script string, programs ...string) string {
-	if testing.Short() {
-		t.Skip("runs another program")
-	}
+	proptest.OnlyThorough(t, "it runs another program")
 	for _, program := range programs {
 		if exec.CommandContext(t.Context(), program, flag, probe).Run() != nil {
 			continue

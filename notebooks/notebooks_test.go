@@ -10,6 +10,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 )
 
 var update = flag.Bool("update", false, "save the notebooks with their new outputs")
@@ -40,9 +42,10 @@ func TestLessonsRunInJupyter(t *testing.T) {
 		for _, lesson := range lessons {
 			assertIllustratedAndFaultless(t, lesson)
 		}
+		proptest.OnlyThorough(t, "the rest runs Jupyter")
 	}
-	if _, err := exec.LookPath("jupyter-nbconvert"); err != nil || testing.Short() {
-		t.Skip("builds the command, and needs jupyter-nbconvert")
+	if _, err := exec.LookPath("jupyter-nbconvert"); err != nil {
+		t.Skip("needs jupyter-nbconvert")
 	}
 
 	bin, executed := t.TempDir(), t.TempDir()

@@ -130,10 +130,7 @@ func redrawWeight(t *testing.T, model *interp.Model, before snapshot, redrawn []
 }
 
 func TestUpdatesEqualFreshRunsOfGeneratedPrograms(t *testing.T) {
-	programs := uint64(100)
-	if testing.Short() {
-		programs = 10
-	}
+	programs := uint64(proptest.Effort(10, 30, 100))
 	for seed := range programs {
 		source := proptest.GenerateOpen(seed)
 		if !t.Run(fmt.Sprint(seed), func(t *testing.T) { wander(t, testmodel.Model(t, source), testmodel.Rand(seed), 25) }) {

@@ -2,7 +2,6 @@ package propose_test
 
 import (
 	"context"
-	"io"
 	"math"
 	"math/rand/v2"
 	"testing"
@@ -12,20 +11,14 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/testmodel"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
-	"github.com/metaprobgo/metaprob-go/stdlib"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-func modelOf(t require.TestingT, source string) *interp.Model {
-	env, err := stdlib.New(io.Discard)
-	require.NoError(t, err)
-	program, err := env.Eval(context.Background(), nil, "test.mp", source+"\nmodel")
-	require.NoError(t, err)
-	model, err := interp.NewModel(program)
-	require.NoError(t, err)
-	return model
+func modelOf(t testmodel.T, source string) *interp.Model {
+	return testmodel.Model(t, source)
 }
 
 const coin = `model = () ~> {

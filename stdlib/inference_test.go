@@ -8,6 +8,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 )
 
 // Each model returns a boolean. Its chance, given the target, is worked out beside it.
@@ -44,10 +46,7 @@ var samplers = []struct {
 }
 
 func TestSamplersFindThePosterior(t *testing.T) {
-	draws := 600
-	if testing.Short() {
-		draws = 100
-	}
+	draws := proptest.Effort(100, 150, 600)
 	for _, model := range models {
 		for _, sampler := range samplers {
 			t.Run(model.name+"/"+sampler.name, func(t *testing.T) {

@@ -12,6 +12,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -29,6 +30,7 @@ below <- function(name, x, high, ...) { v <- both(name, x, ...) - both(name, hig
 `
 
 func TestDensitiesAndTailsAgreeWithR(t *testing.T) {
+	proptest.OnlyThorough(t, "it runs R")
 	if _, err := exec.LookPath("Rscript"); err != nil {
 		t.Skip("R is not installed")
 	}

@@ -29,10 +29,7 @@ var unusualModels = []string{
 }
 
 func TestMetacircularAgreesWithTheBuiltIn(t *testing.T) {
-	generated, trials := 60, 12
-	if testing.Short() {
-		generated, trials = 5, 2
-	}
+	generated, trials := proptest.Effort(5, 20, 60), proptest.Effort(2, 4, 12)
 	for _, source := range unusualModels {
 		compareInterpreters(t, source, 3*trials)
 	}

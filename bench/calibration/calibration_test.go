@@ -8,6 +8,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 )
 
 func plainBlock(prior string, a, b, scale float64, data ...float64) *block {
@@ -50,9 +52,7 @@ func TestAutoIsRightAndItsErrorsAreHonest(t *testing.T) {
 }
 
 func TestNoSamplerIsSilentlyWrong(t *testing.T) {
-	if testing.Short() {
-		t.Skip("runs every sampler")
-	}
+	proptest.OnlyThorough(t, "it runs every sampler")
 	for _, method := range []string{"importance", "smc", "mh", "gibbs", "nuts"} {
 		measure(t.Context(), method, 0, 6, []string{costlyKind}, func(m *model, v verdict) {
 			assert.NotEqual(t, silentlyWrong, v.outcome, "%s on model %d: %s", method, m.seed, v.why)

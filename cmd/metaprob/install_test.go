@@ -9,6 +9,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 )
 
 const module = "github.com/metaprobgo/metaprob-go"
@@ -41,15 +43,20 @@ func TestAnotherModuleBuildsAgainstThisOne(t *testing.T) {
 		require.NoError(t, os.WriteFile(filepath.Join(folder, name), content, 0o600))
 	}
 	runIn(t, folder, "go", "mod", "edit", "-module", "example.com/user", "-require", module+"@v0.0.0", "-replace", module+"="+root)
-	assert.Equal(t, runIn(t, root, "go", "run", "./examples/firstquery"), runIn(t, folder, "go", "run", "."))
 
 	imported := runIn(t, folder, "go", "list", "-deps", ".")
 	for _, heavy := range []string{"gonum.org/v1/plot", "excelize", "zmq4", "liner", "cobra", "progressbar"} {
 		assert.NotContains(t, imported, heavy)
 	}
+
+	t.Run("and runs", func(t *testing.T) {
+		proptest.OnlyThorough(t, "it may compile the library again")
+		assert.Equal(t, runIn(t, root, "go", "run", "./examples/firstquery"), runIn(t, folder, "go", "run", "."))
+	})
 }
 
 func TestInstallingFromAGitURL(t *testing.T) {
+	proptest.OnlyThorough(t, "it compiles a clone")
 	root, folder := repository(t), t.TempDir()
 	if _, err := os.Stat(filepath.Join(root, ".git")); err != nil {
 		t.Skip("not a git checkout")

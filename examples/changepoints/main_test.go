@@ -9,6 +9,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/metaprob"
 )
 
@@ -37,11 +38,11 @@ func exactMean(counts []int) float64 {
 }
 
 func TestTheNumberOfChangesIsRight(t *testing.T) {
-	counts := madeUp(20)
-	k, err := countChanges(t.Context(), metaprob.Query{Inputs: metaprob.Values{"counts": counts}, Options: infer.Options{Samples: 800, Chains: 2, Seed: 1}})
+	counts, hurry := madeUp(20), proptest.Effort(4, 4, 1)
+	k, err := countChanges(t.Context(), metaprob.Query{Inputs: metaprob.Values{"counts": counts}, Options: infer.Options{Samples: 800 / hurry, Chains: 2, Seed: 1}})
 	require.NoError(t, err)
 	assert.InDelta(t, exactMean(counts), k.Mean, 4*k.MCSE)
-	assert.Greater(t, k.ESS, 30.0)
+	assert.Greater(t, k.ESS, 30/float64(hurry))
 }
 
 func TestTheJumpIsUnbiased(t *testing.T) {
@@ -49,7 +50,7 @@ func TestTheJumpIsUnbiased(t *testing.T) {
 	require.NoError(t, err)
 	prepared, err := model.Prepare(t.Context(), metaprob.Query{Inputs: metaprob.Values{"counts": []int{3, 1}}})
 	require.NoError(t, err)
-	assert.NoError(t, infer.CheckKernel(t.Context(), prepared, jump, infer.CheckOptions{Trials: 1500, Steps: 1}))
+	assert.NoError(t, infer.CheckKernel(t.Context(), prepared, jump, infer.CheckOptions{Trials: proptest.Effort(100, 300, 1500), Steps: 1}))
 }
 
 func BenchmarkJump(b *testing.B) {

@@ -6,12 +6,14 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 )
 
 func density(x, mean, sd float64) float64 { return math.Exp(-(x-mean)*(x-mean)/(2*sd*sd)) / sd }
 
 func TestAgreesWithAGrid(t *testing.T) {
-	data := measure(12)
+	data := measure(proptest.Effort(5, 5, 12))
 	var total, slopes, intercepts float64
 	for slope := -6.0; slope < 10; slope += 0.04 {
 		for intercept := -8.0; intercept < 8; intercept += 0.04 {

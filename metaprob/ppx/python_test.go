@@ -8,20 +8,22 @@ import (
 	"github.com/stretchr/testify/require"
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/metaprob"
 	"github.com/metaprobgo/metaprob-go/metaprob/ppx"
 )
 
 // The example runs on other implementations of ZeroMQ and FlatBuffers than ours.
 func TestTheExampleInPython(t *testing.T) {
+	proptest.OnlyThorough(t, "it runs Python")
 	python := ""
 	for _, name := range []string{"/usr/bin/python3", "python3"} {
-		if python == "" && !testing.Short() && exec.Command(name, "-c", "import flatbuffers, zmq").Run() == nil {
+		if python == "" && exec.Command(name, "-c", "import flatbuffers, zmq").Run() == nil {
 			python = name
 		}
 	}
 	if python == "" {
-		t.Skip("needs Python with pyzmq and flatbuffers, and is slow")
+		t.Skip("needs Python with pyzmq and flatbuffers")
 	}
 	s, err := ppx.Spawn(t.Context(), python+" ../../examples/simulator.py", ppx.Options{Pool: 2})
 	require.NoError(t, err)

@@ -15,6 +15,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/engine/conjugate"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/internal/testkit/testmodel"
 )
 
@@ -93,7 +94,8 @@ func TestDirectDrawsFollowTheDensity(t *testing.T) {
 		}, func(u float64) (float64, float64) { x := 1 / (1 + math.Exp(-u)); return x, x * (1 - x) }},
 		{"normal(k, 1)", func() string { return "normal(" + spell(rng, "x", linear...) + ", k)" }, func(u float64) (float64, float64) { return u, 1 }},
 	}
-	for trial := range 300 {
+	trials := proptest.Effort(40, 80, 300)
+	for trial := range trials {
 		kind := kinds[trial%len(kinds)]
 		body := fmt.Sprintf("k = uniform_discrete(1, 4); b = flip(); x = %s; observe(%s, 2); if (k < 3) map((y) ~> observe(%s, y), [1, 2, 3, 2]);", kind.prior, kind.use(), kind.use())
 		g, sites, plan := planOf(t, body)
@@ -120,8 +122,8 @@ func TestDirectDrawsFollowTheDensity(t *testing.T) {
 		assert.InDelta(t, mean, stat.Mean(draws, nil), 4.5*math.Sqrt(variance/2000), body)
 		assert.InDelta(t, math.Sqrt(variance), stat.StdDev(draws, nil), 0.2*math.Sqrt(variance), body)
 	}
-	assert.Greater(t, direct, 75)
-	assert.Less(t, direct, 225)
+	assert.Greater(t, direct, trials/4)
+	assert.Less(t, direct, 3*trials/4)
 }
 
 // Random linear networks, sparse and dense, against the dense precision that differences of the density give.

@@ -201,10 +201,7 @@ func TestFaultsAreNotHidden(t *testing.T) {
 // always numbers, possible evidence is never called impossible, and on the whole
 // they follow enumeration.
 func TestGeneratedPrograms(t *testing.T) {
-	programs := uint64(300)
-	if testing.Short() {
-		programs = 30
-	}
+	programs := uint64(proptest.Effort(30, 60, 300))
 	var errorSum, compared float64
 	for seed := range programs {
 		reals := seed%3 == 0

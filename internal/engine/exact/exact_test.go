@@ -2,7 +2,6 @@ package exact_test
 
 import (
 	"fmt"
-	"io"
 	"math"
 	"math/rand/v2"
 	"strings"
@@ -16,8 +15,8 @@ import (
 	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/internal/engine/exact"
 	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/testmodel"
 	"github.com/metaprobgo/metaprob-go/interp"
-	"github.com/metaprobgo/metaprob-go/stdlib"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
@@ -26,9 +25,8 @@ func techniques() []exact.Technique { return []exact.Technique{exact.JunctionTre
 // load reads a file that defines model, and asks for names or else everything.
 func load(t testing.TB, source string, names ...string) *interp.Model {
 	t.Helper()
-	env, err := stdlib.New(io.Discard)
-	require.NoError(t, err)
-	_, err = env.Eval(t.Context(), rand.New(rand.NewPCG(1, 1)), "test.mp", source)
+	env := testmodel.Scope(t, source)
+	_, err := env.Eval(t.Context(), rand.New(rand.NewPCG(1, 1)), "test.mp", source)
 	require.NoError(t, err)
 	program, _ := env.Lookup("model")
 	m, err := interp.NewModel(program)
@@ -90,10 +88,7 @@ func agree(t *testing.T, m *interp.Model, had []interp.Setting, about string) {
 }
 
 func TestGeneratedProgramsAgreeWithEnumeration(t *testing.T) {
-	programs := uint64(200)
-	if testing.Short() {
-		programs = 24
-	}
+	programs := uint64(proptest.Effort(24, 50, 200))
 	for seed := range programs {
 		program, rng := proptest.Generate(seed, proptest.Options{Evidence: seed%3 > 0}), rand.New(rand.NewPCG(seed, 4))
 		m := load(t, program.Source)

@@ -11,6 +11,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/engine/gibbs"
 	"github.com/metaprobgo/metaprob-go/internal/engine/incremental"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/internal/testkit/testmodel"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
@@ -67,10 +68,7 @@ func TestEachKindOfMove(t *testing.T) {
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			const warmup, batches = 500, 40
-			batch := 400
-			if testing.Short() {
-				batch = 100
-			}
+			batch := proptest.Effort(100, 100, 400)
 			g := testmodel.Graph(t, "model = () ~> {"+c.body+"};")
 			s := start(t, gibbs.NewPlan(g))
 			var draws, means []float64

@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/metaprobgo/metaprob-go/infer"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/internal/testkit/testmodel"
 )
 
@@ -79,13 +80,14 @@ func TestFranchiseAgreesWithSumsOverSeatings(t *testing.T) {
 			for method, options := range map[string]infer.Options{
 				"sweeps": {Method: "gibbs"}, "guests": {Method: "mh", Kernel: infer.MixtureGibbs()}, "splits": {Method: "mh", Kernel: infer.SplitMerge()},
 			} {
-				options.Chains, options.Warmup, options.Samples, options.Seed = 1, 50, 600, 1
+				hurry := proptest.Effort(3, 3, 1)
+				options.Chains, options.Warmup, options.Samples, options.Seed = 1, 50, 600/hurry, 1
 				p, err := infer.Run(t.Context(), model, options)
 				require.NoError(t, err)
 				v := p.Variables
 				assert.InDelta(t, together/total, v[0].Prob(true), 4*0.5/math.Sqrt(v[0].ESS), method)
 				assert.InDelta(t, dishes/total, v[1].Mean, 4*v[1].MCSE, method)
-				assert.Greater(t, v[1].ESS, 50.0, method)
+				assert.Greater(t, v[1].ESS, 50/float64(hurry), method)
 			}
 		})
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/infer"
 	"github.com/metaprobgo/metaprob-go/internal/engine/mixture"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/internal/testkit/testmodel"
 	"github.com/metaprobgo/metaprob-go/interp"
 	"github.com/metaprobgo/metaprob-go/propose"
@@ -38,7 +39,7 @@ func TestStructureIsSeen(t *testing.T) {
 			require.Equal(t, m.exact, sampler.Exact())
 			s, err := propose.NewState(t.Context(), rng, posterior)
 			require.NoError(t, err)
-			for range 30 {
+			for range proptest.Effort(12, 12, 30) {
 				require.NoError(t, sampler.Sweep(t.Context(), rng, s, true))
 			}
 			require.Equal(t, m.exact, sampler.Exact())
@@ -74,7 +75,7 @@ func TestKernelsAreUnbiased(t *testing.T) {
 		t.Run(m.name, func(t *testing.T) {
 			t.Parallel()
 			kernel := infer.Sequence(infer.MixtureGibbs(), infer.SplitMerge())
-			assert.NoError(t, infer.CheckKernel(t.Context(), m.observed(t, 4), kernel, infer.CheckOptions{Trials: 200, Steps: 3, Seed: 1}))
+			assert.NoError(t, infer.CheckKernel(t.Context(), m.observed(t, 4), kernel, infer.CheckOptions{Trials: proptest.Effort(25, 40, 200), Steps: 3, Seed: 1}))
 		})
 	}
 }

@@ -1,6 +1,7 @@
 package moves_test
 
 import (
+	"cmp"
 	"flag"
 	"fmt"
 	"math"
@@ -10,12 +11,15 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/metaprobgo/metaprob-go/internal/engine/moves"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 	"github.com/metaprobgo/metaprob-go/internal/testkit/testmodel"
 	"github.com/metaprobgo/metaprob-go/propose"
 	"github.com/metaprobgo/metaprob-go/trace"
 )
 
-var trials = flag.Int("trials", 500, "runs from the prior in each test of balance")
+var givenTrials = flag.Int("trials", 0, "runs from the prior in each test of balance")
+
+func trials() int { return cmp.Or(*givenTrials, proptest.Effort(150, 150, 500)) }
 
 // A flow sums what one move changes, each change weighed by the chance that it is accepted.
 type flow struct {
@@ -50,7 +54,7 @@ func TestEachMoveIsFoundAndBalanced(t *testing.T) {
 			plan, err := moves.NewPlan(ctx, model)
 			require.NoError(t, err)
 			flows := map[string]*flow{}
-			for range *trials {
+			for range trials() {
 				run, _, err := propose.Generate(ctx, rng, model, nil)
 				require.NoError(t, err)
 				s := run.State()
@@ -90,7 +94,7 @@ func TestEachMoveIsFoundAndBalanced(t *testing.T) {
 			}
 			assert.Len(t, flows, m.Jumps+m.Subtrees+m.Swaps)
 			for name, f := range flows {
-				assert.Greater(t, f.accepted, 0.005*float64(*trials), name)
+				assert.Greater(t, f.accepted, 0.005*float64(trials()), name)
 				for j, sum := range f.sums {
 					assert.InDelta(t, 0, sum, 4*math.Sqrt(f.squares[j])+1e-6, "%s moves %s", name, statisticNames[j])
 				}
@@ -145,7 +149,7 @@ func TestATunedSweepKeepsThePrior(t *testing.T) {
 			}
 		}
 		var f flow
-		for range *trials {
+		for range trials() {
 			w.State = draw()
 			before := statistics(w.State)
 			require.NoError(t, w.Sweep(ctx, false))

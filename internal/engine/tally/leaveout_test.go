@@ -12,9 +12,11 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/metaprobgo/metaprob-go/internal/engine/tally"
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 )
 
 func TestLeaveOutAgreesWithR(t *testing.T) {
+	proptest.OnlyThorough(t, "it runs R")
 	if exec.CommandContext(t.Context(), "Rscript", "-e", `find.package("loo")`).Run() != nil {
 		t.Skip("R's loo is not installed")
 	}

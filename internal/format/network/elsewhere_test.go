@@ -9,6 +9,8 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 )
 
 // awkward has no name, a variable whose name is no identifier, and states that are none.
@@ -43,10 +45,11 @@ func TestWritersKeepToWhatOthersRead(t *testing.T) {
 }
 
 func TestWekaReadsOurXMLBIF(t *testing.T) {
+	proptest.OnlyThorough(t, "it runs Weka")
 	const jar = "/usr/share/java/weka.jar"
 	_, noJar := os.Stat(jar)
-	if _, noJava := exec.LookPath("javac"); noJar != nil || noJava != nil || testing.Short() {
-		t.Skip("needs Debian's weka and a JDK, and time")
+	if _, noJava := exec.LookPath("javac"); noJar != nil || noJava != nil {
+		t.Skip("needs Debian's weka and a JDK")
 	}
 	echo := filepath.Join(t.TempDir(), "Echo.java")
 	require.NoError(t, os.WriteFile(echo, []byte(`class Echo { public static void main(String[] args) throws Exception {
@@ -59,8 +62,9 @@ func TestWekaReadsOurXMLBIF(t *testing.T) {
 }
 
 func TestBnlearnReadsOurBIFAndNet(t *testing.T) {
-	if testing.Short() || exec.CommandContext(t.Context(), "Rscript", "-e", "library(bnlearn)").Run() != nil {
-		t.Skip("needs R with bnlearn, and time")
+	proptest.OnlyThorough(t, "it runs R")
+	if exec.CommandContext(t.Context(), "Rscript", "-e", "library(bnlearn)").Run() != nil {
+		t.Skip("needs R with bnlearn")
 	}
 	for name, read := range map[string]string{"a.bif": "read.bif", "a.net": "read.net"} {
 		script := "p <- bnlearn::" + read + `(commandArgs(TRUE))$lung$prob; cat(unlist(dimnames(p)), aperm(p, c(1, 3, 2)), sep = "|")`

@@ -1,5 +1,5 @@
-// Package proptest makes property tests repeatable, and generates small random models, as
-// source text, for tests that compare two engines.
+// Package proptest says how much effort tests make, makes property tests repeatable, and generates
+// small random models, as source text, for tests that compare two engines.
 //
 // A generated model never fails, always ends, has no unbounded recursion, and has evidence of positive
 // probability. With no real choices it has at most a few thousand runs, so it can be enumerated.

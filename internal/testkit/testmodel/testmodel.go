@@ -5,6 +5,8 @@ import (
 	"context"
 	"io"
 	"math/rand/v2"
+	"regexp"
+	"sync"
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/interp"
@@ -22,12 +24,31 @@ type T interface {
 // Rand returns a seeded generator.
 func Rand(seed uint64) *rand.Rand { return rand.New(rand.NewPCG(seed, 1)) }
 
+var (
+	sharedLibrary = sync.OnceValues(func() (*interp.Env, error) { return stdlib.New(io.Discard) })
+	// A script can change the library only by writing to a trace, or by handing on an environment.
+	mayChangeLibrary = regexp.MustCompile(`:=|\b(del|this)\b|environment`)
+)
+
+// Scope returns an empty scope for a script. Loading the library costs more than most small
+// models do, so scripts that cannot change it share one.
+func Scope(t T, source string) *interp.Env {
+	t.Helper()
+	if mayChangeLibrary.MatchString(source) {
+		env, err := stdlib.New(io.Discard)
+		check(t, source, err)
+		return env
+	}
+	library, err := sharedLibrary()
+	check(t, source, err)
+	return library.Child()
+}
+
 // Model runs a script and returns its program `model`, on inputs given as Go values.
 func Model(t T, source string, inputs ...any) *interp.Model {
 	t.Helper()
-	env, err := stdlib.New(io.Discard)
-	check(t, source, err)
-	_, err = env.Eval(t.Context(), Rand(0), "test.mp", source)
+	env := Scope(t, source)
+	_, err := env.Eval(t.Context(), Rand(0), "test.mp", source)
 	check(t, source, err)
 	values := make([]trace.Value, len(inputs))
 	for i, input := range inputs {

@@ -12,6 +12,8 @@ import (
 	"github.com/chromedp/chromedp/kb"
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
+
+	"github.com/metaprobgo/metaprob-go/internal/testkit/proptest"
 )
 
 // P(burglary | alarm) = 0.0855 / 0.144 = 0.59375.
@@ -44,6 +46,7 @@ func save(t *testing.T, folder, source string) string {
 }
 
 func TestExploreInChromium(t *testing.T) {
+	proptest.OnlyThorough(t, "it drives a browser")
 	r := newRig(t)
 	visit := func(t *testing.T, source, query string) tab {
 		return r.explore(t, save(t, t.TempDir(), source)).visit(query)
