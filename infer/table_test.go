@@ -60,7 +60,9 @@ func testMethods() []testMethod {
 
 func TestEveryMethodOnEveryModel(t *testing.T) {
 	for _, method := range testMethods() {
-		if method.options.Samples > 0 && !method.meansOnly { // vi's cost is in its fit
+		// The cost of vi is in its fit, and the chains on the evaluator are no longer than they need be to mix.
+		slowChain := method.options.Evaluator && (method.options.Method == "mh" || method.options.Method == "gibbs")
+		if method.options.Samples > 0 && !method.meansOnly && !slowChain {
 			method.hurry = proptest.Effort(4, 4, 1)
 			method.options.Samples /= method.hurry
 		}

@@ -38,11 +38,11 @@ func exactMean(counts []int) float64 {
 }
 
 func TestTheNumberOfChangesIsRight(t *testing.T) {
-	counts, hurry := madeUp(20), proptest.Effort(4, 4, 1)
-	k, err := countChanges(t.Context(), metaprob.Query{Inputs: metaprob.Values{"counts": counts}, Options: infer.Options{Samples: 800 / hurry, Chains: 2, Seed: 1}})
+	counts := madeUp(20)
+	k, err := countChanges(t.Context(), metaprob.Query{Inputs: metaprob.Values{"counts": counts}, Options: infer.Options{Samples: 800, Chains: 2, Seed: 1}})
 	require.NoError(t, err)
 	assert.InDelta(t, exactMean(counts), k.Mean, 4*k.MCSE)
-	assert.Greater(t, k.ESS, 30/float64(hurry))
+	assert.Greater(t, k.ESS, 30.0)
 }
 
 func TestTheJumpIsUnbiased(t *testing.T) {

@@ -3,6 +3,7 @@ package gradient
 import (
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/transform"
 )
 
@@ -23,7 +24,7 @@ func (d *Density) newWholeSite(c *graph.Choice) *site {
 // scoreWhole is score for a choice of a whole array.
 func scoreWhole(s *site) float64 {
 	logProb := s.whole.Forward()
-	if isFinite(logProb) {
+	if numeric.IsFinite(logProb) {
 		s.whole.Backward()
 	}
 	return logProb

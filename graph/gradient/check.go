@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/traits"
 )
 
@@ -126,7 +127,7 @@ func densityGradient(g *graph.Graph, c *graph.Choice, values []float64) []float6
 func contradicts(derivative float64, x *float64, f func() float64) (found float64, wrong bool) {
 	const tolerance, rounding, ordinary = 1e-3, 1e-14, 100
 	at, middle := *x, f()
-	if !isFinite(derivative) && math.Abs(at) > ordinary {
+	if !numeric.IsFinite(derivative) && math.Abs(at) > ordinary {
 		return 0, false // an overflow far out, where a sampler only strays
 	}
 	defer func() { *x = at }()
@@ -138,7 +139,7 @@ func contradicts(derivative float64, x *float64, f func() float64) (found float6
 		below := f()
 		left, right := (middle-below)/h, (above-middle)/h
 		noise := rounding * max(math.Abs(middle), 1e-2) / h
-		if !isFinite(left+right) || wrong && noise > tolerance*math.Abs(found) {
+		if !numeric.IsFinite(left+right) || wrong && noise > tolerance*math.Abs(found) {
 			continue
 		}
 		room := tolerance*max(math.Abs(left), math.Abs(right)) + noise

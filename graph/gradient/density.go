@@ -6,6 +6,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/engine/plate"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
 
@@ -120,22 +121,20 @@ func (d *Density) Work() int { return d.plan.work }
 func (d *Density) LogDensity(x, grad []float64) float64 {
 	d.clearAdjoints()
 	logDensity := d.sweepForward(x) + d.scorePlates(grad != nil)
-	if grad != nil && isFinite(logDensity) {
+	if grad != nil && numeric.IsFinite(logDensity) {
 		d.sweepBackward(x, grad)
-		if total := vector.Sum(grad); !isFinite(total) {
+		if total := vector.Sum(grad); !numeric.IsFinite(total) {
 			if math.IsNaN(total) && len(d.plan.users) > 0 && d.undefined == nil {
 				d.undefined = slices.Clone(d.values)
 			}
 			return math.Inf(-1)
 		}
 	}
-	if !isFinite(logDensity) {
+	if !numeric.IsFinite(logDensity) {
 		return math.Inf(-1)
 	}
 	return logDensity
 }
-
-func isFinite(x float64) bool { return x-x == 0 }
 
 func (d *Density) scorePlates(differentiate bool) (score float64) {
 	for i, scorer := range d.scorers {

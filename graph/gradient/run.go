@@ -11,6 +11,7 @@ import (
 	"github.com/metaprobgo/metaprob-go/graph"
 	"github.com/metaprobgo/metaprob-go/internal/base/panics"
 	"github.com/metaprobgo/metaprob-go/internal/engine/overdispersed"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 )
 
 // Run returns the run at x, with its predictions drawn from rng. It holds the
@@ -46,7 +47,7 @@ func (d *Density) Run(rng *rand.Rand, x []float64) (_ []float64, err error) {
 // -Inf at x. It is nil if there is none, or if the run is merely impossible.
 func (d *Density) Failure(x []float64) (err error) {
 	defer panics.Recover(&err)
-	if isFinite(d.LogDensity(x, nil)) {
+	if numeric.IsFinite(d.LogDensity(x, nil)) {
 		return nil
 	}
 	g := d.plan.g
@@ -127,7 +128,7 @@ func (d *Density) Start(ctx context.Context, rng *rand.Rand, x []float64) (err e
 	trial, grad := make([]float64, d.dim), make([]float64, d.dim)
 	best, bestRun := math.Inf(-1), make([]float64, len(d.values))
 	var failure error
-	for attempt := first; attempt < candidates || attempt < attempts && !isFinite(best); attempt++ {
+	for attempt := first; attempt < candidates || attempt < attempts && !numeric.IsFinite(best); attempt++ {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
@@ -143,7 +144,7 @@ func (d *Density) Start(ctx context.Context, rng *rand.Rand, x []float64) (err e
 			return drawn
 		}, func() float64 { return radius * (2*rng.Float64() - 1) })
 		logDensity := d.LogDensity(trial, grad)
-		if attempt < candidates && (isFinite(logDensity) || d.undefined != nil) {
+		if attempt < candidates && (numeric.IsFinite(logDensity) || d.undefined != nil) {
 			if err := d.check(); err != nil {
 				return err
 			}
@@ -157,7 +158,7 @@ func (d *Density) Start(ctx context.Context, rng *rand.Rand, x []float64) (err e
 		}
 	}
 	switch {
-	case isFinite(best):
+	case numeric.IsFinite(best):
 		d.Hold(bestRun)
 		return nil
 	case failure != nil:

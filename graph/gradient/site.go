@@ -8,6 +8,7 @@ import (
 
 	"github.com/metaprobgo/metaprob-go/dist"
 	"github.com/metaprobgo/metaprob-go/graph"
+	"github.com/metaprobgo/metaprob-go/internal/numeric"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/transform"
 	"github.com/metaprobgo/metaprob-go/internal/numeric/vector"
 )
@@ -123,7 +124,7 @@ func (d *Density) score(s *site) (logProb float64) {
 	s.params = d.plan.g.Params(s.params[:0], s.Choice, d.values)
 	if s.array == nil {
 		var dValue float64
-		if logProb, dValue = s.Family.Scalar.Grad(d.values[s.Value[0]], s.params, s.slope); !isFinite(logProb) {
+		if logProb, dValue = s.Family.Scalar.Grad(d.values[s.Value[0]], s.params, s.slope); !numeric.IsFinite(logProb) {
 			return logProb
 		}
 		d.adjoints[s.Value[0]] += dValue
@@ -131,7 +132,7 @@ func (d *Density) score(s *site) (logProb float64) {
 		for i, id := range s.Value {
 			s.value[i] = d.values[id]
 		}
-		if logProb = s.array.Grad(s.value, s.params, s.dValue, s.slope); !isFinite(logProb) {
+		if logProb = s.array.Grad(s.value, s.params, s.dValue, s.slope); !numeric.IsFinite(logProb) {
 			return logProb
 		}
 		for i, id := range s.Value {

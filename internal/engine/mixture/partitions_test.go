@@ -172,15 +172,15 @@ func TestAgreesWithSumsOverPartitions(t *testing.T) {
 				require.NoError(t, err)
 			}
 			kernel := infer.Sequence(infer.MixtureGibbs(), infer.SplitMerge(), infer.Repeat(3, infer.SingleSite()))
-			hurry := proptest.Effort(4, 4, 1)
-			for _, options := range []infer.Options{{Method: "mh", Kernel: kernel, Samples: 1000 / hurry}, {Method: "gibbs", Samples: 500 / hurry}} {
+			methods := []infer.Options{{Method: "gibbs", Samples: 500}, {Method: "mh", Kernel: kernel, Samples: 1000}}
+			for _, options := range methods[:proptest.Effort(1, 1, 2)] {
 				options.Chains, options.Warmup, options.Seed = 1, 50, 1
 				p, err := infer.Run(t.Context(), model, options)
 				require.NoError(t, err)
 				v := p.Variables
 				assert.InDelta(t, together/total, v[0].Prob(true), 4*0.5/math.Sqrt(v[0].ESS), options.Method)
 				assert.InDelta(t, apart/total, v[1].Mean, 4*v[1].MCSE, options.Method)
-				assert.Greater(t, v[1].ESS, 50/float64(hurry), options.Method)
+				assert.Greater(t, v[1].ESS, 50.0, options.Method)
 			}
 		})
 	}
