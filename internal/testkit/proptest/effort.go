@@ -2,6 +2,7 @@ package proptest
 
 import (
 	"os"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
@@ -47,4 +48,5 @@ func init() {
 	if given("-test.") && !given("-test.bench") {
 		ballast = make([]byte, 16<<20)
 	}
+	runtime.KeepAlive(ballast)
 }

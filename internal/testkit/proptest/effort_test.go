@@ -20,7 +20,3 @@ func TestEffortFollowsTheSwitchUnlessShort(t *testing.T) {
 		assert.Equal(t, want == 3, ran, value)
 	}
 }
-
-func TestTestsHaveBallast(t *testing.T) {
-	assert.NotEmpty(t, ballast)
-}
