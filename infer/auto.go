@@ -94,8 +94,7 @@ func (t *trial) add(p *Posterior, remedy string) {
 	for _, earlier := range t.answers {
 		for _, pair := range [][2]*Posterior{{p, earlier}, {earlier, p}} {
 			if heavy, light := pair[0], pair[1]; heavy.outweighs(light) && !light.suspect {
-				light.suspect = true
-				light.warn(missesPart, gap{figure: "the log evidence", answer: light.LogEvidence, expected: heavy.LogEvidence}, remedy)
+				light.warnOutweighed(heavy, remedy)
 			}
 		}
 	}

@@ -61,6 +61,11 @@ func (p *Posterior) outweighs(other *Posterior) bool {
 		p.LogEvidence-other.LogEvidence > errors*math.Hypot(min(p.weights.logMeanError, 1), other.weights.logMeanError)+slack
 }
 
+func (p *Posterior) warnOutweighed(by *Posterior, remedy string) {
+	p.suspect = true
+	p.warn(missesPart, gap{figure: "the log evidence", answer: p.LogEvidence, expected: by.LogEvidence}, remedy)
+}
+
 // seesMoreThan reports whether another answer speaks only for a part of the posterior. Particles go where
 // whole runs from the prior cannot, so that holds for collapsed weights unless they have found more of the evidence.
 func (p *Posterior) seesMoreThan(other *Posterior) bool {

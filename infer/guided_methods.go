@@ -239,8 +239,7 @@ func (q *query) temperAside(ctx context.Context, p *Posterior) {
 	case err != nil || other.Partial:
 		p.note(unsearched)
 	case other.outweighs(p):
-		p.suspect = true
-		p.warn(missesPart, gap{figure: "the log evidence", answer: p.LogEvidence, expected: other.LogEvidence}, q.remedy())
+		p.warnOutweighed(other, q.remedy())
 	case len(other.Warnings) == 0 && !p.outweighs(other):
 		p.compare(other, q.remedy())
 	}
