@@ -17,15 +17,16 @@ const firstDepth, lastDepth = 16, 256
 // recursion, and at last on the evaluator; on all the rows after minibatches; and from a point beyond a plateau.
 func (t *Task) trainUntilSettled(ctx context.Context) (*Outcome, error) {
 	const mostAscensions = 5
-	var last *Outcome
+	var last, shallow *Outcome // the second serves only if the deeper training is stopped before its first step
 	for ascensions := 0; ; {
 		p := &problem{Task: *t, loss: cmp.Or(t.Loss, t.From.Loss)}
 		outcome, err := p.train(ctx)
 		switch {
 		case ctx.Err() != nil:
-			return cmp.Or(outcome, last), context.Cause(ctx)
+			return cmp.Or(outcome, last, shallow), context.Cause(ctx)
 		case p.outcome.tooShallow:
-			t.From, last = State{Saved: withoutGuide(p.store.Snapshot()), Loss: t.From.Loss, Depth: 2 * max(t.From.Depth, firstDepth)}, nil
+			t.From = State{Saved: withoutGuide(p.store.Snapshot()), Loss: t.From.Loss, Depth: 2 * max(t.From.Depth, firstDepth)}
+			last, shallow = nil, outcome
 			continue
 		case last == nil:
 		case last.higher != nil && (err != nil || outcome.LogEvidence < last.LogEvidence+clearGap):

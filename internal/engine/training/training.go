@@ -223,7 +223,10 @@ func (p *problem) train(ctx context.Context) (_ *Outcome, err error) {
 // estimator tries the graphs, from the fastest form to the most tolerant, and then the evaluator.
 func (p *problem) estimator(ctx context.Context) (estimator, error) {
 	var ways []learned.Unrolling
-	for _, subsample := range []bool{!p.allRows, false} {
+	for _, subsample := range []bool{true, false} {
+		if subsample && p.allRows {
+			continue
+		}
 		for _, whole := range []bool{true, false} {
 			way := learned.Unrolling{Whole: whole, Subsample: subsample, Dreams: p.loss == Sleep}
 			if ways = append(ways, way); way.Dreams {
